@@ -1,0 +1,51 @@
+//! Records concurrent histories and checks them for linearizability.
+//!
+//! A history is linearizable if each operation can be given one instant, between its call and its
+//! return, such that the operations in that order are a run of the sequential specification.
+//!
+//! | to | use |
+//! | --- | --- |
+//! | record what threads do | [`Recorder`] |
+//! | check a short history against any [`Specification`] | [`check`] |
+//! | check a queue history of any length | [`check_queue`] |
+//! | measure how far a queue strays from arrival order | [`OrderDeviation`] |
+//!
+//! ```
+//! use lincheck::{Call, Recorder, Stack, check};
+//! use std::{sync::Mutex, thread};
+//!
+//! let stack = &Mutex::new(Vec::new());
+//! let recorder = Recorder::new();
+//! thread::scope(|scope| {
+//!     for value in 0..4 {
+//!         let mut log = recorder.log();
+//!         scope.spawn(move || {
+//!             log.record(Call::Push(value), || stack.lock().unwrap().push(value));
+//!             log.record(Call::Pop, || stack.lock().unwrap().pop());
+//!         });
+//!     }
+//! });
+//! check(&recorder.finish(), Stack::new())?.assert_linearizable();
+//! # Ok::<(), lincheck::TooLarge>(())
+//! ```
+
+#![forbid(unsafe_code)]
+
+mod collections;
+mod deviation;
+mod exact;
+mod history;
+mod queue;
+mod recorder;
+mod shrink;
+mod specification;
+mod verdict;
+
+pub use collections::{Call, Deque, DequeCall, Queue, Reply, Stack};
+pub use deviation::OrderDeviation;
+pub use exact::{DEFAULT_BUDGET, TooLarge, check, check_within};
+pub use history::{History, Operation};
+pub use queue::{RepeatedValue, check_queue};
+pub use recorder::{Log, Recorder};
+pub use specification::Specification;
+pub use verdict::{Cause, Verdict, Violation};

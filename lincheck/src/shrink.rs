@@ -1,0 +1,68 @@
+//! Cuts a violation down to what a person can read.
+//!
+//! Each cut would keep a linearizable history linearizable, so whatever still fails afterwards is
+//! proof against the original. `fails` answers `None` once it has no budget left, and the
+//! violation then stays as small as it has become.
+
+use crate::history::History;
+use crate::specification::Specification;
+use crate::verdict::Violation;
+
+pub(crate) fn shrink<S: Specification>(
+    violation: &mut Violation<S::Call, S::Reply>,
+    mut fails: impl FnMut(&History<S::Call, S::Reply>) -> Option<bool>,
+) {
+    drop_groups::<S>(violation, &mut fails);
+    drop_suffix(violation, &mut fails);
+    drop_groups::<S>(violation, &mut fails);
+}
+
+/// Tries to leave out runs of groups, halving their length down to one.
+fn drop_groups<S: Specification>(
+    violation: &mut Violation<S::Call, S::Reply>,
+    fails: &mut impl FnMut(&History<S::Call, S::Reply>) -> Option<bool>,
+) -> Option<()> {
+    let mut groups = S::separable_groups(&violation.witness);
+    let mut run = groups.len();
+    while run > 1 {
+        run = run.div_ceil(2);
+        let mut start = 0;
+        while start < groups.len() {
+            let mut keep = vec![true; violation.indices.len()];
+            for &index in groups[start..].iter().take(run).flatten() {
+                keep[index] = false;
+            }
+            let kept: Vec<_> = (0..keep.len()).filter(|&index| keep[index]).collect();
+            let smaller = violation.witness.select(&kept);
+            if fails(&smaller)? {
+                groups = S::separable_groups(&smaller);
+                violation.indices = kept.iter().map(|&i| violation.indices[i]).collect();
+                violation.witness = smaller;
+            } else {
+                start += run;
+            }
+        }
+    }
+    Some(())
+}
+
+/// Bisects for the prefix with the fewest calls that still fails.
+fn drop_suffix<C: Clone, R: Clone>(
+    violation: &mut Violation<C, R>,
+    fails: &mut impl FnMut(&History<C, R>) -> Option<bool>,
+) -> Option<()> {
+    let mut too_few = 0;
+    while too_few + 1 < violation.indices.len() {
+        let calls = too_few.midpoint(violation.indices.len());
+        let first_dropped = violation.witness.operations()[calls].called_at();
+        let prefix = first_dropped.checked_sub(1);
+        match prefix.map(|time| violation.witness.until(time)) {
+            Some(prefix) if fails(&prefix)? => {
+                violation.indices.truncate(prefix.operations().len());
+                violation.witness = prefix;
+            }
+            _ => too_few = calls,
+        }
+    }
+    Some(())
+}

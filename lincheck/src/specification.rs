@@ -1,0 +1,54 @@
+//! What an object does when one thread uses it.
+
+use crate::history::History;
+use std::hash::Hash;
+
+/// The state of a deterministic sequential object.
+///
+/// ```
+/// use lincheck::{History, Operation, Specification, check};
+///
+/// #[derive(Clone, PartialEq, Eq, Hash)]
+/// struct Counter(u32);
+///
+/// impl Specification for Counter {
+///     type Call = u32;
+///     type Reply = u32;
+///
+///     fn apply(&mut self, amount: &u32) -> u32 {
+///         self.0 += amount;
+///         self.0
+///     }
+/// }
+///
+/// // Two overlapping increments both saw a total of one.
+/// let lost_update = History::from_iter([
+///     Operation::completed(1, 0, 1, 2),
+///     Operation::completed(1, 1, 1, 3),
+/// ]);
+/// assert!(!check(&lost_update, Counter(0))?.is_linearizable());
+/// # Ok::<(), lincheck::TooLarge>(())
+/// ```
+pub trait Specification: Clone + Eq + Hash {
+    /// An operation with its arguments.
+    type Call: Clone;
+    /// What an operation returns.
+    type Reply: Clone + PartialEq;
+
+    /// Carries out `call`.
+    fn apply(&mut self, call: &Self::Call) -> Self::Reply;
+
+    /// About how many words of heap a copy of this state takes. It is charged to the search
+    /// budget, which then bounds memory as well as time.
+    fn heap_words(&self) -> usize {
+        0
+    }
+
+    /// Disjoint groups of indices into `history`, such that leaving any groups out of a
+    /// linearizable history leaves it linearizable. A violation is shown without the groups that
+    /// play no part in it. With no groups, it is shown as the shortest prefix that fails.
+    fn separable_groups(history: &History<Self::Call, Self::Reply>) -> Vec<Vec<usize>> {
+        let _ = history;
+        Vec::new()
+    }
+}
