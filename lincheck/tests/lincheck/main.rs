@@ -1,6 +1,8 @@
 //! The checkers against brute force and against each other, the recorder, and the command.
 
 mod checkers;
+#[cfg(feature = "command")]
+mod command;
 mod deviation;
 mod generate;
 mod recorder;
