@@ -1,0 +1,152 @@
+//! The command line.
+
+use std::time::Duration;
+
+use clap::{Arg, ArgMatches, Args, Command, FromArgMatches};
+
+use crate::harness::{Method, Rounds, Scale, Settings, Suite, cores};
+
+const MAX_THREADS: usize = 1024;
+const FILTER: &str = "FILTER";
+const EXAMPLES: &str = "\
+With no command, tsbench runs a short comparison.
+
+Examples:
+  tsbench fork-join fib -t 2 -c ts,rayon    one case, two contenders
+  tsbench fork-join sort --threads sweep    both sorts, on 1, 2, 4, ... threads
+  tsbench async --scale 10 --memory         ten times the work, with peak memory
+  tsbench all --report out                  everything, with charts in out/index.html";
+
+/// What the user asked for.
+#[derive(Debug)]
+pub(super) struct Request {
+    pub(super) suites: Vec<Suite>,
+    pub(super) filters: Vec<String>,
+    pub(super) flags: Flags,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Flags {
+    /// List the cases and their contenders, and run nothing
+    #[arg(short, long, global = true)]
+    pub(super) list: bool,
+
+    /// Run only these contenders; ratios are the first one's time over each other's
+    #[arg(
+        short,
+        long,
+        global = true,
+        value_name = "NAMES",
+        value_delimiter = ','
+    )]
+    pub(super) contenders: Vec<String>,
+
+    /// Thread counts, such as 1,2,8, or `sweep` for the powers of two up to all cores
+    #[arg(short, long, global = true, value_name = "COUNTS", value_parser = parse_threads)]
+    threads: Option<Threads>,
+
+    /// Multiply the amount of work by this, from 0.001 to 100
+    #[arg(short, long, global = true, value_name = "FACTOR", default_value = "1")]
+    scale: Scale,
+
+    /// Time each contender exactly this often, in place of --seconds
+    #[arg(short, long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    rounds: Option<u16>,
+
+    /// Keep timing each case for this long, and for at least three rounds
+    #[arg(long, global = true, default_value = "0.5", value_parser = parse_seconds)]
+    seconds: Duration,
+
+    /// Also report each contender's peak heap, from a run that is not timed
+    #[arg(short, long, global = true)]
+    pub(super) memory: bool,
+
+    /// Print JSON in place of the table
+    #[arg(long, global = true)]
+    pub(super) json: bool,
+}
+
+impl Flags {
+    pub(super) fn settings(&self) -> Settings {
+        Settings {
+            threads: self.threads.clone().map(|threads| threads.0),
+            scale: self.scale,
+        }
+    }
+
+    pub(super) fn method(&self) -> Method {
+        let exactly = self.rounds.map(|rounds| Rounds::Exactly(rounds.into()));
+        Method {
+            rounds: exactly.unwrap_or(Rounds::Fill(self.seconds)),
+            memory: self.memory,
+        }
+    }
+}
+
+/// Reads the process's arguments. Exits after `--help` or a bad argument.
+pub(super) fn parse(suites: &[Suite]) -> Request {
+    let matches = command(suites).get_matches();
+    let flags = Flags::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    let is_chosen = |suite: &&Suite| match matches.subcommand_name() {
+        None => suite.by_default,
+        Some(name) => name == "all" || name == suite.name,
+    };
+    Request {
+        suites: suites.iter().filter(is_chosen).copied().collect(),
+        filters: matches
+            .subcommand()
+            .map_or(Vec::new(), |(_, sub)| filters(sub)),
+        flags,
+    }
+}
+
+fn command(suites: &[Suite]) -> Command {
+    let runner = |name: &'static str, about: &'static str| {
+        let help = "Run only the case of this name, or else those whose names contain it";
+        let filter = Arg::new(FILTER).num_args(0..).help(help);
+        Command::new(name).about(about).arg(filter)
+    };
+    Flags::augment_args(Command::new("tsbench"))
+        .version(env!("CARGO_PKG_VERSION"))
+        .about(env!("CARGO_PKG_DESCRIPTION"))
+        .after_help(EXAMPLES)
+        .subcommands(suites.iter().map(|suite| runner(suite.name, suite.about)))
+        .subcommand(runner("all", "Every suite"))
+}
+
+fn filters(matches: &ArgMatches) -> Vec<String> {
+    matches
+        .get_many(FILTER)
+        .into_iter()
+        .flatten()
+        .cloned()
+        .collect()
+}
+
+#[derive(Clone, Debug)]
+struct Threads(Vec<usize>);
+
+fn parse_threads(text: &str) -> Result<Threads, String> {
+    if text == "sweep" {
+        let powers = (0..=cores().ilog2()).map(|exponent| 1 << exponent);
+        return Ok(Threads(powers.chain([cores()]).collect()));
+    }
+    let count = |word: &str| {
+        word.trim()
+            .parse()
+            .ok()
+            .filter(|n| (1..=MAX_THREADS).contains(n))
+    };
+    let counts: Option<_> = text.split(',').map(count).collect();
+    counts.map(Threads).ok_or_else(|| {
+        format!("expected `sweep`, or numbers from 1 to {MAX_THREADS} with commas between them")
+    })
+}
+
+fn parse_seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text
+        .parse()
+        .ok()
+        .and_then(|s| Duration::try_from_secs_f64(s).ok());
+    seconds.ok_or("expected a number of seconds, such as 0.5")
+}

@@ -1,0 +1,120 @@
+//! What there is to measure. Listing cases is cheap: nothing is set up until a contender starts.
+
+use std::fmt;
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use super::sample::{Sample, Unit};
+use super::settings::Settings;
+
+/// A group of cases, and a subcommand of `tsbench`.
+#[derive(Clone, Copy, Debug)]
+pub struct Suite {
+    /// The name of the subcommand.
+    pub name: &'static str,
+    /// One line for `--help` and the report.
+    pub about: &'static str,
+    /// Whether `tsbench` runs it when no suite is named.
+    pub by_default: bool,
+    /// Lists the cases.
+    pub cases: fn(&Settings) -> Vec<Case>,
+}
+
+/// One piece of work at one thread count, and those who compete at it.
+#[derive(Debug)]
+pub struct Case {
+    /// What filters match. The cases of a sweep share it.
+    pub name: String,
+    /// The work and its size, in a few words.
+    pub about: String,
+    /// The threads that each contender gets.
+    pub threads: usize,
+    /// What the time of a sample is, such as "wall time" or "CPU time".
+    pub measure: &'static str,
+    /// The setting that differs between the cases of a sweep.
+    pub parameter: Option<Parameter>,
+    /// Ours comes first: every ratio is its time over another's.
+    pub contenders: Vec<Contender>,
+}
+
+impl Case {
+    /// A case that measures wall time, with no contender yet.
+    pub fn new(name: impl Into<String>, about: impl Into<String>, threads: usize) -> Self {
+        Self {
+            name: name.into(),
+            about: about.into(),
+            threads,
+            measure: "wall time",
+            parameter: None,
+            contenders: Vec::new(),
+        }
+    }
+
+    /// Adds a contender.
+    pub fn contender(mut self, contender: Contender) -> Self {
+        self.contenders.push(contender);
+        self
+    }
+
+    /// Says what the time of a sample is.
+    pub fn measuring(mut self, measure: &'static str) -> Self {
+        self.measure = measure;
+        self
+    }
+
+    /// Makes this a point of a sweep, which the report draws as a line for each contender.
+    pub fn parameter(mut self, name: impl Into<String>, unit: Unit, value: f64) -> Self {
+        let name = name.into();
+        self.parameter = Some(Parameter { name, unit, value });
+        self
+    }
+}
+
+/// The value of a swept setting.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Parameter {
+    /// Such as "delay".
+    pub name: String,
+    /// The unit of the value.
+    pub unit: Unit,
+    /// The value in this case.
+    pub value: f64,
+}
+
+/// Does the work once, checks the answer, and says how long it took.
+pub type Sampler = Box<dyn FnMut() -> Result<Sample>>;
+
+/// One way to do the work of a case.
+pub struct Contender {
+    /// What `--contenders` matches.
+    pub name: String,
+    start: Box<dyn FnOnce() -> Result<Sampler>>,
+}
+
+impl Contender {
+    /// `start` sets up what all rounds share, such as a pool, and returns the sampler.
+    pub fn new<S>(name: impl Into<String>, start: impl FnOnce() -> Result<S> + 'static) -> Self
+    where
+        S: FnMut() -> Result<Sample> + 'static,
+    {
+        Self {
+            name: name.into(),
+            start: Box::new(|| Ok(Box::new(start()?))),
+        }
+    }
+
+    /// Sets the contender up. Dropping the sampler tears it down.
+    pub fn start(self) -> Result<Sampler> {
+        (self.start)()
+    }
+}
+
+impl fmt::Debug for Contender {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_tuple("Contender")
+            .field(&self.name)
+            .finish()
+    }
+}

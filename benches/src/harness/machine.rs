@@ -1,0 +1,52 @@
+//! The hardware and versions that results belong to.
+
+use std::env::consts::{ARCH, OS};
+use std::{fs, thread};
+
+use serde::{Deserialize, Serialize};
+
+/// The number of threads that this process can run at once.
+pub fn cores() -> usize {
+    thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// Where results were measured.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Machine {
+    /// The processor's name, or else its architecture.
+    pub processor: String,
+    /// See [`cores`].
+    pub cores: usize,
+    /// The operating system and architecture.
+    pub system: String,
+    /// Whether this is a release build. Times from any other mean little.
+    pub release_build: bool,
+    /// The compiler and the measured crates, each as "name version".
+    pub versions: Vec<String>,
+}
+
+impl Machine {
+    /// Describes this machine and this build.
+    pub fn detect() -> Self {
+        let system = match fs::read_to_string("/proc/sys/kernel/osrelease") {
+            Ok(release) => format!("{OS} {}, {ARCH}", release.trim()),
+            Err(_) => format!("{OS}, {ARCH}"),
+        };
+        Self {
+            processor: processor().unwrap_or_else(|| ARCH.into()),
+            cores: cores(),
+            system,
+            release_build: !cfg!(debug_assertions),
+            versions: env!("TSBENCH_VERSIONS")
+                .split(';')
+                .map(Into::into)
+                .collect(),
+        }
+    }
+}
+
+fn processor() -> Option<String> {
+    let info = fs::read_to_string("/proc/cpuinfo").ok()?;
+    let line = info.lines().find(|line| line.starts_with("model name"))?;
+    Some(line.split_once(':')?.1.trim().into())
+}

@@ -1,0 +1,137 @@
+//! Samples summed up. The table, the JSON and the report all show these types.
+
+use serde::{Deserialize, Serialize};
+
+use super::case::Parameter;
+use super::machine::Machine;
+use super::sample::{Distribution, Metric, Sample};
+
+/// Everything that one run of `tsbench` measured.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Results {
+    /// Where it ran.
+    pub machine: Machine,
+    /// The most memory that the process ever had resident, where the system says.
+    pub peak_resident_bytes: Option<u64>,
+    /// In the order they ran.
+    pub suites: Vec<SuiteResult>,
+}
+
+/// The results of a [`Suite`](super::Suite).
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SuiteResult {
+    /// The suite's name.
+    pub name: String,
+    /// The suite's description.
+    pub about: String,
+    /// The factor on the amount of work.
+    pub scale: f64,
+    /// In the order they ran.
+    pub cases: Vec<CaseResult>,
+}
+
+/// The results of a [`Case`](super::Case).
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CaseResult {
+    /// The case's name.
+    pub name: String,
+    /// The work and its size.
+    pub about: String,
+    /// The threads that each contender had.
+    pub threads: usize,
+    /// What the times are.
+    pub measure: String,
+    /// The swept setting, if any.
+    pub parameter: Option<Parameter>,
+    /// Ours first.
+    pub contenders: Vec<ContenderResult>,
+}
+
+/// The results of a [`Contender`](super::Contender). Times are in seconds.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ContenderResult {
+    /// The contender's name.
+    pub name: String,
+    /// The median time.
+    pub median: f64,
+    /// The distance between the quartiles, over the median.
+    pub spread: f64,
+    /// The first contender's median over this one's: below 1, the first is faster.
+    pub ratio: Option<f64>,
+    /// Operations in a second.
+    pub throughput: Option<f64>,
+    /// The median of each metric.
+    pub metrics: Vec<Metric>,
+    /// The median of each quantile.
+    pub waits: Option<Distribution>,
+    /// The time of each round.
+    pub times: Vec<f64>,
+}
+
+impl ContenderResult {
+    /// Sums up at least one sample. The ratio is left for the caller.
+    pub(super) fn new(name: String, samples: &[Sample]) -> Self {
+        let times: Vec<f64> = samples.iter().map(|s| s.time.as_secs_f64()).collect();
+        let [low, middle, high] = [0.25, 0.5, 0.75].map(|at| quantile(times.clone(), at));
+        let rates = samples
+            .iter()
+            .filter_map(|s| divide(s.operations? as f64, s.time.as_secs_f64()));
+        Self {
+            name,
+            median: middle,
+            spread: divide(high - low, middle).unwrap_or(0.0),
+            ratio: None,
+            throughput: median(rates),
+            metrics: median_metrics(samples),
+            waits: median_waits(samples),
+            times,
+        }
+    }
+
+    /// The metric of that name.
+    pub fn metric(&self, name: &str) -> Option<&Metric> {
+        self.metrics.iter().find(|metric| metric.name == name)
+    }
+}
+
+/// `None` where the quotient is not a number that JSON can hold.
+pub(super) fn divide(dividend: f64, divisor: f64) -> Option<f64> {
+    Some(dividend / divisor).filter(|quotient| quotient.is_finite())
+}
+
+fn median_metrics(samples: &[Sample]) -> Vec<Metric> {
+    let all = || samples.iter().flat_map(|sample| &sample.metrics);
+    let mut medians: Vec<Metric> = Vec::new();
+    for metric in all() {
+        if medians.iter().all(|seen| seen.name != metric.name) {
+            let values = all().filter(|m| m.name == metric.name).map(|m| m.value);
+            medians.push(Metric {
+                value: quantile(values.collect(), 0.5),
+                ..metric.clone()
+            });
+        }
+    }
+    medians
+}
+
+fn median_waits(samples: &[Sample]) -> Option<Distribution> {
+    let all = || samples.iter().filter_map(|sample| sample.waits.as_ref());
+    let mut medians = all().next()?.clone();
+    for (index, point) in medians.quantiles.iter_mut().enumerate() {
+        point.seconds = median(all().map(|waits| waits.quantiles[index].seconds))?;
+    }
+    Some(medians)
+}
+
+fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
+    let values: Vec<f64> = values.collect();
+    (!values.is_empty()).then(|| quantile(values, 0.5))
+}
+
+/// Interpolates between neighbours, because there are few rounds.
+fn quantile(mut values: Vec<f64>, fraction: f64) -> f64 {
+    values.sort_by(f64::total_cmp);
+    let position = fraction * (values.len() - 1) as f64;
+    let (below, above) = (values[position as usize], values[position.ceil() as usize]);
+    below + (above - below) * position.fract()
+}

@@ -1,0 +1,74 @@
+//! The table on the terminal, written a case at a time.
+
+use std::io::{self, Write};
+
+use super::grid::{Column, columns, title};
+use crate::harness::{CaseResult, Machine};
+
+const NAME_WIDTH: usize = 16;
+const FIGURE_WIDTH: usize = 8;
+
+/// Repeats the headings only when they change.
+pub(crate) struct Table<W> {
+    out: W,
+    headings: String,
+}
+
+impl<W: Write> Table<W> {
+    pub(crate) fn new(out: W) -> Self {
+        let headings = String::new();
+        Self { out, headings }
+    }
+
+    pub(crate) fn machine(&mut self, machine: &Machine) -> io::Result<()> {
+        let Machine {
+            processor,
+            cores,
+            system,
+            ..
+        } = machine;
+        writeln!(self.out, "{processor}, {cores} cores, {system}")?;
+        writeln!(self.out, "{}", machine.versions.join(", "))?;
+        writeln!(
+            self.out,
+            "Times are medians. A ratio below 1 means that the first contender is faster."
+        )
+    }
+
+    pub(crate) fn suite(&mut self, name: &str, about: &str) -> io::Result<()> {
+        self.headings.clear();
+        writeln!(self.out, "\n== {name}: {about}")
+    }
+
+    pub(crate) fn case(&mut self, case: &CaseResult) -> io::Result<()> {
+        let columns = columns(case);
+        let headings = line(&columns, |column| &column.heading);
+        if headings != self.headings {
+            writeln!(self.out, "\n{headings}")?;
+            self.headings = headings;
+        }
+        let title = title(&case.name, case.threads, case.parameter.as_ref());
+        writeln!(self.out, "{title}: {}", case.about)?;
+        for row in 0..case.contenders.len() {
+            writeln!(self.out, "{}", line(&columns, |column| &column.cells[row]))?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn note(&mut self, text: &str) -> io::Result<()> {
+        writeln!(self.out, "\n{text}")
+    }
+}
+
+fn line(columns: &[Column], cell: impl Fn(&Column) -> &String) -> String {
+    let mut line = String::new();
+    for (index, column) in columns.iter().enumerate() {
+        let texts = column.cells.iter().chain([&column.heading]);
+        let widest = texts.map(|text| text.chars().count()).max().unwrap_or(0);
+        line += &match index {
+            0 => format!("  {:<1$}", cell(column), widest.max(NAME_WIDTH)),
+            _ => format!("  {:>1$}", cell(column), widest.max(FIGURE_WIDTH)),
+        };
+    }
+    line.trim_end().into()
+}

@@ -1,0 +1,52 @@
+//! What a workload may ask of a scheduler.
+
+use anyhow::Result;
+
+/// The stack of every thread that runs a workload. Pages that are never touched cost nothing.
+pub const STACK_SIZE: usize = 64 << 20;
+
+/// A started scheduler.
+pub trait Runtime: Sized + Sync + 'static {
+    /// Its name as a contender.
+    const NAME: &'static str;
+
+    /// Starts it so that `threads` threads run jobs.
+    fn start(threads: usize) -> Result<Self>;
+}
+
+/// A scheduler with a `join`.
+pub trait Fork: Runtime {
+    /// What a job passes down to its joins: chili's scope, and nothing for the others.
+    type Context<'a>;
+
+    /// Runs `job` on the scheduler and waits for it.
+    fn install<T: Send>(&self, job: impl FnOnce(&mut Self::Context<'_>) -> T + Send) -> T;
+
+    /// Runs `first` here while `second` may be stolen.
+    fn join<A: Send, B: Send>(
+        cx: &mut Self::Context<'_>,
+        first: impl FnOnce(&mut Self::Context<'_>) -> A + Send,
+        second: impl FnOnce(&mut Self::Context<'_>) -> B + Send,
+    ) -> (A, B);
+}
+
+/// A scheduler with scopes.
+pub trait Scoped: Fork {
+    /// What jobs are spawned into.
+    type Scope<'scope>;
+
+    /// Runs `body`, then waits for all that was spawned into its scope.
+    fn scope<'scope>(body: impl FnOnce(&Self::Scope<'scope>) + Send);
+
+    /// Adds `job` to `scope`.
+    fn spawn<'scope>(
+        scope: &Self::Scope<'scope>,
+        job: impl FnOnce(&Self::Scope<'scope>) + Send + 'scope,
+    );
+}
+
+/// A scheduler that takes closures which nobody waits for.
+pub trait Detach: Fork {
+    /// Queues `job`, from any thread.
+    fn detach(&self, job: impl FnOnce() + Send + 'static);
+}

@@ -1,0 +1,79 @@
+//! Pairs a workload with the runtimes that compete at it.
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::harness::{Case, Contender, Settings};
+use crate::runtime::{Chili, Rayon, Runtime, Sequential};
+use crate::workloads::{RunOn, Workload, sample};
+
+/// A workload and its contenders, ours first.
+pub struct Lineup<W> {
+    workload: Arc<W>,
+    contenders: Vec<fn(Arc<W>, usize) -> Contender>,
+}
+
+impl<W: Workload> Lineup<W> {
+    /// A workload with no contender yet.
+    pub fn new(workload: W) -> Self {
+        Self {
+            workload: Arc::new(workload),
+            contenders: Vec::new(),
+        }
+    }
+
+    /// A workload of joins, on every runtime that has them.
+    pub fn of_joins(workload: W) -> Self
+    where
+        W: RunOn<Rayon> + RunOn<Chili> + RunOn<Sequential>,
+    {
+        Self::new(workload)
+            .on::<Rayon>()
+            .on::<Chili>()
+            .on::<Sequential>()
+    }
+
+    /// A workload of scopes, on every runtime that has them.
+    pub fn of_scopes(workload: W) -> Self
+    where
+        W: RunOn<Rayon> + RunOn<Sequential>,
+    {
+        Self::new(workload).on::<Rayon>().on::<Sequential>()
+    }
+
+    /// Adds the runtime `R` as a contender.
+    pub fn on<R: Runtime>(mut self) -> Self
+    where
+        W: RunOn<R>,
+    {
+        self.contenders.push(|workload, threads| {
+            Contender::new(R::NAME, move || {
+                let runtime = R::start(threads)?;
+                Ok(move || sample(&*workload, &runtime))
+            })
+        });
+        self
+    }
+
+    /// A case for each thread count.
+    pub fn cases(self, settings: &Settings) -> Vec<Case> {
+        let workload = &self.workload;
+        let case = |threads| {
+            let case = Case::new(workload.name(), workload.about(), threads);
+            let contenders = self.contenders.iter();
+            contenders
+                .map(|contender| contender(Arc::clone(workload), threads))
+                .fold(case.measuring(W::CLOCK.label()), Case::contender)
+        };
+        settings.threads().into_iter().map(case).collect()
+    }
+}
+
+impl<W: Workload> fmt::Debug for Lineup<W> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_tuple("Lineup")
+            .field(&self.workload.name())
+            .finish()
+    }
+}

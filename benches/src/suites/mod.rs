@@ -1,0 +1,11 @@
+//! The suites. To add one, write a function that lists its cases and name it in [`ALL`].
+
+mod fork_join;
+mod lineup;
+
+pub use lineup::Lineup;
+
+use crate::harness::Suite;
+
+/// Every suite, in the order that `tsbench all` runs them.
+pub const ALL: &[Suite] = &[fork_join::SUITE];

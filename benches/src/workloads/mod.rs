@@ -1,0 +1,7 @@
+//! The work that is timed. Each workload is written once, generic over the runtime.
+
+pub mod outside;
+pub mod recursive;
+mod workload;
+
+pub use workload::{Clock, RunOn, Workload, expect_equal, sample};

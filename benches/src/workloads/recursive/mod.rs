@@ -1,0 +1,17 @@
+//! Divide and conquer, by joins and by scopes.
+
+mod fib;
+mod matrix;
+mod queens;
+mod scopes;
+mod sorts;
+mod tree_sum;
+mod uts;
+
+pub use fib::Fib;
+pub use matrix::MatrixMultiply;
+pub use queens::Queens;
+pub use scopes::ScopeTree;
+pub use sorts::Sort;
+pub use tree_sum::TreeSum;
+pub use uts::Uts;

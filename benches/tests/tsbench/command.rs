@@ -1,0 +1,159 @@
+//! The command, as a user runs it.
+
+use std::process::{Command, Output};
+use std::{env, io};
+
+use testkit::watchdog;
+use tsbench::harness::{CaseResult, Results};
+use tsbench::suites;
+
+const TINY: &str = "--scale 0.001 --rounds 1";
+
+fn command(arguments: &str) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_tsbench"));
+    command.args(arguments.split_whitespace());
+    command.current_dir(env::temp_dir());
+    command
+}
+
+fn run(command: &mut Command) -> Output {
+    let _watchdog = watchdog();
+    command.output().unwrap()
+}
+
+fn stdout(command: &mut Command) -> String {
+    let output = run(command);
+    assert!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
+    String::from_utf8(output.stdout).unwrap()
+}
+
+fn results(arguments: &str) -> Results {
+    let json = stdout(&mut command(&format!("{arguments} {TINY} --json")));
+    serde_json::from_str(&json).unwrap()
+}
+
+fn cases(results: &Results) -> impl Iterator<Item = &CaseResult> {
+    results.suites.iter().flat_map(|suite| &suite.cases)
+}
+
+#[test]
+fn every_suite_runs_and_its_answers_are_right() {
+    let results = results("all --threads 1,3");
+    let ran: Vec<&str> = results
+        .suites
+        .iter()
+        .map(|suite| suite.name.as_str())
+        .collect();
+    assert_eq!(
+        ran,
+        suites::ALL
+            .iter()
+            .map(|suite| suite.name)
+            .collect::<Vec<_>>()
+    );
+    for case in cases(&results) {
+        assert!(!case.contenders.is_empty(), "{case:?}");
+        assert!(
+            case.contenders.iter().all(|c| c.times.len() == 1),
+            "{case:?}"
+        );
+    }
+}
+
+#[test]
+fn filters_pick_cases_and_order_contenders() {
+    let results = results("fork-join fib sort -t 2 -c chili,rayon");
+    let names: Vec<&str> = cases(&results).map(|case| case.name.as_str()).collect();
+    assert_eq!(names, ["fib", "quicksort", "merge-sort"]);
+    for case in cases(&results) {
+        let names: Vec<&str> = case.contenders.iter().map(|c| c.name.as_str()).collect();
+        assert_eq!((case.threads, names), (2, vec!["chili", "rayon"]));
+    }
+}
+
+#[test]
+fn the_table_shows_ratios_and_no_progress_bar_in_a_pipe() {
+    let output = run(&mut command(&format!(
+        "fork-join fib -t 2 -c rayon,chili {TINY}"
+    )));
+    let table = String::from_utf8(output.stdout).unwrap();
+    for text in [
+        "fib, 2 threads: fib(18)",
+        "wall time",
+        "spread",
+        "rayon / this",
+    ] {
+        assert!(table.contains(text), "no {text:?} in {table}");
+    }
+    let stderr = String::from_utf8(output.stderr).unwrap();
+    assert!(
+        stderr.lines().all(|line| line.starts_with("warning: ")),
+        "{stderr}"
+    );
+}
+
+#[test]
+fn memory_counts_what_a_run_allocates() {
+    let results = results("fork-join merge-sort -t 1 -c rayon,sequential --memory");
+    let sequential = &cases(&results).next().unwrap().contenders[1];
+    let two_buffers = 2.0 * 8193.0 * 4.0;
+    let peak = sequential.metric("peak heap").unwrap().value;
+    assert!(
+        (0.9 * two_buffers..1.1 * two_buffers).contains(&peak),
+        "{peak}"
+    );
+}
+
+#[test]
+fn listing_sets_nothing_up_even_at_the_largest_scale() {
+    let list = stdout(&mut command("all --list --scale 100 --threads sweep"));
+    assert!(list.contains("  fib, 1 thread: fib(42)"), "{list}");
+}
+
+#[test]
+fn bad_arguments_get_a_clear_error() {
+    for (arguments, hint) in [
+        ("fork-jion", "fork-join"),
+        (
+            "fork-join fob",
+            "no case matches `fob`; the cases are fib, ",
+        ),
+        ("fork-join scope -c chili", "no contender is called `chili`"),
+        ("--threads 0", "from 1 to 1024"),
+        ("--threads 1,,2", "from 1 to 1024"),
+        ("--scale 0", "from 0.001 to 100"),
+        ("--scale NaN", "from 0.001 to 100"),
+        ("--rounds 0", "--rounds"),
+        ("--seconds=-1", "number of seconds"),
+    ] {
+        let output = run(&mut command(arguments));
+        let stderr = String::from_utf8(output.stderr).unwrap();
+        assert_eq!(output.status.code(), Some(2), "{arguments}: {stderr}");
+        assert!(stderr.contains(hint), "{arguments}: {stderr}");
+        assert!(output.stdout.is_empty(), "{arguments}");
+    }
+}
+
+#[test]
+fn a_closed_pipe_ends_it_quietly() {
+    for arguments in [
+        "all --list",
+        "fork-join fib",
+        "fork-join fib --json",
+        "--help",
+    ] {
+        let (reader, writer) = io::pipe().unwrap();
+        drop(reader);
+        let output = run(command(&format!("{arguments} {TINY}")).stdout(writer));
+        let stderr = String::from_utf8(output.stderr).unwrap();
+        assert!(output.status.success(), "{arguments}: {stderr}");
+        assert!(
+            stderr.lines().all(|line| line.starts_with("warning: ")),
+            "{stderr}"
+        );
+    }
+}

@@ -1,0 +1,6 @@
+//! The harness, the workloads' answers and the command. Nothing here asserts on speed.
+
+mod command;
+mod harness;
+mod peers;
+mod workloads;
