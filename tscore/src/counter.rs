@@ -17,11 +17,21 @@ impl Counter {
     pub(crate) fn read(self) -> u64 {
         arch::read()
     }
+
+    /// Reads the counter after every earlier access has taken effect and before any later one.
+    ///
+    /// That takes many ticks, so of two reads that do not overlap, the later is strictly greater.
+    #[inline]
+    pub(crate) fn read_fenced(self) -> u64 {
+        arch::read_fenced()
+    }
 }
 
 #[cfg(all(target_arch = "x86_64", target_os = "linux", not(miri)))]
 mod arch {
+    use std::arch::asm;
     use std::arch::x86_64::{__cpuid, _rdtsc};
+    use std::sync::atomic::{Ordering::SeqCst, fence};
 
     const HIGHEST_EXTENDED_LEAF: u32 = 0x8000_0000;
     const POWER_MANAGEMENT_LEAF: u32 = 0x8000_0007;
@@ -41,6 +51,24 @@ mod arch {
         // SAFETY: every x86-64 processor has `rdtsc`, and it touches no memory.
         unsafe { _rdtsc() }
     }
+
+    #[inline]
+    pub(super) fn read_fenced() -> u64 {
+        // The fence drains earlier stores. An `lfence` lets nothing start until all before it is
+        // done; on AMD processors that is a setting, which Linux turns on.
+        fence(SeqCst);
+        let (low, high): (u32, u32);
+        // SAFETY: every x86-64 processor has these, and they write only the two registers. Without
+        // `nomem`, the compiler moves no access across the block either.
+        unsafe {
+            asm!(
+                "lfence", "rdtsc", "lfence",
+                out("eax") low, out("edx") high,
+                options(nostack, preserves_flags),
+            );
+        }
+        u64::from(high) << 32 | u64::from(low)
+    }
 }
 
 #[cfg(not(all(target_arch = "x86_64", target_os = "linux", not(miri))))]
@@ -52,4 +80,6 @@ mod arch {
     pub(super) fn read() -> u64 {
         unreachable!("no `Counter` exists on this platform")
     }
+
+    pub(super) use read as read_fenced;
 }

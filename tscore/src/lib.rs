@@ -1,10 +1,22 @@
 //! What the timestamped structures have in common.
 //!
 //! - [`Interval`] is a timestamp. Two that overlap are tied.
+//! - A [`Clock`] gives the stamps that order a collection's elements. There are five.
+//! - [`pools`] keeps stamped elements in a pool for each thread, and searches them.
 //! - [`time`] gives cheap, approximate readings, for stamps that only steer preference.
 
+mod clock;
 mod counter;
 mod interval;
+pub mod pools;
+mod reclaim;
+mod registry;
+mod seat;
+mod sync;
 pub mod time;
 
+pub use clock::{
+    AtomicClock, CasClock, Clock, DefaultClock, HardwareClock, IntervalClock, StutterClock,
+};
 pub use interval::Interval;
+pub use pools::Counts;

@@ -1,0 +1,67 @@
+//! A Lamport clock with a counter for each thread.
+//!
+//! Ordering: all accesses are `SeqCst`, which puts them in one order with the links and scans of
+//! the pools.
+
+use super::Clock;
+use crate::Interval;
+use crate::registry::Registry;
+use crate::sync::{AtomicU64, SeqCst};
+use crossbeam_utils::CachePadded;
+use std::fmt;
+
+/// Stamps with one more than the greatest of all threads' counters. A stamp reads every counter and
+/// writes only its own, so overlapping stamps may be equal.
+pub struct StutterClock {
+    counters: Registry<CachePadded<AtomicU64>>,
+    /// The greatest of the counters that were removed after their threads had ended.
+    floor: AtomicU64,
+}
+
+impl StutterClock {
+    /// A clock whose first stamp is 1.
+    pub fn new() -> Self {
+        Self {
+            counters: Registry::new(),
+            floor: AtomicU64::new(0),
+        }
+    }
+}
+
+impl Clock for StutterClock {
+    #[inline]
+    fn stamp(&self) -> Interval {
+        // Read only once the counter is ours, so that it never falls.
+        self.counters.with_own(|counter| {
+            let reading = self.now() + 1;
+            counter.store(reading, SeqCst);
+            Interval::at(reading)
+        })
+    }
+
+    #[inline]
+    fn now(&self) -> u64 {
+        let guard = &crossbeam_epoch::pin();
+        let fold_into_floor = |counter: &CachePadded<AtomicU64>| {
+            self.floor.fetch_max(counter.load(SeqCst), SeqCst);
+            true
+        };
+        // SAFETY: dropping a counter only frees memory.
+        let roster = unsafe { self.counters.pruned_roster(guard, fold_into_floor) };
+        // The floor is read after the roster, so it covers every counter that is missing there.
+        let readings = roster.pools().map(|counter| counter.load(SeqCst));
+        readings.fold(self.floor.load(SeqCst), u64::max)
+    }
+}
+
+impl Default for StutterClock {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for StutterClock {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("StutterClock").finish_non_exhaustive()
+    }
+}

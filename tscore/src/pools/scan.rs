@@ -1,0 +1,235 @@
+//! Searches across the pools of a collection.
+
+use super::Pools;
+use super::pool::{Found, Look, Pool};
+use super::segment::{LAST_READING, UNSTAMPED};
+use crate::registry::Roster;
+use crate::sync::scatter;
+use crate::{Clock, Interval};
+use crossbeam_epoch::Guard;
+use std::fmt;
+
+/// One attempt to remove an element. Nothing that it has seen is freed before it ends.
+#[derive(Debug)]
+pub struct Scan(pub(super) Guard);
+
+/// What a search came to.
+#[derive(Debug)]
+pub enum Search<'s, T> {
+    /// An element that may be removed.
+    Found(Candidate<'s, T>),
+    /// Each pool was empty when its turn came, but maybe not all at once.
+    Empty(Vacancy<'s, T>),
+}
+
+/// An element that a search chose.
+pub struct Candidate<'s, T> {
+    pub(super) found: Found<'s, T>,
+    pub(super) eliminated: bool,
+}
+
+/// A record of pools that were each found empty.
+pub struct Vacancy<'s, T> {
+    scan: &'s Scan,
+    pools: &'s Pools<T>,
+    roster: Roster<'s, Pool<T>>,
+    /// Summed over the pools. No count falls, so an equal sum means that none has changed.
+    pushes: u64,
+}
+
+impl Scan {
+    /// Searches for an element that no other is younger than, as a stack removes it.
+    ///
+    /// The search ends early at an element whose push overlaps it. That is elimination: the push
+    /// and the removal can take effect back to back, whatever else the collection holds.
+    #[inline]
+    pub fn youngest<'s, T>(&'s self, pools: &'s Pools<T>, clock: &impl Clock) -> Search<'s, T> {
+        let roster = self.roster(pools);
+        // With one pool there is no search to cut short.
+        let began = match roster.len() {
+            0 | 1 => LAST_READING,
+            _ => clock.now().min(LAST_READING),
+        };
+        let (mut best, mut pushes) = (None::<Found<'s, T>>, 0);
+        for pool in circuit(roster).take(roster.len()) {
+            match pool.youngest(&self.0) {
+                Look::Empty { pushes: count } => pushes += count,
+                Look::Element(found) if found.stamp().start() > began => {
+                    let eliminated = true;
+                    return Search::Found(Candidate { found, eliminated });
+                }
+                Look::Element(found) => {
+                    if (best.as_ref()).is_none_or(|best| best.stamp().precedes(found.stamp())) {
+                        best = Some(found);
+                    }
+                }
+            }
+        }
+        self.conclude(best, pools, roster, pushes)
+    }
+
+    /// Searches for an element that no other is older than, as a queue removes it.
+    #[inline]
+    pub fn oldest<'s, T>(&'s self, pools: &'s Pools<T>) -> Search<'s, T> {
+        self.oldest_or(pools, |_| false)
+    }
+
+    /// As [`oldest`](Self::oldest), but settles for the oldest element of any one pool if its
+    /// stamp is `old_enough`.
+    #[inline]
+    pub fn oldest_or<'s, T>(
+        &'s self,
+        pools: &'s Pools<T>,
+        old_enough: impl Fn(Interval) -> bool,
+    ) -> Search<'s, T> {
+        // Whatever was pushed before the candidate is linked by the time that we see the candidate.
+        // A pool that showed a stamp earlier on can only gain younger ones. But one that showed
+        // none, or was not yet on the roster, may have gained an older element and needs a new look.
+        loop {
+            let roster = self.roster(pools);
+            let (mut best, mut pushes) = (None::<Found<'s, T>>, 0);
+            let (mut looks, mut looks_needed, mut last_blank) = (0, roster.len(), 0);
+            let mut circuit = circuit(roster);
+            while looks < looks_needed
+                && let Some(pool) = circuit.next()
+            {
+                looks += 1;
+                let found = match pool.oldest(&self.0, |_| true) {
+                    Look::Element(found) => found,
+                    Look::Empty { pushes: count } => {
+                        (pushes, last_blank) = (pushes + count, looks);
+                        continue;
+                    }
+                };
+                let stamp = found.stamp();
+                if old_enough(stamp) {
+                    return Search::Found(found.into());
+                }
+                if (best.as_ref()).is_none_or(|best| stamp.precedes(best.stamp())) {
+                    (best, looks_needed) = (Some(found), last_blank + roster.len());
+                }
+                if stamp == UNSTAMPED {
+                    last_blank = looks;
+                }
+            }
+            if best.is_none() || roster.is_same(&pools.registry.roster(&self.0)) {
+                return self.conclude(best, pools, roster, pushes);
+            }
+        }
+    }
+
+    /// Searches for the element that is stamped with just `reading`, among stamps that are all
+    /// single readings.
+    pub fn exactly<'s, T>(&'s self, pools: &'s Pools<T>, reading: u64) -> Option<Candidate<'s, T>> {
+        let roster = self.roster(pools);
+        let look = |pool: &'s Pool<T>| match pool.oldest(&self.0, |it| it.start() >= reading) {
+            Look::Element(found) if found.stamp().start() == reading => Some(found.into()),
+            _ => None,
+        };
+        circuit(roster).take(roster.len()).find_map(look)
+    }
+
+    /// Whether there was a moment during the call when none of `sides` held a stamped element.
+    ///
+    /// An unstamped element does not count. Its push could else be seen to take effect before a
+    /// later push, and yet get the younger stamp.
+    #[inline]
+    pub(super) fn is_empty<T, const N: usize>(&self, sides: [&Pools<T>; N]) -> bool {
+        loop {
+            let rosters = sides.map(|pools| self.roster(pools));
+            let Some(first) = self.progress(&rosters) else {
+                return false;
+            };
+            let Some(second) = self.progress(&rosters) else {
+                return false;
+            };
+            let is_current = |side: usize| {
+                let current = sides[side].registry.roster(&self.0);
+                rosters[side].is_same(&current)
+            };
+            if first == second && (0..N).all(is_current) {
+                return true;
+            }
+        }
+    }
+
+    /// How many elements have come and gone, or `None` if a stamped one is still there.
+    #[inline]
+    fn progress<T>(&self, rosters: &[Roster<'_, Pool<T>>]) -> Option<u64> {
+        let gone = |pool: &Pool<T>| match pool.oldest(&self.0, |_| true) {
+            Look::Empty { pushes } => Some(pushes),
+            Look::Element(found) => (found.stamp() == UNSTAMPED).then(|| found.earlier_pushes()),
+        };
+        rosters.iter().flat_map(Roster::pools).map(gone).sum()
+    }
+
+    #[inline]
+    fn roster<'s, T>(&'s self, pools: &'s Pools<T>) -> Roster<'s, Pool<T>> {
+        let is_spent = |pool: &Pool<T>| matches!(pool.youngest(&self.0), Look::Empty { .. });
+        // SAFETY: an empty pool holds no `T`, so dropping it only frees memory.
+        unsafe { pools.registry.pruned_roster(&self.0, is_spent) }
+    }
+
+    #[inline]
+    fn conclude<'s, T>(
+        &'s self,
+        best: Option<Found<'s, T>>,
+        pools: &'s Pools<T>,
+        roster: Roster<'s, Pool<T>>,
+        pushes: u64,
+    ) -> Search<'s, T> {
+        match best {
+            Some(found) => Search::Found(found.into()),
+            None => Search::Empty(Vacancy {
+                scan: self,
+                pools,
+                roster,
+                pushes,
+            }),
+        }
+    }
+}
+
+/// The pools, round and round. It starts anywhere, so that threads break ties differently.
+#[inline]
+fn circuit<P>(roster: Roster<'_, P>) -> impl Iterator<Item = &P> {
+    let len = roster.len();
+    let mut index = if len > 1 { scatter(len) } else { 0 };
+    std::iter::repeat_with(move || {
+        index = if index + 1 < len { index + 1 } else { 0 };
+        roster.pool(index)
+    })
+}
+
+impl<T> Vacancy<'_, T> {
+    /// Whether nothing has been pushed since. Then all the pools were empty together, from the end
+    /// of the search to the start of this call.
+    #[inline]
+    pub fn still_holds(&self) -> bool {
+        let guard = &self.scan.0;
+        let pushes: u64 = self.roster.pools().map(|pool| pool.pushes(guard)).sum();
+        pushes == self.pushes && self.roster.is_same(&self.pools.registry.roster(guard))
+    }
+}
+
+impl<'s, T> From<Found<'s, T>> for Candidate<'s, T> {
+    #[inline]
+    fn from(found: Found<'s, T>) -> Self {
+        let eliminated = false;
+        Self { found, eliminated }
+    }
+}
+
+impl<T> fmt::Debug for Candidate<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (f.debug_struct("Candidate"))
+            .field("stamp", &self.found.stamp())
+            .finish_non_exhaustive()
+    }
+}
+
+impl<T> fmt::Debug for Vacancy<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Vacancy").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,293 @@
+//! A short array of stamped elements, filled by one thread and emptied by any.
+//!
+//! One word, the [`State`], says which slots are live. Setting a slot's bit links its element and
+//! clearing the bit takes it, so a taken element leaves nothing behind for a scan to step over.
+//! The owner always fills a slot above every live one, so slots are in the order of their pushes.
+//!
+//! Ordering: every access to a state and the publication of every stamp is `SeqCst`. The arguments
+//! for linearizability need one order of them all, across pools and with the clock.
+
+use crate::Interval;
+use crate::sync::{Acquire, AtomicPtr, AtomicU64, MODEL, Release, SeqCst};
+use std::cell::UnsafeCell;
+use std::mem::MaybeUninit;
+
+/// The stamp of an element whose push has yet to stamp it: younger than all others.
+pub(super) const UNSTAMPED: Interval = Interval::at(u64::MAX);
+
+/// The last reading that a stamp may hold.
+pub(super) const LAST_READING: u64 = u64::MAX - 1;
+
+/// Keeps a faulty clock's stamp from passing for `UNSTAMPED`.
+#[inline]
+pub(super) fn finite(stamp: Interval) -> Interval {
+    let (start, end) = (stamp.start(), stamp.end());
+    Interval::new(start.min(LAST_READING), end.min(LAST_READING))
+}
+
+/// A state has a bit for each.
+const MOST_SLOTS: usize = if MODEL { 2 } else { 32 };
+const FIRST_SLOTS: usize = 4;
+/// Large elements get fewer slots, because an empty pool keeps one segment.
+const MOST_BYTES: usize = 8 << 10;
+
+/// A segment takes no more pushes than this, so the count in its state never wraps.
+const MOST_PUSHES: u64 = if MODEL { 5 } else { (1 << 31) - 1 };
+
+/// The ticket of a slot that the owner may fill.
+const VACANT: u64 = 0;
+
+/// Bits 0 to 31: the live slots. Bit 32: covered. Bits 33 to 63: the pool's pushes since the
+/// segment was made, as of the segment's last use.
+#[derive(Clone, Copy)]
+pub(super) struct State(u64);
+
+impl State {
+    const COVERED: u64 = 1 << 32;
+    const PUSH: u64 = 1 << 33;
+
+    #[inline]
+    fn live(self) -> u32 {
+        self.0 as u32
+    }
+
+    #[inline]
+    fn pushes(self) -> u64 {
+        self.0 / Self::PUSH
+    }
+
+    /// The index above every live slot.
+    #[inline]
+    fn top(self) -> usize {
+        (u32::BITS - self.live().leading_zeros()) as usize
+    }
+
+    #[inline]
+    pub(super) fn is_empty(self) -> bool {
+        self.live() == 0
+    }
+
+    /// Whether the owner has moved on to a newer segment.
+    #[inline]
+    pub(super) fn is_covered(self) -> bool {
+        self.0 & Self::COVERED != 0
+    }
+
+    /// Covered and empty. That is final, and the one thread that makes it so unlinks the segment.
+    #[inline]
+    pub(super) fn is_spent(self) -> bool {
+        self.is_covered() && self.is_empty()
+    }
+
+    #[inline]
+    pub(super) fn oldest(self) -> Option<usize> {
+        (!self.is_empty()).then(|| self.live().trailing_zeros() as usize)
+    }
+
+    #[inline]
+    pub(super) fn youngest(self) -> Option<usize> {
+        self.top().checked_sub(1)
+    }
+
+    #[inline]
+    pub(super) fn without(self, index: usize) -> Self {
+        Self(self.0 & !(1 << index))
+    }
+}
+
+struct Slot<T> {
+    /// Which of the pool's pushes filled the slot, from 1. It tells one occupant from the next.
+    ticket: AtomicU64,
+    start: AtomicU64,
+    /// Written after `start`; until then it marks the element as unstamped.
+    end: AtomicU64,
+    value: UnsafeCell<MaybeUninit<T>>,
+}
+
+/// Dropping a segment drops no element.
+pub(super) struct Segment<T> {
+    state: AtomicU64,
+    /// The pool's pushes before the segment was made.
+    base: u64,
+    slots: Box<[Slot<T>]>,
+    pub(super) older: AtomicPtr<Self>,
+    pub(super) newer: AtomicPtr<Self>,
+    /// The next segment that waits to be unlinked.
+    pub(super) next_spent: AtomicPtr<Self>,
+}
+
+/// An element that was live when a thread looked.
+pub(super) struct Sighting<'g, T> {
+    segment: &'g Segment<T>,
+    state: State,
+    index: usize,
+    ticket: u64,
+    pub(super) stamp: Interval,
+}
+
+impl<T> Segment<T> {
+    pub(super) fn first() -> Box<Self> {
+        Self::new(FIRST_SLOTS, 0)
+    }
+
+    /// A segment to follow this one, which is the newest.
+    pub(super) fn successor(&self) -> Box<Self> {
+        Self::new(2 * self.slots.len(), self.pushes(self.state()))
+    }
+
+    fn new(slots: usize, base: u64) -> Box<Self> {
+        let most = (MOST_BYTES / size_of::<Slot<T>>()).clamp(1, MOST_SLOTS);
+        let mut slots = Box::<[Slot<T>]>::new_uninit_slice(slots.min(most));
+        for slot in &mut slots {
+            let slot = slot.as_mut_ptr();
+            // Field by field, so that no `T`, however large, is built on the stack.
+            // SAFETY: `slot` points to memory that we own.
+            unsafe {
+                (&raw mut (*slot).ticket).write(AtomicU64::new(VACANT));
+                (&raw mut (*slot).start).write(AtomicU64::new(0));
+                (&raw mut (*slot).end).write(AtomicU64::new(0));
+            }
+        }
+        Box::new(Self {
+            state: AtomicU64::new(0),
+            base,
+            // SAFETY: every field is written but `value`, which may be uninitialised.
+            slots: unsafe { slots.assume_init() },
+            older: AtomicPtr::default(),
+            newer: AtomicPtr::default(),
+            next_spent: AtomicPtr::default(),
+        })
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        size_of::<Self>() + size_of_val(&*self.slots)
+    }
+
+    #[inline]
+    pub(super) fn state(&self) -> State {
+        State(self.state.load(SeqCst))
+    }
+
+    /// How many elements the pool had linked, if this was its newest segment when in `state`.
+    #[inline]
+    pub(super) fn pushes(&self, state: State) -> u64 {
+        self.base + state.pushes()
+    }
+
+    /// A slot for the next push. It passes over those whose takers are still reading.
+    #[inline]
+    pub(super) fn vacancy(&self, state: State) -> Option<usize> {
+        if state.pushes() == MOST_PUSHES {
+            return None;
+        }
+        // Ordering: pairs with the store in `take`, so that the taker's read precedes our write.
+        (state.top()..self.slots.len()).find(|&at| self.slots[at].ticket.load(Acquire) == VACANT)
+    }
+
+    /// Puts an element in the segment.
+    ///
+    /// # Safety
+    ///
+    /// The caller owns the pool, the segment is not covered, and `vacancy(state)` gave `index`
+    /// since the last link.
+    #[inline]
+    pub(super) unsafe fn link(&self, state: State, index: usize, value: T, stamp: Interval) {
+        let slot = &self.slots[index];
+        // SAFETY: the slot is vacant, and only the owner fills slots.
+        unsafe { slot.value.get().cast::<T>().write(value) };
+        // Ordering: these pair with the loads in `sight`. Who sees a word of the new stamp also
+        // sees the new ticket, and so never mixes two occupants.
+        slot.ticket.store(self.pushes(state) + 1, Release);
+        slot.start.store(stamp.start(), Release);
+        slot.end.store(stamp.end(), Release);
+        self.state.fetch_add(State::PUSH | 1 << index, SeqCst);
+    }
+
+    /// Stamps the element that the owner linked last. No harm is done if it has been taken.
+    #[inline]
+    pub(super) fn stamp(&self, index: usize, stamp: Interval) {
+        let slot = &self.slots[index];
+        slot.start.store(stamp.start(), Release);
+        slot.end.store(stamp.end(), SeqCst);
+    }
+
+    /// The element that `state` shows at `index`, unless it has left since.
+    #[inline]
+    pub(super) fn sight(&self, state: State, index: usize) -> Option<Sighting<'_, T>> {
+        let slot = &self.slots[index];
+        let stamp = match slot.end.load(SeqCst) {
+            u64::MAX => UNSTAMPED,
+            end => Interval::new(slot.start.load(Acquire), end),
+        };
+        let ticket = slot.ticket.load(Acquire);
+        (ticket != VACANT && ticket <= self.pushes(state)).then_some(Sighting {
+            segment: self,
+            state,
+            index,
+            ticket,
+            stamp,
+        })
+    }
+
+    /// Ends the owner's use of the segment, and returns the new state.
+    pub(super) fn cover(&self) -> State {
+        State(self.state.fetch_or(State::COVERED, SeqCst) | State::COVERED)
+    }
+
+    /// Whether the owner should go back to this covered segment: it holds elements, and half of it
+    /// is free. Asking for half keeps a stack that wavers at the boundary from allocating each time.
+    pub(super) fn is_worth_reopening(&self, state: State, pushes: u64) -> bool {
+        !state.is_empty() && state.top() <= self.slots.len() / 2 && pushes - self.base < MOST_PUSHES
+    }
+
+    /// Undoes `cover`, if that is worth it, for a pool that has linked `pushes` elements.
+    pub(super) fn reopen(&self, pushes: u64) -> bool {
+        let reopened = |word| {
+            let state = State(word);
+            (self.is_worth_reopening(state, pushes))
+                .then(|| (pushes - self.base) * State::PUSH + u64::from(state.live()))
+        };
+        self.state.fetch_update(SeqCst, SeqCst, reopened).is_ok()
+    }
+
+    /// Takes the oldest element, with no other thread about.
+    pub(super) fn take_leftover(&mut self) -> Option<T> {
+        let state = State(*self.state.get_mut());
+        let index = state.oldest()?;
+        *self.state.get_mut() = state.without(index).0;
+        // SAFETY: the slot was live, so it holds a value, and it is not any longer.
+        Some(unsafe { self.slots[index].value.get_mut().assume_init_read() })
+    }
+}
+
+impl<T> Sighting<'_, T> {
+    /// How many pushes the pool had before this element's.
+    #[inline]
+    pub(super) fn earlier_pushes(&self) -> u64 {
+        self.ticket - 1
+    }
+
+    /// The element and the state that taking it left, unless another thread took it first.
+    #[inline]
+    pub(super) fn take(&self) -> Option<(T, State)> {
+        let slot = &self.segment.slots[self.index];
+        let mut state = self.state;
+        // Each link changes the state for good, so an unchanged state means the same occupant.
+        while let Err(word) = (self.segment.state).compare_exchange(
+            state.0,
+            state.without(self.index).0,
+            SeqCst,
+            SeqCst,
+        ) {
+            state = State(word);
+            if state.live() & 1 << self.index == 0 || slot.ticket.load(Acquire) != self.ticket {
+                return None;
+            }
+        }
+        // SAFETY: we cleared the bit that the link set after it wrote the value, so the value is
+        // there and ours alone. The owner keeps off the slot until it is marked vacant.
+        let value = unsafe { slot.value.get().cast::<T>().read() };
+        slot.ticket.store(VACANT, Release);
+        Some((value, state.without(self.index)))
+    }
+}

@@ -1,0 +1,62 @@
+//! Hands memory to crossbeam-epoch, and sees to it that the memory comes back.
+//!
+//! Left alone, the collector holds 64 objects for each thread, whatever their size, and frees
+//! nothing while no thread pins. A drained collection would keep its garbage for as long as its
+//! threads are idle.
+
+use crossbeam_epoch::Guard;
+use std::cell::Cell;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+/// How much garbage a thread keeps to itself before it passes it on as a batch.
+const BATCH_BYTES: usize = 16 << 10;
+
+/// Garbage is freed two epochs after it is passed on, so this many batches wait even in calm.
+const USUAL_BACKLOG: usize = 3;
+
+/// Batches passed on and not yet freed.
+static BACKLOG: AtomicUsize = AtomicUsize::new(0);
+
+thread_local! {
+    static KEPT_BYTES: Cell<usize> = const { Cell::new(0) };
+}
+
+/// Drops the box behind `garbage`, of about `bytes` in all, once no pinned thread can reach it.
+///
+/// # Safety
+///
+/// `garbage` came from a box, is retired once, and cannot be reached by a thread that pins from
+/// now on. Dropping it must be sound on any thread and at any later time.
+pub(crate) unsafe fn retire<G>(garbage: *mut G, bytes: usize, guard: &Guard) {
+    // SAFETY: the caller's promises.
+    unsafe { guard.defer_unchecked(move || drop(Box::from_raw(garbage))) };
+    KEPT_BYTES.set(KEPT_BYTES.get() + bytes);
+    if KEPT_BYTES.get() >= BATCH_BYTES {
+        KEPT_BYTES.set(0);
+        BACKLOG.fetch_add(1, Relaxed);
+        guard.defer(|| BACKLOG.fetch_sub(1, Relaxed));
+        guard.flush();
+    }
+}
+
+/// Frees the garbage that piled up behind a thread that was preempted while pinned. For a thread
+/// that is not pinned and has nothing better to do.
+#[inline]
+pub(crate) fn catch_up() {
+    if BACKLOG.load(Relaxed) > USUAL_BACKLOG {
+        collect_backlog();
+    }
+}
+
+#[cold]
+fn collect_backlog() {
+    // Each flush can advance the epoch by one. If three free nothing, some thread is still pinned.
+    let (mut least, mut fruitless) = (BACKLOG.load(Relaxed), 0);
+    while least > 0 && fruitless < 3 {
+        crossbeam_epoch::pin().flush();
+        match BACKLOG.load(Relaxed) {
+            backlog if backlog < least => (least, fruitless) = (backlog, 0),
+            _ => fruitless += 1,
+        }
+    }
+}

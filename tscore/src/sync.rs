@@ -1,0 +1,38 @@
+//! The primitives that `--cfg ts_shuttle` replaces, so that tests can choose the schedule.
+
+pub(crate) use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
+
+#[cfg(not(ts_shuttle))]
+pub(crate) use std::{
+    sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize},
+    thread_local,
+};
+
+#[cfg(ts_shuttle)]
+pub(crate) use shuttle::{
+    sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize},
+    thread_local,
+};
+
+/// Whether schedules are being explored. Capacities shrink then, so that short runs reach the
+/// edges.
+pub(crate) const MODEL: bool = cfg!(ts_shuttle);
+
+/// A number below `bound` that differs from call to call and from thread to thread.
+#[cfg(not(ts_shuttle))]
+#[inline]
+pub(crate) fn scatter(bound: usize) -> usize {
+    const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
+    thread_local!(static CALLS: std::cell::Cell<u64> = const { std::cell::Cell::new(0) });
+    let seed = CALLS.with(|calls| {
+        calls.set(calls.get() + 1);
+        calls.get().wrapping_add(calls.as_ptr().addr() as u64)
+    });
+    ((u128::from(seed.wrapping_mul(GOLDEN_RATIO)) * bound as u128) >> 64) as usize
+}
+
+#[cfg(ts_shuttle)]
+pub(crate) fn scatter(bound: usize) -> usize {
+    use shuttle::rand::{Rng, thread_rng};
+    thread_rng().gen_range(0..bound)
+}
