@@ -7,6 +7,7 @@
 //! - [`cli`] is the `tsbench` command.
 
 pub mod cli;
+mod distinct;
 pub mod harness;
 mod output;
 pub mod runtime;

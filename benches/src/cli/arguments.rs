@@ -1,5 +1,6 @@
 //! The command line.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches};
@@ -64,6 +65,10 @@ pub(super) struct Flags {
     /// Print JSON in place of the table
     #[arg(long, global = true)]
     pub(super) json: bool,
+
+    /// Also write DIR/index.html, one self-contained page with charts
+    #[arg(long, global = true, value_name = "DIR")]
+    pub(super) report: Option<PathBuf>,
 }
 
 impl Flags {

@@ -1,6 +1,7 @@
 //! The `tsbench` command, for the built-in suites or for your own.
 
 mod arguments;
+mod destination;
 mod run;
 mod selection;
 

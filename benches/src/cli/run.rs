@@ -7,9 +7,10 @@ use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::arguments::Flags;
+use super::destination::Destination;
 use super::selection::{Plan, cases};
 use crate::harness::{Machine, Results, SuiteResult, Unit, measure, peak_resident_bytes};
-use crate::output::{Table, figure, title};
+use crate::output::{Table, figure, page, title};
 
 /// Standard output was a pipe and its reader has closed it, which is no failure.
 #[derive(Debug)]
@@ -49,6 +50,11 @@ pub(super) fn list(plan: &Plan) -> Result<()> {
 }
 
 pub(super) fn run(plan: Plan, flags: &Flags) -> Result<()> {
+    let report = flags
+        .report
+        .as_deref()
+        .map(Destination::in_folder)
+        .transpose()?;
     let machine = Machine::detect();
     if !machine.release_build {
         let _ = writeln!(
@@ -95,6 +101,9 @@ pub(super) fn run(plan: Plan, flags: &Flags) -> Result<()> {
         peak_resident_bytes: peak_resident_bytes(),
         suites,
     };
+    if let Some(report) = report {
+        report.write(page(&results)?.as_bytes())?;
+    }
     if let Some(bytes) = results.peak_resident_bytes.filter(|_| flags.memory) {
         let peak = figure(bytes as f64, Unit::Bytes);
         printed(table.note(&format!("Peak resident memory of the whole run: {peak}")))?;

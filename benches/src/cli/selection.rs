@@ -2,6 +2,7 @@
 
 use anyhow::{Result, ensure};
 
+use crate::distinct::distinct;
 use crate::harness::{Case, Settings, Suite};
 
 /// The suites that have a selected case, each with those cases.
@@ -27,7 +28,7 @@ pub(super) fn select(
 }
 
 fn keep_cases(plan: &mut Plan, filters: &[String]) -> Result<()> {
-    let known = distinct(cases(plan).map(|case| &case.name));
+    let known = distinct(cases(plan).map(|case| case.name.clone()));
     let mut chosen = Vec::new();
     for filter in filters {
         let is_exact = known.contains(filter);
@@ -50,7 +51,7 @@ fn keep_contenders(plan: &mut Plan, names: &[String]) -> Result<()> {
     let known = distinct(
         cases(plan)
             .flat_map(|case| &case.contenders)
-            .map(|c| &c.name),
+            .map(|c| c.name.clone()),
     );
     for name in names {
         let list = known.join(", ");
@@ -74,14 +75,4 @@ fn keep_contenders(plan: &mut Plan, names: &[String]) -> Result<()> {
 
 pub(super) fn cases(plan: &Plan) -> impl Iterator<Item = &Case> {
     plan.iter().flat_map(|(_, cases)| cases)
-}
-
-fn distinct<'a>(names: impl Iterator<Item = &'a String>) -> Vec<String> {
-    let mut seen = Vec::new();
-    for name in names {
-        if !seen.contains(name) {
-            seen.push(name.clone());
-        }
-    }
-    seen
 }

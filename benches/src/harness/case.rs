@@ -34,6 +34,8 @@ pub struct Case {
     pub measure: &'static str,
     /// The setting that differs between the cases of a sweep.
     pub parameter: Option<Parameter>,
+    /// The metrics that are this case's result in place of its time, if any.
+    pub counts: &'static [&'static str],
     /// Ours comes first: every ratio is its time over another's.
     pub contenders: Vec<Contender>,
 }
@@ -47,6 +49,7 @@ impl Case {
             threads,
             measure: "wall time",
             parameter: None,
+            counts: &[],
             contenders: Vec::new(),
         }
     }
@@ -60,6 +63,12 @@ impl Case {
     /// Says what the time of a sample is.
     pub fn measuring(mut self, measure: &'static str) -> Self {
         self.measure = measure;
+        self
+    }
+
+    /// Says that the times mean nothing: the report charts these metrics instead.
+    pub fn counting(mut self, metrics: &'static [&'static str]) -> Self {
+        self.counts = metrics;
         self
     }
 

@@ -43,6 +43,8 @@ pub struct CaseResult {
     pub measure: String,
     /// The swept setting, if any.
     pub parameter: Option<Parameter>,
+    /// The metrics that are the result in place of the time, if any.
+    pub counts: Vec<String>,
     /// Ours first.
     pub contenders: Vec<ContenderResult>,
 }

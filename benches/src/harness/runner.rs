@@ -92,6 +92,7 @@ pub fn measure(case: Case, method: Method) -> Result<CaseResult> {
         threads: case.threads,
         measure: case.measure.into(),
         parameter: case.parameter,
+        counts: case.counts.iter().map(|&name| name.into()).collect(),
         contenders,
     })
 }

@@ -11,8 +11,7 @@ pub(super) struct Column {
 
 /// Such as "fib, 2 threads".
 pub(crate) fn title(name: &str, threads: usize, parameter: Option<&Parameter>) -> String {
-    let plural = if threads == 1 { "" } else { "s" };
-    let title = format!("{name}, {threads} thread{plural}");
+    let title = format!("{name}, {}", threads_label(threads));
     match parameter {
         Some(swept) => format!(
             "{title}, {} {}",
@@ -21,6 +20,11 @@ pub(crate) fn title(name: &str, threads: usize, parameter: Option<&Parameter>) -
         ),
         None => title,
     }
+}
+
+pub(super) fn threads_label(threads: usize) -> String {
+    let plural = if threads == 1 { "" } else { "s" };
+    format!("{threads} thread{plural}")
 }
 
 /// The columns that have something in them, starting with the contenders' names.
@@ -39,14 +43,16 @@ pub(super) fn columns(case: &CaseResult) -> Vec<Column> {
     let ours = case.contenders.first().map_or("", |ours| &ours.name);
 
     add("contender", &|c| Some(c.name.clone()));
-    add(&case.measure, &|c| Some(figure(c.median, Unit::Seconds)));
-    add("spread", &|c| Some(format!("{:.1}%", 100.0 * c.spread)));
-    add(&format!("{ours} / this"), &|c| {
-        Some(format!("{:.2}", c.ratio?))
-    });
-    add("throughput", &|c| {
-        Some(figure(c.throughput?, Unit::PerSecond))
-    });
+    if case.counts.is_empty() {
+        add(&case.measure, &|c| Some(figure(c.median, Unit::Seconds)));
+        add("spread", &|c| Some(format!("{:.1}%", 100.0 * c.spread)));
+        add(&format!("{ours} / this"), &|c| {
+            Some(format!("{:.2}", c.ratio?))
+        });
+        add("throughput", &|c| {
+            Some(figure(c.throughput?, Unit::PerSecond))
+        });
+    }
     for metric in case.contenders.iter().flat_map(|c| &c.metrics) {
         add(&metric.name, &|c| {
             Some(figure(c.metric(&metric.name)?.value, metric.unit))

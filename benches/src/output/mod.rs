@@ -2,8 +2,10 @@
 
 mod figures;
 mod grid;
+mod report;
 mod table;
 
 pub(crate) use figures::figure;
 pub(crate) use grid::title;
+pub(crate) use report::page;
 pub(crate) use table::Table;

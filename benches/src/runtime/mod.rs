@@ -2,12 +2,17 @@
 //!
 //! All dispatch is static, and the adapters add nothing to what a user of each would write.
 
+mod async_executor;
 mod chili;
 mod rayon_like;
 mod sequential;
+mod tokio;
 mod traits;
+mod unwrapped;
 
+pub use self::async_executor::{AsyncExecutor, StaticExecutor};
 pub use self::chili::Chili;
+pub use self::tokio::Tokio;
 pub use rayon_like::Rayon;
 pub use sequential::Sequential;
-pub use traits::{Detach, Fork, Runtime, STACK_SIZE, Scoped};
+pub use traits::{Detach, Executor, Fork, Runtime, STACK_SIZE, Scoped, Spawner};

@@ -50,3 +50,42 @@ pub trait Detach: Fork {
     /// Queues `job`, from any thread.
     fn detach(&self, job: impl FnOnce() + Send + 'static);
 }
+
+/// A scheduler of futures.
+pub trait Executor: Runtime {
+    /// What its tasks spawn with.
+    type Spawner: Spawner;
+
+    /// A spawner, for use inside this executor's tasks only.
+    fn spawner(&self) -> Self::Spawner;
+
+    /// Spawns `future` from a thread outside.
+    fn submit<T: Send + 'static>(
+        &self,
+        future: impl Future<Output = T> + Send + 'static,
+    ) -> <Self::Spawner as Spawner>::Handle<T>;
+
+    /// Runs `future` as a task and waits for it. Every executor is at its best this way: what
+    /// the future spawns and wakes stays on the workers, and the waiting thread sleeps.
+    fn complete<T: Send + 'static>(&self, future: impl Future<Output = T> + Send + 'static) -> T {
+        futures_lite::future::block_on(self.submit(future))
+    }
+}
+
+/// What a task may ask of its [`Executor`].
+pub trait Spawner: Copy + Send + Sync + 'static {
+    /// Resolves to a task's output. Dropping it may cancel the task.
+    type Handle<T: Send + 'static>: Future<Output = T> + Send + Unpin;
+
+    /// Starts a task.
+    fn spawn<T: Send + 'static>(
+        self,
+        future: impl Future<Output = T> + Send + 'static,
+    ) -> Self::Handle<T>;
+
+    /// Starts a task that nobody awaits.
+    fn detach(self, future: impl Future<Output = ()> + Send + 'static);
+
+    /// Lets other tasks run.
+    fn yield_now(self) -> impl Future<Output = ()> + Send;
+}

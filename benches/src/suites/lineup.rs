@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::harness::{Case, Contender, Settings};
-use crate::runtime::{Chili, Rayon, Runtime, Sequential};
+use crate::runtime::{AsyncExecutor, Chili, Rayon, Runtime, Sequential, StaticExecutor, Tokio};
 use crate::workloads::{RunOn, Workload, sample};
 
 /// A workload and its contenders, ours first.
@@ -39,6 +39,17 @@ impl<W: Workload> Lineup<W> {
         W: RunOn<Rayon> + RunOn<Sequential>,
     {
         Self::new(workload).on::<Rayon>().on::<Sequential>()
+    }
+
+    /// A workload of futures, on every executor.
+    pub fn of_futures(workload: W) -> Self
+    where
+        W: RunOn<Tokio> + RunOn<AsyncExecutor> + RunOn<StaticExecutor>,
+    {
+        Self::new(workload)
+            .on::<Tokio>()
+            .on::<AsyncExecutor>()
+            .on::<StaticExecutor>()
     }
 
     /// Adds the runtime `R` as a contender.

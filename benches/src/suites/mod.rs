@@ -2,10 +2,11 @@
 
 mod fork_join;
 mod lineup;
+mod tasks;
 
 pub use lineup::Lineup;
 
 use crate::harness::Suite;
 
 /// Every suite, in the order that `tsbench all` runs them.
-pub const ALL: &[Suite] = &[fork_join::SUITE];
+pub const ALL: &[Suite] = &[fork_join::SUITE, tasks::SUITE];

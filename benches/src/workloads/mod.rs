@@ -2,6 +2,7 @@
 
 pub mod outside;
 pub mod recursive;
+pub mod tasks;
 mod workload;
 
 pub use workload::{Clock, RunOn, Workload, expect_equal, sample};

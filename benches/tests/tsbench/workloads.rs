@@ -5,9 +5,10 @@ use tsbench::harness::Scale;
 use tsbench::runtime::{Rayon, Runtime};
 use tsbench::workloads::outside::{Installs, Trickle};
 use tsbench::workloads::recursive::{Fib, MatrixMultiply, Queens, ScopeTree, Sort, TreeSum, Uts};
+use tsbench::workloads::tasks::Tasks;
 use tsbench::workloads::{Workload, sample};
 
-fn rejects_work_not_done<W: Workload>(make: fn(Scale) -> W) {
+fn rejects_work_not_done<W: Workload>(make: impl FnOnce(Scale) -> W) {
     let workload = make(Scale::TINY);
     assert!(
         workload.check(workload.prepare()).is_err(),
@@ -30,6 +31,9 @@ fn every_workload_rejects_a_run_that_did_nothing() {
     rejects_work_not_done(Uts::t3);
     rejects_work_not_done(Installs::new);
     rejects_work_not_done(Trickle::new);
+    for tasks in Tasks::all(Scale::TINY) {
+        rejects_work_not_done(|_| tasks);
+    }
 }
 
 #[test]

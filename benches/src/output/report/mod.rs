@@ -1,0 +1,123 @@
+//! One self-contained HTML page: no script, and nothing fetched.
+
+mod charts;
+mod html;
+mod svg;
+
+use std::fmt::Write;
+
+use anyhow::Result;
+
+use self::charts::Gallery;
+use self::html::Text;
+use super::figures::figure;
+use super::grid::{Column, columns, title};
+use crate::harness::{CaseResult, Results, SuiteResult, Unit};
+
+const STYLE: &str = include_str!("style.css");
+
+pub(crate) fn page(results: &Results) -> Result<String> {
+    let mut page = format!(
+        "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
+         <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+         <title>tsbench report</title>\n<style>\n{STYLE}</style>\n<h1>tsbench report</h1>\n"
+    );
+    write_preface(&mut page, results)?;
+    for (index, suite) in results.suites.iter().enumerate() {
+        writeln!(page, "<h2 id=\"suite-{index}\">{}</h2>", Text(&suite.name))?;
+        write_suite(&mut page, suite)?;
+    }
+    Ok(page + "</html>\n")
+}
+
+fn write_preface(page: &mut String, results: &Results) -> Result<()> {
+    let machine = &results.machine;
+    if !machine.release_build {
+        page.push_str("<p class=\"warning\">Built without --release: the times mean little.</p>\n");
+    }
+    let facts = [
+        (
+            "Processor",
+            format!("{}, {} cores", machine.processor, machine.cores),
+        ),
+        ("System", machine.system.clone()),
+        ("Versions", machine.versions.join(", ")),
+    ];
+    let memory = (results.peak_resident_bytes)
+        .map(|bytes| ("Peak memory", figure(bytes as f64, Unit::Bytes)));
+    page.push_str("<dl>\n");
+    for (name, value) in facts.into_iter().chain(memory) {
+        writeln!(page, "<dt>{name}</dt><dd>{}</dd>", Text(&value))?;
+    }
+    page.push_str(
+        "</dl>\n<p>The contenders of a case ran in alternation in one process, and every answer \
+         was checked. Each figure is a median over the rounds. Spread is the distance between \
+         the quartiles, over the median: a ratio that is closer to 1 than the spread is a tie.\
+         </p>\n<nav>",
+    );
+    for (index, suite) in results.suites.iter().enumerate() {
+        write!(page, "<a href=\"#suite-{index}\">{}</a>", Text(&suite.name))?;
+    }
+    Ok(writeln!(page, "</nav>")?)
+}
+
+fn write_suite(page: &mut String, suite: &SuiteResult) -> Result<()> {
+    writeln!(
+        page,
+        "<p>{}. Scale {}.</p>",
+        Text(&suite.about),
+        suite.scale
+    )?;
+    for Gallery {
+        heading,
+        note,
+        figures,
+    } in charts::galleries(&suite.cases)?
+    {
+        writeln!(page, "<h3>{heading}</h3>\n<p>{note}</p>")?;
+        writeln!(page, "<div class=\"gallery\">\n{}</div>", figures.concat())?;
+    }
+    page.push_str("<details>\n<summary>All figures of this suite</summary>\n");
+    let cases: Vec<_> = suite
+        .cases
+        .iter()
+        .map(|case| (case, columns(case)))
+        .collect();
+    for alike in cases.chunk_by(|a, b| headings(&a.1).eq(headings(&b.1))) {
+        write_table(page, alike)?;
+    }
+    Ok(writeln!(page, "</details>")?)
+}
+
+fn headings(columns: &[Column]) -> impl Iterator<Item = &String> {
+    columns.iter().map(|column| &column.heading)
+}
+
+fn write_table(page: &mut String, cases: &[(&CaseResult, Vec<Column>)]) -> Result<()> {
+    page.push_str("<div class=\"scroll\"><table>\n<thead><tr><th>case</th>");
+    for heading in headings(&cases[0].1) {
+        write!(page, "<th>{}</th>", Text(heading))?;
+    }
+    page.push_str("</tr></thead>\n");
+    for (case, columns) in cases {
+        let rows = case.contenders.len();
+        let title = title(&case.name, case.threads, case.parameter.as_ref());
+        let (title, about) = (Text(&title), Text(&case.about));
+        page.push_str("<tbody>\n");
+        for row in 0..rows {
+            page.push_str("<tr>");
+            if row == 0 {
+                write!(
+                    page,
+                    "<th rowspan=\"{rows}\">{title}<small>{about}</small></th>"
+                )?;
+            }
+            for column in columns {
+                write!(page, "<td>{}</td>", Text(&column.cells[row]))?;
+            }
+            page.push_str("</tr>\n");
+        }
+        page.push_str("</tbody>\n");
+    }
+    Ok(writeln!(page, "</table></div>")?)
+}

@@ -1,0 +1,214 @@
+//! Draws the charts, with plotters.
+
+use std::ops::Range;
+
+use anyhow::Result;
+use plotters::coord::Shift;
+use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+
+use crate::harness::Unit;
+use crate::output::figures::figure;
+
+const GRID: RGBColor = RGBColor(226, 230, 234);
+const INK: RGBColor = RGBColor(60, 66, 74);
+
+/// The values of one contender. `None` where it did not take part.
+pub(super) struct Series {
+    pub(super) name: String,
+    pub(super) colour: RGBColor,
+    pub(super) values: Vec<Option<f64>>,
+}
+
+/// Evenly spaced positions along the bottom of a chart.
+pub(super) struct Axis {
+    pub(super) name: String,
+    pub(super) labels: Vec<String>,
+}
+
+/// Starts with Okabe and Ito's colours, which stay apart for colour-blind readers.
+pub(super) fn colour(index: usize) -> RGBColor {
+    const PALETTE: [u32; 10] = [
+        0x0072b2, 0xe69f00, 0x009e73, 0xcc79a7, 0xd55e00, 0x56b4e9, 0x222222, 0x999999, 0x6a3d9a,
+        0xb5b51b,
+    ];
+    let [_, red, green, blue] = PALETTE[index % PALETTE.len()].to_be_bytes();
+    RGBColor(red, green, blue)
+}
+
+/// A figure without the zeros that only show its precision.
+pub(super) fn tick(value: f64, unit: Unit) -> String {
+    let text = figure(value, unit);
+    let digits = text.find([' ', '/']).unwrap_or(text.len());
+    let (number, suffix) = text.split_at(digits);
+    match number.parse::<f64>() {
+        Ok(0.0) | Err(_) => "0".into(),
+        Ok(number) => format!("{number}{suffix}"),
+    }
+}
+
+/// Lines on a scale that starts at zero.
+pub(super) fn lines(x: &Axis, unit: Unit, series: &[Series]) -> Result<String> {
+    let top = values(series).fold(0.0, f64::max);
+    let range = 0.0..if top > 0.0 { 1.1 * top } else { 1.0 };
+    line_chart(x, series, range, 6, |value| value, |y| tick(y, unit))
+}
+
+/// Lines of seconds on a logarithmic scale.
+pub(super) fn log_times(x: &Axis, series: &[Series]) -> Result<String> {
+    let height = |seconds: f64| seconds.max(1e-9).log10();
+    let heights = || values(series).map(height);
+    let bottom = heights().fold(0.0, f64::min).floor();
+    let top = heights().fold(bottom + 1.0, f64::max).ceil();
+    let decades = (top - bottom) as usize + 1;
+    let label = |y| tick(10_f64.powf(y), Unit::Seconds);
+    line_chart(x, series, bottom..top, decades, height, label)
+}
+
+fn line_chart(
+    x: &Axis,
+    series: &[Series],
+    y_range: Range<f64>,
+    y_ticks: usize,
+    height: impl Fn(f64) -> f64,
+    y_label: impl Fn(f64) -> String,
+) -> Result<String> {
+    canvas((358, 230), |area| {
+        let bottom = y_range.start;
+        let mut chart = ChartBuilder::on(area)
+            .margin(10)
+            .x_label_area_size(34)
+            .y_label_area_size(54)
+            .build_cartesian_2d(-0.4..x.labels.len() as f64 - 0.6, y_range)?;
+        chart
+            .configure_mesh()
+            .x_labels(0)
+            .x_desc(&x.name)
+            .y_labels(y_ticks)
+            .y_label_formatter(&|&y| y_label(y))
+            .max_light_lines(0)
+            .bold_line_style(GRID)
+            .axis_style(GRID)
+            .label_style(font(HPos::Center))
+            .draw()?;
+        // More labels than these would run into each other.
+        let stride = x.labels.len().div_ceil(8).max(1);
+        for (index, label) in x.labels.iter().enumerate().step_by(stride) {
+            let (left, top) = chart.backend_coord(&(index as f64, bottom));
+            area.draw_text(label, &font(HPos::Center), (left, top + 12))?;
+        }
+        // Ours is the first, and is drawn last so that nothing hides it.
+        for Series { colour, values, .. } in series.iter().rev() {
+            let points: Vec<_> = (values.iter().enumerate())
+                .filter_map(|(index, value)| Some((index as f64, height((*value)?))))
+                .collect();
+            chart.draw_series([PathElement::new(points.clone(), colour.stroke_width(2))])?;
+            chart.draw_series(
+                points
+                    .iter()
+                    .map(|&point| Circle::new(point, 3, colour.filled())),
+            )?;
+        }
+        Ok(())
+    })
+}
+
+/// A bar from 1 for each ratio, on a logarithmic scale so that half and double look alike.
+pub(super) fn ratio_bars(ours: &str, rows: &[String], series: &[Series]) -> Result<String> {
+    /// Bars end at this power of two, and their labels tell the rest.
+    const REACH: f64 = 3.0;
+    const BAR_PIXELS: f64 = 13.0;
+    const ROW_GAP: f64 = 0.9;
+
+    let bars_of = |row: usize| {
+        series
+            .iter()
+            .filter_map(move |s| Some((s.colour, s.values[row]?)))
+    };
+    let height: f64 = (0..rows.len())
+        .map(|row| bars_of(row).count() as f64 + ROW_GAP)
+        .sum();
+    let longest = rows
+        .iter()
+        .map(|row| row.chars().count())
+        .max()
+        .unwrap_or(0);
+    canvas((556, (height * BAR_PIXELS) as u32 + 48), |area| {
+        let mut chart = ChartBuilder::on(area)
+            .margin_top(22)
+            .margin_left((7 * longest as u32).clamp(90, 220))
+            .x_label_area_size(26)
+            .build_cartesian_2d(-REACH - 0.8..REACH + 0.8, height..0.0)?;
+        chart
+            .configure_mesh()
+            .disable_y_mesh()
+            .x_labels(2 * REACH as usize + 2)
+            .x_label_formatter(&|x| x.exp2().to_string())
+            .max_light_lines(0)
+            .bold_line_style(GRID)
+            .axis_style(GRID)
+            .label_style(font(HPos::Center))
+            .draw()?;
+        let (centre, _) = chart.backend_coord(&(0.0, 0.0));
+        area.draw_text(
+            &format!("← {ours} faster"),
+            &font(HPos::Right),
+            (centre - 10, 12),
+        )?;
+        area.draw_text(
+            &format!("{ours} slower →"),
+            &font(HPos::Left),
+            (centre + 10, 12),
+        )?;
+
+        let mut y = 0.0;
+        for (row, name) in rows.iter().enumerate() {
+            let (_, rule) = chart.backend_coord(&(0.0, y));
+            area.draw(&PathElement::new([(0, rule), (556, rule)], GRID))?;
+            y += ROW_GAP / 2.0;
+            let (_, middle) = chart.backend_coord(&(0.0, y + bars_of(row).count() as f64 / 2.0));
+            area.draw_text(name, &font(HPos::Left), (0, middle))?;
+            for (colour, ratio) in bars_of(row) {
+                let end = ratio.log2().clamp(-REACH, REACH);
+                chart.draw_series([Rectangle::new(
+                    [(0.0, y + 0.1), (end, y + 0.9)],
+                    colour.filled(),
+                )])?;
+                let (side, gap) = if ratio < 1.0 {
+                    (HPos::Right, -4)
+                } else {
+                    (HPos::Left, 4)
+                };
+                let (left, top) = chart.backend_coord(&(end, y + 0.5));
+                area.draw_text(&format!("{ratio:.2}"), &font(side), (left + gap, top))?;
+                y += 1.0;
+            }
+            y += ROW_GAP / 2.0;
+        }
+        chart.draw_series([PathElement::new([(0.0, 0.0), (0.0, height)], INK)])?;
+        Ok(())
+    })
+}
+
+fn values(series: &[Series]) -> impl Iterator<Item = f64> {
+    series
+        .iter()
+        .flat_map(|series| series.values.iter().flatten().copied())
+}
+
+fn font(alignment: HPos) -> TextStyle<'static> {
+    let font = ("sans-serif", 15).into_font().color(&INK);
+    font.pos(Pos::new(alignment, VPos::Center))
+}
+
+fn canvas(
+    size: (u32, u32),
+    draw: impl FnOnce(&DrawingArea<SVGBackend<'_>, Shift>) -> Result<()>,
+) -> Result<String> {
+    let mut svg = String::new();
+    let area = SVGBackend::with_string(&mut svg, size).into_drawing_area();
+    draw(&area)?;
+    area.present()?;
+    drop(area);
+    Ok(svg)
+}
