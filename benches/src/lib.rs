@@ -4,9 +4,11 @@
 //! - [`runtime`] puts every scheduler behind the same traits.
 //! - [`workloads`] are written once against those traits.
 //! - [`suites`] pair workloads with runtimes.
+//! - [`collections`] is the suite for stacks, queues and deques, with its baselines.
 //! - [`cli`] is the `tsbench` command.
 
 pub mod cli;
+pub mod collections;
 mod distinct;
 pub mod harness;
 mod output;

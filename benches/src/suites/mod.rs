@@ -9,4 +9,4 @@ pub use lineup::Lineup;
 use crate::harness::Suite;
 
 /// Every suite, in the order that `tsbench all` runs them.
-pub const ALL: &[Suite] = &[fork_join::SUITE, tasks::SUITE];
+pub const ALL: &[Suite] = &[fork_join::SUITE, tasks::SUITE, crate::collections::SUITE];

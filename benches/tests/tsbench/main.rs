@@ -1,5 +1,6 @@
 //! The harness, the workloads' answers and the command. Nothing here asserts on speed.
 
+mod collections;
 mod command;
 mod harness;
 mod peers;
