@@ -23,6 +23,7 @@ mod segment;
 pub use scan::{Candidate, Scan, Search, Vacancy};
 
 use crate::registry::Registry;
+use crate::sync::pin;
 use crate::{Interval, reclaim};
 use crossbeam_utils::Backoff;
 use pool::Pool;
@@ -89,7 +90,7 @@ pub fn remove<C, T>(
 ) -> Option<T> {
     let backoff = Backoff::new();
     loop {
-        let scan = Scan(crossbeam_epoch::pin());
+        let scan = Scan(pin());
         match choose(&scan, collection) {
             Choice::Take(candidate) => {
                 if let Some(value) = candidate.found.take(&scan.0) {
@@ -110,7 +111,7 @@ pub fn remove<C, T>(
 /// Whether there was a moment during the call when none of `sides` held a stamped element.
 #[inline]
 pub fn are_empty<T, const N: usize>(sides: [&Pools<T>; N]) -> bool {
-    let empty = Scan(crossbeam_epoch::pin()).is_empty(sides);
+    let empty = Scan(pin()).is_empty(sides);
     if empty {
         reclaim::catch_up();
     }

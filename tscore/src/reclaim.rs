@@ -4,7 +4,7 @@
 //! nothing while no thread pins. A drained collection would keep its garbage for as long as its
 //! threads are idle.
 
-use crossbeam_epoch::Guard;
+use crate::sync::{Guard, pin};
 use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -33,10 +33,14 @@ pub(crate) unsafe fn retire<G>(garbage: *mut G, bytes: usize, guard: &Guard) {
     KEPT_BYTES.set(KEPT_BYTES.get() + bytes);
     if KEPT_BYTES.get() >= BATCH_BYTES {
         KEPT_BYTES.set(0);
-        BACKLOG.fetch_add(1, Relaxed);
-        guard.defer(|| BACKLOG.fetch_sub(1, Relaxed));
-        guard.flush();
+        pass_on_batch(guard);
     }
+}
+
+fn pass_on_batch(guard: &Guard) {
+    BACKLOG.fetch_add(1, Relaxed);
+    guard.defer(|| BACKLOG.fetch_sub(1, Relaxed));
+    guard.flush();
 }
 
 /// Frees the garbage that piled up behind a thread that was preempted while pinned. For a thread
@@ -50,13 +54,18 @@ pub(crate) fn catch_up() {
 
 #[cold]
 fn collect_backlog() {
-    // Each flush can advance the epoch by one. If three free nothing, some thread is still pinned.
+    // Each flush can advance the epoch by one. If three free nothing, a thread is still pinned.
     let (mut least, mut fruitless) = (BACKLOG.load(Relaxed), 0);
-    while least > 0 && fruitless < 3 {
-        crossbeam_epoch::pin().flush();
-        match BACKLOG.load(Relaxed) {
-            backlog if backlog < least => (least, fruitless) = (backlog, 0),
-            _ => fruitless += 1,
+    while fruitless < 3 {
+        let guard = &pin();
+        guard.flush();
+        let backlog = BACKLOG.load(Relaxed);
+        if backlog + 1 < least {
+            // The collector's records of the batches just freed are now garbage themselves.
+            pass_on_batch(guard);
+            (least, fruitless) = (backlog + 1, 0);
+        } else {
+            fruitless += 1;
         }
     }
 }

@@ -5,8 +5,7 @@
 
 use crate::reclaim::retire;
 use crate::seat::{Claim, Seat};
-use crate::sync::{AtomicBool, AtomicPtr, MODEL, Relaxed, SeqCst, thread_local};
-use crossbeam_epoch::Guard;
+use crate::sync::{AtomicBool, AtomicPtr, Guard, MODEL, Relaxed, SeqCst, pin, thread_local};
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
@@ -85,7 +84,7 @@ impl<P: Default> Registry<P> {
     /// The entry of a seat, made if need be. It must not be used once `claim` is gone.
     #[cold]
     fn entry_of(&self, claim: &Claim) -> &Entry<P> {
-        let (seat, guard) = (claim.seat(), &crossbeam_epoch::pin());
+        let (seat, guard) = (claim.seat(), &pin());
         let entry = match self.roster(guard).search(seat) {
             Ok(entry) => entry,
             Err(_) => {

@@ -1,5 +1,13 @@
 //! The primitives that `--cfg ts_shuttle` replaces, so that tests can choose the schedule.
 
+#[cfg(ts_shuttle)]
+mod eager_epoch;
+
+#[cfg(not(ts_shuttle))]
+pub(crate) use crossbeam_epoch::{Guard, pin};
+#[cfg(ts_shuttle)]
+pub(crate) use eager_epoch::{Guard, pin};
+
 pub(crate) use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 
 #[cfg(not(ts_shuttle))]
@@ -28,7 +36,10 @@ pub(crate) fn scatter(bound: usize) -> usize {
         calls.set(calls.get() + 1);
         calls.get().wrapping_add(calls.as_ptr().addr() as u64)
     });
-    ((u128::from(seed.wrapping_mul(GOLDEN_RATIO)) * bound as u128) >> 64) as usize
+    // Two rounds, or each result would all but determine the next.
+    let mixed = seed.wrapping_mul(GOLDEN_RATIO);
+    let mixed = (mixed ^ mixed >> 32).wrapping_mul(GOLDEN_RATIO);
+    ((u128::from(mixed) * bound as u128) >> 64) as usize
 }
 
 #[cfg(ts_shuttle)]

@@ -6,7 +6,7 @@
 use super::Clock;
 use crate::Interval;
 use crate::registry::Registry;
-use crate::sync::{AtomicU64, SeqCst};
+use crate::sync::{AtomicU64, SeqCst, pin};
 use crossbeam_utils::CachePadded;
 use std::fmt;
 
@@ -41,7 +41,7 @@ impl Clock for StutterClock {
 
     #[inline]
     fn now(&self) -> u64 {
-        let guard = &crossbeam_epoch::pin();
+        let guard = &pin();
         let fold_into_floor = |counter: &CachePadded<AtomicU64>| {
             self.floor.fetch_max(counter.load(SeqCst), SeqCst);
             true

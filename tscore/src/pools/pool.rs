@@ -13,8 +13,7 @@
 use super::segment::{Segment, Sighting, State, UNSTAMPED, finite};
 use crate::Interval;
 use crate::reclaim::retire;
-use crate::sync::{AcqRel, Acquire, AtomicPtr, Relaxed, SeqCst};
-use crossbeam_epoch::Guard;
+use crate::sync::{AcqRel, Acquire, AtomicPtr, Guard, Relaxed, SeqCst, pin};
 use std::marker::PhantomData;
 use std::ptr;
 
@@ -148,7 +147,7 @@ impl<T> Pool<T> {
     /// For the owner: starts a new segment.
     #[cold]
     fn append(&self) {
-        let guard = &crossbeam_epoch::pin();
+        let guard = &pin();
         let full = self.end(&self.newest, guard);
         let new = full.get().successor();
         new.older.store(full.0, Relaxed);
@@ -164,7 +163,7 @@ impl<T> Pool<T> {
     /// Otherwise a stack that grows in waves would spend a segment on each wave's few survivors.
     #[cold]
     fn step_back(&self) {
-        let guard = &crossbeam_epoch::pin();
+        let guard = &pin();
         let newest = self.end(&self.newest, guard);
         let pushes = newest.get().pushes(newest.get().state());
         let older = || Link::follow(&newest.get().older, guard);

@@ -4,9 +4,8 @@ use super::Pools;
 use super::pool::{Found, Look, Pool};
 use super::segment::{LAST_READING, UNSTAMPED};
 use crate::registry::Roster;
-use crate::sync::scatter;
+use crate::sync::{Guard, scatter};
 use crate::{Clock, Interval};
-use crossbeam_epoch::Guard;
 use std::fmt;
 
 /// One attempt to remove an element. Nothing that it has seen is freed before it ends.

@@ -1,0 +1,60 @@
+//! Stands in for crossbeam-epoch under shuttle, whose threads would all share one real pin.
+//!
+//! It frees garbage at the first moment that crossbeam's contract allows, so that a schedule which
+//! uses memory after that moment really does use freed memory.
+
+use std::cell::RefCell;
+use std::collections::{BTreeSet, VecDeque};
+
+#[derive(Default)]
+struct Collector {
+    /// The number of the latest pin.
+    now: u64,
+    pins: BTreeSet<u64>,
+    garbage: VecDeque<(u64, Box<dyn FnOnce()>)>,
+}
+
+// Shuttle runs all the threads of a schedule on one real thread.
+std::thread_local!(static COLLECTOR: RefCell<Collector> = RefCell::default());
+
+#[derive(Debug)]
+pub(crate) struct Guard(u64);
+
+pub(crate) fn pin() -> Guard {
+    COLLECTOR.with_borrow_mut(|collector| {
+        collector.now += 1;
+        collector.pins.insert(collector.now);
+        Guard(collector.now)
+    })
+}
+
+impl Guard {
+    pub(crate) fn defer<R>(&self, work: impl FnOnce() -> R + 'static) {
+        // SAFETY: `work` borrows nothing.
+        unsafe { self.defer_unchecked(work) }
+    }
+
+    /// # Safety
+    ///
+    /// `work` must be sound to run at any later time.
+    pub(crate) unsafe fn defer_unchecked<R>(&self, work: impl FnOnce() -> R) {
+        let work: Box<dyn FnOnce() + '_> = Box::new(|| drop(work()));
+        // SAFETY: only the lifetime changes, which the caller allows.
+        let work: Box<dyn FnOnce()> = unsafe { std::mem::transmute(work) };
+        COLLECTOR.with_borrow_mut(|collector| collector.garbage.push_back((collector.now, work)));
+    }
+
+    pub(crate) fn flush(&self) {}
+}
+
+impl Drop for Guard {
+    fn drop(&mut self) {
+        COLLECTOR.with_borrow_mut(|collector| {
+            collector.pins.remove(&self.0);
+            let oldest_pin = collector.pins.first().copied().unwrap_or(u64::MAX);
+            while let Some((_, work)) = collector.garbage.pop_front_if(|it| it.0 < oldest_pin) {
+                work();
+            }
+        });
+    }
+}

@@ -1,0 +1,176 @@
+//! Memory follows what a collection holds. Each test has a process, and so a count, of its own.
+
+use crate::subject::{End, KINDS, Kind, Subject};
+use std::sync::Barrier;
+use std::thread;
+use testkit::{CountingAllocator, in_own_process};
+
+#[global_allocator]
+static ALLOCATOR: CountingAllocator = CountingAllocator;
+
+/// Room for the garbage that the collector may hold when all is calm.
+const SLACK: usize = 256 << 10;
+
+struct Baseline(usize);
+
+impl Baseline {
+    fn now() -> Self {
+        Self(CountingAllocator::live_bytes())
+    }
+
+    #[track_caller]
+    fn assert_within(&self, allowed: usize, kind: Kind) {
+        let growth = CountingAllocator::live_bytes().saturating_sub(self.0);
+        assert!(growth <= allowed, "{kind:?} grew by {growth} bytes");
+    }
+}
+
+fn push_many(subject: &Subject<u64>, count: u64) {
+    (0..count).for_each(|value| subject.push(End::Right, value));
+}
+
+fn pop_many(subject: &Subject<u64>, end: End, count: u64) {
+    (0..count).for_each(|_| assert!(subject.pop(end).is_some()));
+}
+
+#[test]
+fn memory_is_flat_over_ten_million_operations() {
+    in_own_process(|| {
+        for kind in KINDS {
+            let (subject, baseline) = (kind.build(), Baseline::now());
+            push_many(&subject, 100);
+            for round in 0..50_000 {
+                for &end in kind.push_ends().iter().cycle().skip(round % 3).take(100) {
+                    subject.push(end, 0);
+                }
+                pop_many(
+                    &subject,
+                    kind.pop_ends()[round % kind.pop_ends().len()],
+                    100,
+                );
+                baseline.assert_within(SLACK, kind);
+            }
+        }
+    });
+}
+
+#[test]
+fn memory_comes_back_after_a_burst_though_the_threads_stay_idle() {
+    in_own_process(|| {
+        for kind in KINDS.into_iter().chain([Kind::Rts]) {
+            let (subject, baseline, idle) = (kind.build(), Baseline::now(), Barrier::new(3));
+            let burst = || {
+                push_many(&subject, 100_000);
+                // As if preempted within an operation: nothing can be freed meanwhile.
+                let pinned = crossbeam_epoch::pin();
+                pop_many(&subject, End::Left, 100_000);
+                drop(pinned);
+                (0..2).for_each(|_| _ = idle.wait());
+            };
+            thread::scope(|scope| {
+                (0..2).for_each(|_| _ = scope.spawn(burst));
+                idle.wait();
+                assert_eq!(subject.pop(End::Left), None);
+                let growth = std::panic::catch_unwind(|| baseline.assert_within(SLACK, kind));
+                idle.wait();
+                growth.unwrap();
+            });
+        }
+    });
+}
+
+#[test]
+fn memory_is_flat_over_thousands_of_short_lived_threads() {
+    in_own_process(|| {
+        let (subjects, baseline) = (KINDS.map(Kind::build), Baseline::now());
+        for _ in 0..3_000 {
+            let work = || subjects.iter().for_each(|subject| push_many(subject, 5));
+            thread::scope(|scope| scope.spawn(work).join().unwrap());
+            for (subject, kind) in subjects.iter().zip(KINDS) {
+                pop_many(subject, End::Left, 5);
+                baseline.assert_within(SLACK, kind);
+            }
+        }
+    });
+}
+
+#[test]
+fn pools_are_given_up_after_a_crowd_of_threads() {
+    const THREADS: usize = 600;
+    in_own_process(|| {
+        let (subjects, baseline) = (KINDS.map(Kind::build), Baseline::now());
+        let all_pushed = Barrier::new(THREADS);
+        let work = || {
+            subjects.iter().for_each(|subject| push_many(subject, 3));
+            all_pushed.wait();
+        };
+        thread::scope(|scope| {
+            let threads: Vec<_> = (0..THREADS).map(|_| scope.spawn(work)).collect();
+            threads
+                .into_iter()
+                .for_each(|thread| thread.join().unwrap());
+        });
+        for subject in &subjects {
+            pop_many(subject, End::Left, 3 * THREADS as u64);
+            // The collector frees what it kept for each thread only as it is used.
+            (0..20_000).for_each(|_| assert!(subject.is_empty()));
+        }
+        baseline.assert_within(SLACK, Kind::Queue);
+    });
+}
+
+/// Each wave leaves one element under a heap of taken ones.
+#[test]
+fn taken_elements_leave_no_trail() {
+    const WAVES: usize = 10_000;
+    in_own_process(|| {
+        for kind in [Kind::Stack, Kind::Deque] {
+            for height in [2, 33, 70] {
+                let (subject, baseline) = (kind.build(), Baseline::now());
+                for _ in 0..WAVES {
+                    push_many(&subject, height);
+                    pop_many(&subject, End::Right, height - 1);
+                }
+                baseline.assert_within(SLACK + WAVES * 80, kind);
+            }
+        }
+    });
+}
+
+#[test]
+fn dropped_collections_leave_nothing_behind() {
+    in_own_process(|| {
+        let baseline = Baseline::now();
+        for kind in KINDS.into_iter().cycle().take(30_000) {
+            let subject = kind.build();
+            push_many(&subject, 50);
+            pop_many(&subject, End::Left, 25);
+            drop(subject);
+            baseline.assert_within(SLACK, kind);
+        }
+    });
+}
+
+#[test]
+fn a_new_collection_allocates_nothing() {
+    let before = CountingAllocator::allocations_on_this_thread();
+    drop((
+        tsstack::TsStack::<u64>::new(),
+        tsqueue::TsQueue::<u64>::new(),
+        tsdeque::TsDeque::<u64>::new(),
+    ));
+    assert_eq!(CountingAllocator::allocations_on_this_thread(), before);
+}
+
+#[test]
+fn ten_million_elements_are_dropped_on_a_small_stack() {
+    in_own_process(|| {
+        for kind in KINDS {
+            let (baseline, subject) = (Baseline::now(), kind.build());
+            push_many(&subject, 10_000_000);
+            let small_stack = thread::Builder::new().stack_size(64 << 10);
+            small_stack.spawn(|| drop(subject)).unwrap().join().unwrap();
+            baseline.assert_within(SLACK, kind);
+        }
+    });
+}
