@@ -42,7 +42,7 @@ fn bench(criterion: &mut Criterion, suite: &str, case: Case) {
         let (mut contender, mut sampler) = (Some(contender), None);
         group.bench_function(id, |bencher| {
             let sampler = sampler.get_or_insert_with(|| contender.take().unwrap().start().unwrap());
-            bencher.iter_custom(|runs| (0..runs).map(|_| sampler().unwrap().time).sum());
+            bencher.iter_custom(|runs| (0..runs).map(|_| sampler.sample().unwrap().time).sum());
         });
     }
     group.finish();

@@ -15,3 +15,5 @@ mod output;
 pub mod runtime;
 pub mod suites;
 pub mod workloads;
+
+pub use anyhow::Result;

@@ -8,6 +8,9 @@ use clap::{Arg, ArgMatches, Args, Command, FromArgMatches};
 use crate::harness::{Method, Rounds, Scale, Settings, Suite, cores};
 
 const MAX_THREADS: usize = 1024;
+const ALL: &str = "all";
+const TRACE: &str = "trace";
+const OUTPUT: &str = "output";
 const FILTER: &str = "FILTER";
 const EXAMPLES: &str = "\
 With no command, tsbench runs a short comparison.
@@ -24,6 +27,8 @@ pub(super) struct Request {
     pub(super) suites: Vec<Suite>,
     pub(super) filters: Vec<String>,
     pub(super) flags: Flags,
+    /// Where to write a trace, in place of measuring.
+    pub(super) trace: Option<PathBuf>,
 }
 
 #[derive(Debug, Args)]
@@ -94,13 +99,14 @@ pub(super) fn parse(suites: &[Suite]) -> Request {
     let flags = Flags::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let is_chosen = |suite: &&Suite| match matches.subcommand_name() {
         None => suite.by_default,
-        Some(name) => name == "all" || name == suite.name,
+        Some(name) => name == ALL || name == TRACE || name == suite.name,
     };
     Request {
         suites: suites.iter().filter(is_chosen).copied().collect(),
         filters: matches
             .subcommand()
             .map_or(Vec::new(), |(_, sub)| filters(sub)),
+        trace: (matches.subcommand_matches(TRACE)).and_then(|sub| sub.get_one(OUTPUT).cloned()),
         flags,
     }
 }
@@ -111,12 +117,22 @@ fn command(suites: &[Suite]) -> Command {
         let filter = Arg::new(FILTER).num_args(0..).help(help);
         Command::new(name).about(about).arg(filter)
     };
+    let case = Arg::new(FILTER).value_name("CASE").required(true);
+    let output = Arg::new(OUTPUT).short('o').long(OUTPUT).value_name("FILE");
+    let output = output
+        .default_value("trace.json")
+        .value_parser(clap::value_parser!(PathBuf));
+    let trace = Command::new(TRACE)
+        .about("Run one case once and write a Chrome trace, for Perfetto (cargo feature `trace`)")
+        .arg(case.help("The name of the case, from any suite"))
+        .arg(output.help("Where to write the trace"));
     Flags::augment_args(Command::new("tsbench"))
         .version(env!("CARGO_PKG_VERSION"))
         .about(env!("CARGO_PKG_DESCRIPTION"))
         .after_help(EXAMPLES)
         .subcommands(suites.iter().map(|suite| runner(suite.name, suite.about)))
-        .subcommand(runner("all", "Every suite"))
+        .subcommand(runner(ALL, "Every suite"))
+        .subcommand(trace)
 }
 
 fn filters(matches: &ArgMatches) -> Vec<String> {

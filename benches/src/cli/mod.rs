@@ -4,6 +4,7 @@ mod arguments;
 mod destination;
 mod run;
 mod selection;
+mod trace;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -33,18 +34,23 @@ pub fn main(suites: &[Suite]) -> ExitCode {
     }
 }
 
-fn serve(
-    Request {
+fn serve(request: &Request) -> ExitCode {
+    let Request {
         suites,
         filters,
         flags,
-    }: &Request,
-) -> ExitCode {
-    match selection::select(suites, &flags.settings(), filters, &flags.contenders) {
-        Err(error) => finish(Err(error), USAGE.into()),
-        Ok(plan) if flags.list => finish(run::list(&plan), ExitCode::FAILURE),
-        Ok(plan) => finish(run::run(plan, flags), ExitCode::FAILURE),
-    }
+        ..
+    } = request;
+    let plan = match selection::select(suites, &flags.settings(), filters, &flags.contenders) {
+        Ok(plan) => plan,
+        Err(error) => return finish(Err(error), USAGE.into()),
+    };
+    let outcome = match &request.trace {
+        _ if flags.list => run::list(&plan),
+        Some(path) => trace::write(plan, path),
+        None => run::run(plan, flags),
+    };
+    finish(outcome, ExitCode::FAILURE)
 }
 
 fn finish(outcome: Result<()>, failure: ExitCode) -> ExitCode {

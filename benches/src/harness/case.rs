@@ -1,6 +1,6 @@
 //! What there is to measure. Listing cases is cheap: nothing is set up until a contender starts.
 
-use std::fmt;
+use std::{fmt, io};
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
@@ -91,21 +91,36 @@ pub struct Parameter {
     pub value: f64,
 }
 
-/// Does the work once, checks the answer, and says how long it took.
-pub type Sampler = Box<dyn FnMut() -> Result<Sample>>;
+/// A contender that has been set up.
+pub trait Sampler {
+    /// Does the work once, checks the answer, and says how long it took.
+    fn sample(&mut self) -> Result<Sample>;
+
+    /// The Chrome trace JSON of the runs so far, if this contender records one.
+    fn trace(&self) -> Option<io::Result<Vec<u8>>> {
+        None
+    }
+}
+
+impl<F: FnMut() -> Result<Sample>> Sampler for F {
+    fn sample(&mut self) -> Result<Sample> {
+        self()
+    }
+}
 
 /// One way to do the work of a case.
 pub struct Contender {
     /// What `--contenders` matches.
     pub name: String,
-    start: Box<dyn FnOnce() -> Result<Sampler>>,
+    start: Box<dyn FnOnce() -> Result<Box<dyn Sampler>>>,
 }
 
 impl Contender {
-    /// `start` sets up what all rounds share, such as a pool, and returns the sampler.
+    /// `start` sets up what all rounds share, such as a pool, and returns the sampler,
+    /// which may be a closure.
     pub fn new<S>(name: impl Into<String>, start: impl FnOnce() -> Result<S> + 'static) -> Self
     where
-        S: FnMut() -> Result<Sample> + 'static,
+        S: Sampler + 'static,
     {
         Self {
             name: name.into(),
@@ -114,7 +129,7 @@ impl Contender {
     }
 
     /// Sets the contender up. Dropping the sampler tears it down.
-    pub fn start(self) -> Result<Sampler> {
+    pub fn start(self) -> Result<Box<dyn Sampler>> {
         (self.start)()
     }
 }

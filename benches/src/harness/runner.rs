@@ -53,9 +53,9 @@ pub fn measure(case: Case, method: Method) -> Result<CaseResult> {
         let name = contender.name.clone();
         let mut sampler = contender.start().with_context(|| blame(&name))?;
         let (warm_up, peak_heap) = if method.memory {
-            HeapMeter::peak_during(&mut sampler)
+            HeapMeter::peak_during(|| sampler.sample())
         } else {
-            (sampler(), None)
+            (sampler.sample(), None)
         };
         warm_up.with_context(|| blame(&name))?;
         entrants.push((name, sampler, peak_heap, Vec::new()));
@@ -68,7 +68,7 @@ pub fn measure(case: Case, method: Method) -> Result<CaseResult> {
         for turn in 0..count {
             let (name, sampler, _, samples) = &mut entrants[(round + turn) % count];
             thread::sleep(SETTLE);
-            samples.push(sampler().with_context(|| blame(name))?);
+            samples.push(sampler.sample().with_context(|| blame(name))?);
         }
         if method.rounds.are_enough(round + 1, start.elapsed()) {
             break;

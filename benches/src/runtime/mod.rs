@@ -4,6 +4,7 @@
 
 mod async_executor;
 mod chili;
+mod probed;
 mod rayon_like;
 mod sequential;
 mod tokio;
@@ -13,6 +14,7 @@ mod unwrapped;
 pub use self::async_executor::{AsyncExecutor, StaticExecutor};
 pub use self::chili::Chili;
 pub use self::tokio::Tokio;
+pub use probed::{Probed, Timeline};
 pub use rayon_like::Rayon;
 pub use sequential::Sequential;
 pub use traits::{Detach, Executor, Fork, Runtime, STACK_SIZE, Scoped, Spawner};

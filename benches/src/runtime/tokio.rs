@@ -61,6 +61,7 @@ impl Spawner for TokioSpawner {
 
     #[inline]
     fn yield_now(self) -> impl Future<Output = ()> + Send {
-        tokio::task::yield_now()
+        // Measured a little faster on tokio than its own, which defers the wake.
+        futures_lite::future::yield_now()
     }
 }

@@ -1,5 +1,7 @@
 //! What a workload may ask of a scheduler.
 
+use std::io;
+
 use anyhow::Result;
 
 /// The stack of every thread that runs a workload. Pages that are never touched cost nothing.
@@ -12,6 +14,11 @@ pub trait Runtime: Sized + Sync + 'static {
 
     /// Starts it so that `threads` threads run jobs.
     fn start(threads: usize) -> Result<Self>;
+
+    /// The Chrome trace JSON of what it has run, if it records one.
+    fn trace(&self) -> Option<io::Result<Vec<u8>>> {
+        None
+    }
 }
 
 /// A scheduler with a `join`.

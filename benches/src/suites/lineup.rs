@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::hosted::hosted;
 use crate::harness::{Case, Contender, Settings};
 use crate::runtime::{AsyncExecutor, Chili, Rayon, Runtime, Sequential, StaticExecutor, Tokio};
 use crate::workloads::{RunOn, Workload, sample};
@@ -58,10 +59,8 @@ impl<W: Workload> Lineup<W> {
         W: RunOn<R>,
     {
         self.contenders.push(|workload, threads| {
-            Contender::new(R::NAME, move || {
-                let runtime = R::start(threads)?;
-                Ok(move || sample(&*workload, &runtime))
-            })
+            let start = move || R::start(threads);
+            hosted(R::NAME, start, move |runtime| sample(&*workload, runtime))
         });
         self
     }

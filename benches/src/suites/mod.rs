@@ -1,6 +1,7 @@
 //! The suites. To add one, write a function that lists its cases and name it in [`ALL`].
 
 mod fork_join;
+mod hosted;
 mod lineup;
 mod tasks;
 

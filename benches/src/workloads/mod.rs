@@ -1,5 +1,8 @@
 //! The work that is timed. Each workload is written once, generic over the runtime.
 
+pub mod busy;
+pub mod handoff;
+pub mod mixed;
 pub mod outside;
 pub mod recursive;
 pub mod tasks;

@@ -224,7 +224,7 @@ fn every_case_runs_at_odd_thread_counts_and_reports_its_figures() {
         let runs = case
             .contenders
             .into_iter()
-            .map(|c| c.start().unwrap()().unwrap());
+            .map(|c| c.start().unwrap().sample().unwrap());
         let samples: Vec<_> = runs.collect();
         let has = |metric| samples[0].metrics.iter().any(|m| m.name == metric);
         let (is_queue, removes) = (name.starts_with("queue"), !name.contains("producer-only"));

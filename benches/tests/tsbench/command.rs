@@ -1,7 +1,7 @@
 //! The command, as a user runs it.
 
 use std::process::{Command, Output};
-use std::{env, io};
+use std::{env, fs, io};
 
 use testkit::watchdog;
 use tsbench::harness::{CaseResult, Results};
@@ -155,5 +155,58 @@ fn a_closed_pipe_ends_it_quietly() {
             stderr.lines().all(|line| line.starts_with("warning: ")),
             "{stderr}"
         );
+    }
+}
+
+#[test]
+fn the_report_is_one_page_that_fetches_nothing() {
+    let parent = tempfile::tempdir().unwrap();
+    let folder = parent.path().join("new folder");
+    stdout(command(&format!("fork-join fib -t 1,2 {TINY} --report")).arg(&folder));
+    assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
+    let page = fs::read_to_string(folder.join("index.html")).unwrap();
+    for text in [
+        "<svg",
+        "Time against peers",
+        "Scaling",
+        "rustc 1.",
+        "rayon 1.",
+        "fib(18)",
+    ] {
+        assert!(page.contains(text), "no {text:?}");
+    }
+    for text in ["src=", "<link", "<script", "url(", "href=\"http"] {
+        assert!(!page.contains(text), "{text:?}");
+    }
+}
+
+#[test]
+fn a_report_that_cannot_be_written_fails_before_anything_is_measured() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let output = run(command(&format!("fork-join fib {TINY} --report")).arg(file.path()));
+    assert_eq!(output.status.code(), Some(1));
+    assert!(output.stdout.is_empty());
+    assert!(String::from_utf8_lossy(&output.stderr).contains("cannot make the folder"));
+}
+
+#[test]
+fn trace_writes_chrome_json_or_says_how_to_get_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let output = run(command("trace scope-tree -t 2 --scale 0.001").current_dir(&folder));
+    let stderr = String::from_utf8(output.stderr).unwrap();
+    let trace = fs::read(folder.path().join("trace.json"));
+    if cfg!(feature = "trace") {
+        assert!(output.status.success(), "{stderr}");
+        let trace: serde_json::Value = serde_json::from_slice(&trace.unwrap()).unwrap();
+        let events = trace
+            .get("traceEvents")
+            .unwrap_or(&trace)
+            .as_array()
+            .unwrap();
+        assert!(events.len() > 2, "{trace}");
+    } else {
+        assert_eq!(output.status.code(), Some(1));
+        assert!(stderr.contains("--features trace"), "{stderr}");
+        assert!(trace.is_err());
     }
 }

@@ -4,4 +4,5 @@ mod collections;
 mod command;
 mod harness;
 mod peers;
+mod probe;
 mod workloads;

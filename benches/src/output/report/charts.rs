@@ -139,7 +139,7 @@ fn ratios(family: &Family) -> Result<Vec<String>> {
         let series = family.across(&cases, |contender| contender.ratio);
         let ours = family.names[0];
         let caption = format!(
-            "{ours} over each other, {}",
+            "{ours} against the others, {}",
             threads_label(cases[0].threads)
         );
         framed(

@@ -121,3 +121,63 @@ fn write_table(page: &mut String, cases: &[(&CaseResult, Vec<Column>)]) -> Resul
     }
     Ok(writeln!(page, "</table></div>")?)
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+    use crate::harness::{Case, Contender, Distribution, Machine, Method, Rounds, Sample, measure};
+
+    /// A page with every kind of chart, in which every name is `text` and every time is `time`.
+    fn page_of(text: &'static [&'static str; 1], time: Duration) -> String {
+        let [name] = *text;
+        let contender = |name: String| {
+            let waits = Distribution::of(vec![time]).unwrap();
+            let sample = Sample::new(time)
+                .metric(text[0], Unit::Count, 0.0)
+                .waits(waits);
+            Contender::new(name, || Ok(move || Ok(sample.clone())))
+        };
+        let case = |threads| {
+            let case = Case::new(name, name, threads).measuring(name);
+            case.contender(contender(name.into()))
+                .contender(contender(format!("{name}2")))
+        };
+        let swept = case(1).parameter(name, Unit::Seconds, 0.0);
+        let method = Method {
+            rounds: Rounds::Exactly(1),
+            memory: false,
+        };
+        let cases = [case(1).counting(text), case(1), case(2), swept];
+        let results = Results {
+            machine: Machine {
+                processor: name.into(),
+                ..Machine::detect()
+            },
+            peak_resident_bytes: None,
+            suites: vec![SuiteResult {
+                name: name.into(),
+                about: name.into(),
+                scale: 1.0,
+                cases: cases.map(|case| measure(case, method).unwrap()).into(),
+            }],
+        };
+        page(&results).unwrap()
+    }
+
+    #[test]
+    fn names_stay_text_in_every_kind_of_chart() {
+        let page = page_of(&["<script>\"&"], Duration::from_millis(1));
+        assert_eq!(page.matches("<h3>").count(), 5);
+        assert!(page.contains("&#60;script&#62;&#34;&#38;"));
+        assert!(!page.contains("<script"));
+    }
+
+    #[test]
+    fn times_of_zero_are_drawn() {
+        let page = page_of(&["case"], Duration::ZERO);
+        assert_eq!(page.matches("<h3>").count(), 5);
+        assert!(!page.contains("NaN"));
+    }
+}
