@@ -1,0 +1,360 @@
+//! The right end of a deque.
+
+use super::bias::{Habit, owner_fence};
+use super::item::Item;
+use super::ring::{Ring, Slot};
+use super::shared::{Shared, distance};
+use super::sync::or_in_models;
+use super::thief::Thief;
+use std::cell::Cell;
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use tscore::Interval;
+use tscore::time::{MachineTime, TimeSource};
+
+const MIN_CAPACITY: usize = or_in_models(64, 2);
+/// Rings up to this size, 24 KiB, are not worth shrinking.
+const KEPT_CAPACITY: usize = or_in_models(1024, 2);
+
+/// Pushes from one reading of the clock to the next. A reading costs about as much as two fences
+/// or three biased joins, so either way it adds a few percent at most.
+const FENCED_PERIOD: usize = 32;
+const BIASED_PERIOD: usize = 512;
+
+/// Pushes and pops the newest items of a deque. It can be sent to a thread, but not shared.
+///
+/// ```compile_fail,E0277
+/// fn shared<T: Sync>() {}
+/// shared::<tsdeque::work::Owner<usize>>();
+/// ```
+pub struct Owner<T: Item, C: TimeSource = MachineTime> {
+    shared: Arc<Shared<T>>,
+    /// The current ring's first slot, and its capacity less one.
+    slots: Cell<*const Slot>,
+    mask: Cell<usize>,
+    /// The latest reading of the clock. It never decreases.
+    reading: Cell<u64>,
+    /// Pushes until `maintain`. The ring has room for them all.
+    budget: Cell<usize>,
+    /// Pushes in a row during which the ring was mostly empty.
+    sparse_pushes: Cell<usize>,
+    habit: Option<Habit>,
+    rings: Arc<()>,
+    time: C,
+}
+
+// SAFETY: `slots` points into the ring that `shared` keeps alive, and slots are atomics.
+unsafe impl<T: Item, C: TimeSource> Send for Owner<T, C> {}
+
+/// How a push was published, for callers that wake sleeping thieves.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pushed {
+    /// A sequentially consistent fence followed it. Look for sleepers now: one that announces
+    /// itself, fences and calls [`Thief::may_have_items`] sees the item or is seen.
+    Fenced,
+    /// The deque is biased. It has counted as non-empty since the last fenced push.
+    Biased,
+}
+
+/// A position in a deque, for [`Owner::pop_above`].
+#[derive(Clone, Copy, Debug)]
+pub struct Mark(usize);
+
+impl<T: Item> Owner<T> {
+    /// An empty deque, stamped by the machine's clock.
+    pub fn new() -> Self {
+        Self::with_time(MachineTime::new())
+    }
+}
+
+impl<T: Item> Default for Owner<T> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<T: Item, C: TimeSource> Owner<T, C> {
+    /// An empty deque, stamped by `time`.
+    pub fn with_time(time: C) -> Self {
+        // Every deque wraps its indices within its first few items, so that path is never rare.
+        let first_index = 0usize.wrapping_sub(or_in_models(8, 1));
+        let rings = Arc::new(());
+        let ring = Ring::allocate(MIN_CAPACITY, &rings);
+        Self {
+            // SAFETY: the ring was just allocated.
+            slots: Cell::new(unsafe { &*ring }.slots().as_ptr()),
+            mask: Cell::new(MIN_CAPACITY - 1),
+            shared: Arc::new(Shared::new(ring, first_index)),
+            reading: Cell::new(time.now()),
+            budget: Cell::new(FENCED_PERIOD.min(MIN_CAPACITY)),
+            sparse_pushes: Cell::new(0),
+            habit: None,
+            rings,
+            time,
+        }
+    }
+
+    /// Lets this owner push and pop without fences whenever thieves have left it alone for a while.
+    ///
+    /// The next thief asks for the fences back. If the owner does not answer within a few
+    /// microseconds, the thief forces them with Linux's `membarrier`, which interrupts the cores
+    /// that run this process. That pays when pushes outnumber steals by far, as in fork-join.
+    /// Without `membarrier` this method does nothing.
+    #[must_use]
+    pub fn with_bias(mut self) -> Self {
+        if self.habit.is_none() {
+            self.habit = Habit::if_available(self.shared.left.load(Relaxed));
+        }
+        self
+    }
+
+    /// A handle to the left end.
+    pub fn thief(&self) -> Thief<T> {
+        Thief(Arc::clone(&self.shared))
+    }
+
+    /// Adds an item on the right.
+    #[inline(always)]
+    pub fn push(&self, item: T) -> Pushed {
+        let word = item.into_word();
+        if self.budget.get() == 0 {
+            self.maintain();
+        }
+        self.budget.set(self.budget.get() - 1);
+        let shared = &*self.shared;
+        let right = shared.right.load(Relaxed);
+        self.slot(right).fill(word, self.reading.get());
+        shared.right.store(right.wrapping_add(1), Release);
+        if shared.bias.holds() {
+            Pushed::Biased
+        } else {
+            self.fence_push();
+            Pushed::Fenced
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn fence_push(&self) {
+        if let Some(habit) = &self.habit {
+            habit.count_push(&self.shared.bias, self.shared.left.load(Relaxed));
+        }
+        owner_fence();
+    }
+
+    /// Takes the newest item.
+    #[inline]
+    pub fn pop(&self) -> Option<T> {
+        let right = self.shared.right.load(Relaxed);
+        match distance(self.shared.left.load(Relaxed), right) {
+            ..=0 => None,
+            // The last item is claimed on the left anyway, and that needs no fence.
+            1 => self.pop_left(),
+            _ => {
+                let newest = right.wrapping_sub(1);
+                let word = self.slot(newest).word();
+                // SAFETY: the item at `newest` is now ours alone.
+                (self.retract(newest)).then(|| unsafe { T::from_word(word) })
+            }
+        }
+    }
+
+    /// Takes the newest item if it is the one that became `word`. This is how a join gets its own
+    /// job back.
+    #[inline(always)]
+    pub fn pop_exact(&self, word: *mut ()) -> Option<T> {
+        let newest = self.shared.right.load(Relaxed).wrapping_sub(1);
+        let slot = self.slot(newest).word();
+        // SAFETY: the item at `newest` is now ours alone.
+        (slot == word && self.retract(newest)).then(|| unsafe { T::from_word(slot) })
+    }
+
+    /// The position of the next push.
+    #[inline]
+    pub fn mark(&self) -> Mark {
+        Mark(self.shared.right.load(Relaxed))
+    }
+
+    /// Takes the newest item unless it lies below `mark`.
+    #[inline]
+    pub fn pop_above(&self, mark: Mark) -> Option<T> {
+        if distance(mark.0, self.shared.right.load(Relaxed)) > 0 {
+            self.pop()
+        } else {
+            None
+        }
+    }
+
+    /// Takes the oldest item, as a thief would but at less cost.
+    #[inline]
+    pub fn pop_left(&self) -> Option<T> {
+        let right = self.shared.right.load(Relaxed);
+        loop {
+            let left = self.shared.left.load(Acquire);
+            if distance(left, right) <= 0 {
+                return None;
+            }
+            if self.shared.claim(left) {
+                // SAFETY: the claim makes the item ours alone, and only we write to slots.
+                return Some(unsafe { T::from_word(self.slot(left).word()) });
+            }
+        }
+    }
+
+    /// Lowers `right` to `newest`, and returns whether an item there is ours.
+    #[inline(always)]
+    fn retract(&self, newest: usize) -> bool {
+        let shared = &*self.shared;
+        shared.right.store(newest, Release);
+        shared.bias.holds() && distance(shared.left.load(Relaxed), newest) > 0
+            || self.fence_retract(newest)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn fence_retract(&self, newest: usize) -> bool {
+        let shared = &*self.shared;
+        if !shared.bias.holds() {
+            self.drop_bias();
+        }
+        owner_fence();
+        let left = shared.left.load(Acquire);
+        if distance(left, newest) > 0 {
+            return true;
+        }
+        let won = left == newest && shared.claim(left);
+        shared.right.store(newest.wrapping_add(1), Release);
+        won
+    }
+
+    /// The number of items, some of which thieves may just have taken.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.shared.len()
+    }
+
+    /// Whether there is no item. Once true, it stays true until the next push.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The stamp of the oldest item.
+    #[inline]
+    pub fn left_stamp(&self) -> Option<Interval> {
+        let left = self.shared.left.load(Relaxed);
+        (distance(left, self.shared.right.load(Relaxed)) > 0).then(|| self.slot(left).stamp())
+    }
+
+    /// Reads the clock, which ends the open intervals and starts those of later pushes.
+    ///
+    /// Pushes do this now and then. Call it after a pause, when the last reading is stale.
+    pub fn refresh(&self) {
+        self.refresh_to(self.time.now());
+    }
+
+    /// Like [`refresh`](Self::refresh), with a reading that the caller has just taken from the
+    /// same source. One reading can so serve several deques.
+    #[inline]
+    pub fn refresh_to(&self, now: u64) {
+        if now <= self.reading.get() {
+            return;
+        }
+        self.reading.set(now);
+        let right = self.shared.right.load(Relaxed);
+        let newest_first = (1..=self.len()).map(|back| self.slot(right.wrapping_sub(back)));
+        newest_first
+            .take_while(|slot| slot.stamp().is_open())
+            .for_each(|slot| slot.close(now));
+    }
+
+    /// Brings the fences back. Call it before turning to something else, so that no thief has to
+    /// force them.
+    #[inline]
+    pub fn drop_bias(&self) {
+        if let Some(habit) = &self.habit {
+            habit.give_up(&self.shared.bias);
+        }
+    }
+
+    /// Gives back the memory of a past burst now. Pushes do it too, but only gradually.
+    pub fn shrink_to_fit(&self) {
+        let fitting = (self.len() * 2).next_power_of_two().max(KEPT_CAPACITY);
+        if fitting < self.capacity() {
+            self.resize(fitting);
+        }
+        // A ring is freed two epochs after its retirement, and an idle process advances none. The
+        // tries are bounded because other code may stay pinned.
+        for _ in 0..or_in_models(64, 0) {
+            if Arc::strong_count(&self.rings) <= 2 {
+                break;
+            }
+            crossbeam_epoch::pin().flush();
+            std::thread::yield_now();
+        }
+    }
+
+    /// Reads the clock, fits the ring, and grants the next budget of pushes.
+    #[cold]
+    #[inline(never)]
+    fn maintain(&self) {
+        self.refresh();
+        let biased = self.habit.as_ref().is_some_and(Habit::is_taken);
+        let period = if biased { BIASED_PERIOD } else { FENCED_PERIOD };
+        let (len, capacity) = (self.len(), self.capacity());
+        let sparse = capacity > KEPT_CAPACITY && len < capacity / 8;
+        let sparse_pushes = if sparse {
+            self.sparse_pushes.get() + period
+        } else {
+            0
+        };
+        self.sparse_pushes.set(sparse_pushes);
+        if capacity - len < period.min(capacity) / 2 || len == capacity {
+            self.resize(capacity * 2);
+        } else if sparse_pushes > capacity {
+            self.resize(capacity / 2);
+        }
+        self.budget.set(period.min(self.capacity() - len));
+    }
+
+    fn resize(&self, capacity: usize) {
+        let raw = Ring::allocate(capacity, &self.rings);
+        // SAFETY: the ring was just allocated, and only a later call of this method retires it.
+        let ring = unsafe { &*raw };
+        let right = self.shared.right.load(Relaxed);
+        for back in 1..=self.len() {
+            let index = right.wrapping_sub(back);
+            ring.slot(index).copy_from(self.slot(index));
+        }
+        self.slots.set(ring.slots().as_ptr());
+        self.mask.set(capacity - 1);
+        self.budget.set(0);
+        self.sparse_pushes.set(0);
+        // SAFETY: `slots` no longer points into the previous ring.
+        unsafe { self.shared.replace_ring(raw) };
+    }
+
+    pub(super) fn capacity(&self) -> usize {
+        self.mask.get() + 1
+    }
+
+    #[inline(always)]
+    fn slot(&self, index: usize) -> &Slot {
+        // SAFETY: the mask keeps the offset inside the current ring. No caller keeps a slot across
+        // a resize, the only thing that retires a ring while we live.
+        unsafe { &*self.slots.get().add(index & self.mask.get()) }
+    }
+}
+
+impl<T: Item, C: TimeSource> Drop for Owner<T, C> {
+    fn drop(&mut self) {
+        self.drop_bias();
+    }
+}
+
+impl<T: Item, C: TimeSource> fmt::Debug for Owner<T, C> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Owner").field("len", &self.len()).finish()
+    }
+}
