@@ -1,0 +1,116 @@
+//! A work-stealing scheduler on timestamped deques. One pool runs fork-join closures and futures.
+//!
+//! ```
+//! fn fib(n: u32) -> u64 {
+//!     if n < 2 {
+//!         return n.into();
+//!     }
+//!     let (a, b) = ts_scheduler::join(|| fib(n - 1), || fib(n - 2));
+//!     a + b
+//! }
+//!
+//! let answer = ts_scheduler::spawn_future(async {
+//!     ts_scheduler::spawn_compute(|| fib(20)).await.unwrap() + 1
+//! });
+//! assert_eq!(ts_scheduler::block_on(answer).unwrap(), 6766);
+//! ```
+//!
+//! | to | use |
+//! | --- | --- |
+//! | split work that borrows from the stack | [`join`], [`scope`], [`broadcast`] |
+//! | start a closure and not wait | [`spawn`], [`spawn_fifo`] |
+//! | run futures | [`spawn_future`], [`spawn_compute`], [`block_on`] |
+//! | fork while holding a lock | [`isolate`] |
+//! | have a pool of your own | [`ThreadPoolBuilder`], [`ThreadPool`] |
+//!
+//! The closure API is that of `rayon-core`, so `use ts_scheduler as rayon;` carries a program over.
+//! A free function acts on the pool of the calling thread, or else on a global pool that is built
+//! on first use.
+//!
+//! # Promises
+//!
+//! - **Progress.** A queued job never stays queued while a worker that may run it sleeps. The second
+//!   closure of a join can be stolen at once, also while the first blocks.
+//! - **Fairness.** A worker runs its newest future until something has waited half a millisecond,
+//!   be that another future, a closure, or a submission from outside. From its next look at the
+//!   clock, at most 32 polls away, every second turn goes to the oldest. If such a future fans out,
+//!   the worker's own futures go newest first for another half millisecond, which keeps recursive
+//!   spawning from filling memory. Nothing is preempted.
+//! - **Responsiveness.** When no worker will get to a future soon, a
+//!   [standby thread](ThreadPoolBuilder::standby_threads) polls it.
+//! - **Panics** reach whoever waits for the job, after all that borrows from their frame is done.
+//!   They never kill a worker.
+//! - **Shutdown.** A dropped pool runs its queued closures and cancels its futures.
+
+mod affinity;
+mod broadcast;
+mod builder;
+mod census;
+mod current_pool;
+mod error;
+mod handoff;
+mod inbox;
+mod install;
+mod isolate;
+mod job;
+mod join;
+mod lane;
+mod latch;
+mod launch;
+mod origin;
+mod park;
+mod policy;
+mod registry;
+mod roster;
+mod scope;
+mod sleep;
+mod spawn;
+mod stats;
+mod submissions;
+mod sync;
+pub mod task;
+mod this_thread;
+mod thread_builder;
+mod thread_pool;
+mod time;
+mod trace;
+mod unwind;
+mod worker;
+
+pub use broadcast::{BroadcastContext, broadcast, spawn_broadcast};
+pub use builder::{ThreadPoolBuilder, max_num_threads};
+pub use error::ThreadPoolBuildError;
+pub use isolate::isolate;
+pub use join::{FnContext, join, join_context};
+pub use policy::Policy;
+pub use scope::{Scope, ScopeFifo, in_place_scope, in_place_scope_fifo, scope, scope_fifo};
+pub use spawn::{spawn, spawn_fifo};
+pub use stats::{Counters, Stats};
+pub use task::block_on::block_on;
+pub use task::handle::{JoinError, JoinHandle};
+pub use task::spawn::{spawn_compute, spawn_future};
+pub use this_thread::{
+    Yield, current_num_threads, current_thread_has_pending_tasks, current_thread_index,
+    yield_local, yield_now,
+};
+pub use thread_builder::ThreadBuilder;
+pub use thread_pool::ThreadPool;
+
+/// What this workspace's `rayon-core` package needs beyond the public API. Not for other use.
+#[doc(hidden)]
+pub mod stand_in {
+    pub use crate::error::Cause;
+    pub use crate::thread_builder::{CustomSpawn, DefaultSpawn, ThreadSpawn};
+
+    /// Why a build failed.
+    pub fn cause(error: &crate::ThreadPoolBuildError) -> &Cause {
+        error.cause()
+    }
+
+    /// Whether the current pool has a panic handler.
+    pub fn has_panic_handler() -> bool {
+        crate::current_pool::with_current_pool(|pool| {
+            pool.registry.settings.panic_handler.is_some()
+        })
+    }
+}

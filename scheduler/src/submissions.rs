@@ -1,0 +1,55 @@
+//! The queue through which threads outside the pool submit plain jobs.
+
+use crossbeam_utils::CachePadded;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
+use tsqueue::TsQueue;
+
+pub(crate) struct Submissions<T> {
+    jobs: TsQueue<(T, u64)>,
+    summary: CachePadded<Summary>,
+}
+
+/// What searchers poll, since asking the queue means a scan of every submitter's pool.
+#[derive(Default)]
+struct Summary {
+    /// Counts a job before it is in the queue, so that zero means empty. The sleep protocol's
+    /// fences order it.
+    len: AtomicUsize,
+    /// No later than the stamp of the oldest job.
+    since: AtomicU64,
+}
+
+impl<T: Send + 'static> Submissions<T> {
+    pub(crate) fn new() -> Self {
+        Self {
+            jobs: TsQueue::new(),
+            summary: CachePadded::default(),
+        }
+    }
+
+    pub(crate) fn push(&self, job: T, stamp: u64) {
+        if self.summary.len.fetch_add(1, Relaxed) == 0 {
+            self.summary.since.store(stamp, Relaxed);
+        }
+        self.jobs.push((job, stamp));
+    }
+
+    pub(crate) fn pop(&self) -> Option<T> {
+        let (job, stamp) = self.jobs.pop()?;
+        self.summary.since.store(stamp, Relaxed);
+        self.summary.len.fetch_sub(1, Relaxed);
+        Some(job)
+    }
+
+    #[inline]
+    pub(crate) fn len(&self) -> usize {
+        self.summary.len.load(Relaxed)
+    }
+
+    /// The stamp of the oldest job, or an earlier one.
+    #[inline]
+    pub(crate) fn stamp(&self) -> Option<u64> {
+        (self.len() > 0).then(|| self.summary.since.load(Relaxed))
+    }
+}

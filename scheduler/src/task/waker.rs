@@ -1,0 +1,39 @@
+//! Keeps a foreign waker's panic from reaching async-task, which would abort the process.
+
+use crate::unwind::{catch, discard};
+use std::cell::Cell;
+use std::ptr;
+use std::sync::Arc;
+use std::task::{RawWakerVTable, Wake, Waker};
+
+thread_local! {
+    /// The table of the wakers of spawned futures, which never panic and are by far the commonest.
+    static TRUSTED: Cell<*const RawWakerVTable> = const { Cell::new(ptr::null()) };
+}
+
+/// Notes that `waker` belongs to one of our futures.
+#[inline]
+pub(super) fn trust(waker: &Waker) {
+    TRUSTED.set(waker.vtable());
+}
+
+/// A waker that does what `waker` does but never panics, unless `waker` is known not to.
+#[inline]
+pub(super) fn shield(waker: &Waker) -> Option<Waker> {
+    let trusted = ptr::eq(waker.vtable(), TRUSTED.get());
+    (!trusted).then(|| Arc::new(Shield(Some(waker.clone()))).into())
+}
+
+struct Shield(Option<Waker>);
+
+impl Wake for Shield {
+    fn wake(self: Arc<Self>) {
+        discard(catch(|| self.0.as_ref().map(Waker::wake_by_ref)));
+    }
+}
+
+impl Drop for Shield {
+    fn drop(&mut self) {
+        discard(self.0.take());
+    }
+}

@@ -1,0 +1,31 @@
+//! The clock of a pool.
+
+use tscore::time::{MachineTime, TimeSource};
+
+/// Nanoseconds. They steer preference only: each rule that reads them has a backstop that counts.
+#[derive(Clone, Debug)]
+pub(crate) enum Time {
+    Machine(MachineTime),
+    /// For the policies without stamps: always zero, at no cost.
+    Stopped,
+    #[cfg(test)]
+    Injected(std::sync::Arc<dyn TimeSource>),
+}
+
+impl TimeSource for Time {
+    #[inline]
+    fn now(&self) -> u64 {
+        match self {
+            Self::Machine(time) => time.now(),
+            Self::Stopped => 0,
+            #[cfg(test)]
+            Self::Injected(time) => time.now(),
+        }
+    }
+}
+
+/// How long ago `stamp` was. One from a clock that is far ahead counts as old, not as for ever young.
+#[inline]
+pub(crate) fn age(stamp: u64, now: u64) -> u64 {
+    now.abs_diff(stamp)
+}
