@@ -60,6 +60,12 @@ impl Case {
         self
     }
 
+    /// Adds several contenders.
+    pub fn contenders(mut self, contenders: impl IntoIterator<Item = Contender>) -> Self {
+        self.contenders.extend(contenders);
+        self
+    }
+
     /// Says what the time of a sample is.
     pub fn measuring(mut self, measure: &'static str) -> Self {
         self.measure = measure;

@@ -45,7 +45,11 @@ impl Sample {
 
     /// Adds a distribution of waits, and its median, p99 and maximum as metrics.
     pub fn waits(mut self, waits: Distribution) -> Self {
-        for (name, fraction) in [("wait p50", 0.5), ("wait p99", 0.99), ("wait max", 1.0)] {
+        for (name, fraction) in [
+            ("median wait", 0.5),
+            ("p99 wait", 0.99),
+            ("longest wait", 1.0),
+        ] {
             self = self.metric(name, Unit::Seconds, waits.at(fraction).as_secs_f64());
         }
         self.waits = Some(waits);

@@ -69,11 +69,13 @@ impl<W: Workload> Lineup<W> {
     pub fn cases(self, settings: &Settings) -> Vec<Case> {
         let workload = &self.workload;
         let case = |threads| {
-            let case = Case::new(workload.name(), workload.about(), threads);
-            let contenders = self.contenders.iter();
-            contenders
-                .map(|contender| contender(Arc::clone(workload), threads))
-                .fold(case.measuring(W::CLOCK.label()), Case::contender)
+            Case::new(workload.name(), workload.about(), threads)
+                .measuring(W::CLOCK.label())
+                .contenders(
+                    self.contenders
+                        .iter()
+                        .map(|make| make(Arc::clone(workload), threads)),
+                )
         };
         settings.threads().into_iter().map(case).collect()
     }

@@ -31,45 +31,80 @@ const YIELDERS: u64 = 200;
 const STAGES: u64 = 64;
 
 impl Tasks {
-    /// Every one of them, at `scale`.
+    /// Every one of them.
     pub fn all(scale: Scale) -> [Self; 9] {
-        let count = |usual| scale.count(usual) as u64;
         [
-            Shape::SpawnInside {
-                batches: count(100),
-            },
-            Shape::SpawnOutside { batches: count(50) },
-            Shape::Yield {
-                yields: count(1000),
-            },
-            Shape::PingPong {
-                pairs: 1,
-                round_trips: count(50_000),
-            },
-            Shape::PingPong {
-                pairs: 100,
-                round_trips: count(1000),
-            },
-            Shape::Chain {
-                links: count(100_000),
-            },
-            Shape::Pipeline {
-                messages: count(5000),
-            },
-            Shape::Skynet {
-                leaves: count(100_000),
-            },
-            Shape::Pending {
-                tasks: count(100_000),
-            },
+            Self::spawn_inside,
+            Self::spawn_outside,
+            Self::yielding,
+            Self::ping_pong,
+            Self::ping_pong_many,
+            Self::chain,
+            Self::pipeline,
+            Self::skynet,
+            Self::pending,
         ]
-        .map(Self)
+        .map(|make| make(scale))
     }
 
-    /// The pipeline alone.
+    /// A task spawns batches of tasks and awaits them.
+    pub fn spawn_inside(scale: Scale) -> Self {
+        let batches = scale.count(100) as u64;
+        Self(Shape::SpawnInside { batches })
+    }
+
+    /// A thread outside spawns batches of tasks and awaits them.
+    pub fn spawn_outside(scale: Scale) -> Self {
+        let batches = scale.count(50) as u64;
+        Self(Shape::SpawnOutside { batches })
+    }
+
+    /// Many tasks yield over and over.
+    pub fn yielding(scale: Scale) -> Self {
+        let yields = scale.count(1000) as u64;
+        Self(Shape::Yield { yields })
+    }
+
+    /// Two tasks pass a message back and forth.
+    pub fn ping_pong(scale: Scale) -> Self {
+        let round_trips = scale.count(50_000) as u64;
+        Self(Shape::PingPong {
+            pairs: 1,
+            round_trips,
+        })
+    }
+
+    /// Many pairs of tasks do so at once.
+    pub fn ping_pong_many(scale: Scale) -> Self {
+        let round_trips = scale.count(1000) as u64;
+        Self(Shape::PingPong {
+            pairs: 100,
+            round_trips,
+        })
+    }
+
+    /// Each task spawns the next.
+    pub fn chain(scale: Scale) -> Self {
+        let links = scale.count(100_000) as u64;
+        Self(Shape::Chain { links })
+    }
+
+    /// Messages pass through many stages, over bounded channels.
     pub fn pipeline(scale: Scale) -> Self {
         let messages = scale.count(5000) as u64;
         Self(Shape::Pipeline { messages })
+    }
+
+    /// Tasks fan out recursively and sum their children.
+    pub fn skynet(scale: Scale) -> Self {
+        let leaves = scale.count(100_000) as u64;
+        Self(Shape::Skynet { leaves })
+    }
+
+    /// Many tasks wait at once, which shows the memory of a task.
+    pub fn pending(scale: Scale) -> Self {
+        let tasks = scale.count(100_000) as u64;
+        Self(Shape::Pending { tasks })
     }
 }
 
