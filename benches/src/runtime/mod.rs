@@ -8,7 +8,9 @@ mod probed;
 mod rayon_like;
 mod sequential;
 mod tokio;
+mod tokio_rayon;
 mod traits;
+mod ts;
 mod unwrapped;
 
 pub use self::async_executor::{AsyncExecutor, StaticExecutor};
@@ -17,4 +19,6 @@ pub use self::tokio::Tokio;
 pub use probed::{Probed, Timeline};
 pub use rayon_like::Rayon;
 pub use sequential::Sequential;
+pub use tokio_rayon::TokioRayon;
 pub use traits::{Detach, Executor, Fork, Runtime, STACK_SIZE, Scoped, Spawner};
+pub use ts::{Ts, Variant};

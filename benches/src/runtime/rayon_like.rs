@@ -3,6 +3,7 @@
 use anyhow::Result;
 
 use super::traits::{Detach, Fork, Runtime, STACK_SIZE, Scoped};
+use super::ts::Ts;
 
 /// A rayon pool.
 #[derive(Debug)]
@@ -63,4 +64,5 @@ macro_rules! adapt {
     };
 }
 
+adapt!(Ts, ts_scheduler);
 adapt!(Rayon, rayon);

@@ -2,7 +2,7 @@
 
 use super::lineup::Lineup;
 use crate::harness::{Case, Settings, Suite};
-use crate::runtime::Rayon;
+use crate::runtime::{Rayon, Ts};
 use crate::workloads::outside::{Installs, Trickle};
 use crate::workloads::recursive::{Fib, MatrixMultiply, Queens, ScopeTree, Sort, TreeSum, Uts};
 
@@ -28,9 +28,11 @@ fn cases(settings: &Settings) -> Vec<Case> {
         Lineup::of_joins(Uts::t3(scale)).cases(settings),
         // chili runs a call from outside on the caller, so it has no way in to time.
         Lineup::new(Installs::new(scale))
+            .on::<Ts>()
             .on::<Rayon>()
             .cases(settings),
         Lineup::new(Trickle::new(scale))
+            .on::<Ts>()
             .on::<Rayon>()
             .cases(settings),
     ];

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::hosted::hosted;
 use crate::harness::{Case, Contender, Settings};
-use crate::runtime::{AsyncExecutor, Chili, Rayon, Runtime, Sequential, StaticExecutor, Tokio};
+use crate::runtime::{AsyncExecutor, Chili, Rayon, Runtime, Sequential, StaticExecutor, Tokio, Ts};
 use crate::workloads::{RunOn, Workload, sample};
 
 /// A workload and its contenders, ours first.
@@ -26,9 +26,10 @@ impl<W: Workload> Lineup<W> {
     /// A workload of joins, on every runtime that has them.
     pub fn of_joins(workload: W) -> Self
     where
-        W: RunOn<Rayon> + RunOn<Chili> + RunOn<Sequential>,
+        W: RunOn<Ts> + RunOn<Rayon> + RunOn<Chili> + RunOn<Sequential>,
     {
         Self::new(workload)
+            .on::<Ts>()
             .on::<Rayon>()
             .on::<Chili>()
             .on::<Sequential>()
@@ -37,17 +38,21 @@ impl<W: Workload> Lineup<W> {
     /// A workload of scopes, on every runtime that has them.
     pub fn of_scopes(workload: W) -> Self
     where
-        W: RunOn<Rayon> + RunOn<Sequential>,
+        W: RunOn<Ts> + RunOn<Rayon> + RunOn<Sequential>,
     {
-        Self::new(workload).on::<Rayon>().on::<Sequential>()
+        Self::new(workload)
+            .on::<Ts>()
+            .on::<Rayon>()
+            .on::<Sequential>()
     }
 
     /// A workload of futures, on every executor.
     pub fn of_futures(workload: W) -> Self
     where
-        W: RunOn<Tokio> + RunOn<AsyncExecutor> + RunOn<StaticExecutor>,
+        W: RunOn<Ts> + RunOn<Tokio> + RunOn<AsyncExecutor> + RunOn<StaticExecutor>,
     {
         Self::new(workload)
+            .on::<Ts>()
             .on::<Tokio>()
             .on::<AsyncExecutor>()
             .on::<StaticExecutor>()

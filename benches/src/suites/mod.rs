@@ -1,8 +1,12 @@
 //! The suites. To add one, write a function that lists its cases and name it in [`ALL`].
 
+mod activity;
+mod counts;
 mod fork_join;
 mod hosted;
+mod latency;
 mod lineup;
+mod policies;
 mod tasks;
 
 pub use lineup::Lineup;
@@ -10,4 +14,11 @@ pub use lineup::Lineup;
 use crate::harness::Suite;
 
 /// Every suite, in the order that `tsbench all` runs them.
-pub const ALL: &[Suite] = &[fork_join::SUITE, tasks::SUITE, crate::collections::SUITE];
+pub const ALL: &[Suite] = &[
+    fork_join::SUITE,
+    tasks::SUITE,
+    policies::SUITE,
+    latency::SUITE,
+    counts::SUITE,
+    crate::collections::SUITE,
+];

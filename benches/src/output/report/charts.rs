@@ -46,7 +46,9 @@ const KINDS: [(&str, &str, Draw); 5] = [
 pub(super) fn galleries(cases: &[CaseResult]) -> Result<Vec<Gallery>> {
     let cases: Vec<&CaseResult> = cases.iter().collect();
     let families = groups(&cases, |case| {
-        case.contenders.first().map(|ours| &ours.name)
+        let telling = if is_crowded(case) { usize::MAX } else { 1 };
+        let names = case.contenders.iter().map(|contender| &contender.name);
+        names.take(telling).collect::<Vec<_>>()
     });
     let families: Vec<Family> = families.into_iter().map(Family::new).collect();
     let mut galleries = Vec::new();
@@ -67,7 +69,8 @@ pub(super) fn galleries(cases: &[CaseResult]) -> Result<Vec<Gallery>> {
     Ok(galleries)
 }
 
-/// Cases with the same first contender. Among them a contender keeps its colour.
+/// Cases with the same first contender, or crowded ones with all the same contenders.
+/// Among them a contender keeps its colour.
 struct Family<'a> {
     cases: Vec<&'a CaseResult>,
     names: Vec<&'a String>,
@@ -134,7 +137,8 @@ impl<'a> Family<'a> {
 
 fn ratios(family: &Family) -> Result<Vec<String>> {
     let cases = family.filter(|case| is_plain(case) && case.contenders.len() > 1);
-    let draw = |cases: Vec<&CaseResult>| {
+    let (crowded, others): (Vec<_>, Vec<_>) = cases.into_iter().partition(|case| is_crowded(case));
+    let by_case = |cases: Vec<&CaseResult>| {
         let rows: Vec<String> = cases.iter().map(|case| case.name.clone()).collect();
         let series = family.across(&cases, |contender| contender.ratio);
         let ours = family.names[0];
@@ -149,9 +153,27 @@ fn ratios(family: &Family) -> Result<Vec<String>> {
             &svg::ratio_bars(ours, &rows, &series)?,
         )
     };
-    groups(&cases, |case| case.threads)
+    let by_contender = |case: &CaseResult| {
+        let (ours, others) = (&case.contenders[0].name, &case.contenders[1..]);
+        let rows: Vec<String> = others.iter().map(|other| other.name.clone()).collect();
+        let bars = Series {
+            name: ours.clone(),
+            colour: svg::colour(0),
+            values: others.iter().map(|other| other.ratio).collect(),
+        };
+        let caption = title(&case.name, case.threads, None);
+        framed(
+            &caption,
+            &case.about,
+            &[],
+            &svg::ratio_bars(ours, &rows, &[bars])?,
+        )
+    };
+    let shared = groups(&others, |case| case.threads)
         .into_iter()
-        .map(draw)
+        .map(by_case);
+    shared
+        .chain(crowded.into_iter().map(by_contender))
         .collect()
 }
 
@@ -226,6 +248,11 @@ fn counts(family: &Family) -> Result<Vec<String>> {
         }
     }
     Ok(figures)
+}
+
+/// Too many contenders to tell their bars apart by colour: the case gets a chart of its own.
+fn is_crowded(case: &CaseResult) -> bool {
+    case.contenders.len() > 4
 }
 
 /// Timed, and no point of a sweep.

@@ -28,9 +28,9 @@ pub(super) struct Axis {
 
 /// Starts with Okabe and Ito's colours, which stay apart for colour-blind readers.
 pub(super) fn colour(index: usize) -> RGBColor {
-    const PALETTE: [u32; 10] = [
+    const PALETTE: [u32; 14] = [
         0x0072b2, 0xe69f00, 0x009e73, 0xcc79a7, 0xd55e00, 0x56b4e9, 0x222222, 0x999999, 0x6a3d9a,
-        0xb5b51b,
+        0xb5b51b, 0x8c510a, 0xe7298a, 0x7fd37f, 0x00494d,
     ];
     let [_, red, green, blue] = PALETTE[index % PALETTE.len()].to_be_bytes();
     RGBColor(red, green, blue)
@@ -118,7 +118,7 @@ pub(super) fn ratio_bars(ours: &str, rows: &[String], series: &[Series]) -> Resu
     /// Bars end at this power of two, and their labels tell the rest.
     const REACH: f64 = 3.0;
     const BAR_PIXELS: f64 = 13.0;
-    const ROW_GAP: f64 = 0.9;
+    const ROW_GAP: f64 = 0.6;
 
     let bars_of = |row: usize| {
         series
