@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crossbeam_queue::SegQueue;
 use fastrand::Rng;
@@ -56,95 +56,119 @@ fn record<C: Send>(
     recorder.finish()
 }
 
+/// Checks histories of growing seeds until many operations have overlapped. A busy machine runs
+/// threads one after another, so a fixed number of rounds could test nothing.
+fn check_until_contended<C>(mut round: impl FnMut(u64) -> History<C, Reply<Element>>) {
+    let (start, mut overlaps) = (Instant::now(), 0);
+    for seed in 0.. {
+        let history = round(seed);
+        let pairs = history.operations().array_windows();
+        overlaps += pairs
+            .filter(|[a, b]| a.returned_at() > Some(b.called_at()))
+            .count();
+        // One core never gets there.
+        if overlaps > 50_000 || start.elapsed() > Duration::from_secs(2) {
+            break;
+        }
+    }
+}
+
+/// Pops outnumber pushes, which keeps a collection near empty and the exact search small.
+fn pushes(rng: &mut Rng) -> bool {
+    rng.u8(..5) < 2
+}
+
 fn push_or_pop(collection: &impl Collection, actor: &mut Actor<Call<Element>>, element: Element) {
     let Actor { log, caller, rng } = actor;
-    // Pops outnumber pushes, which keeps the collection near empty and the exact search small.
-    if rng.u8(..5) < 2 {
+    if pushes(rng) {
         log.record(Call::Push(element), || collection.insert(caller, element));
     } else {
         log.record(Call::Pop, || collection.remove(caller));
     }
 }
 
-fn check_stack<S: Collection>(new: impl Fn() -> S) {
-    for seed in 0..ROUNDS {
-        let stack = new();
-        let history = record(seed, STEPS, |actor, element| {
-            push_or_pop(&stack, actor, element)
-        });
-        check(&history, Stack::new()).unwrap().assert_linearizable();
-    }
-}
-
-const ROUNDS: u64 = 200;
-const STEPS: usize = 50;
+/// Steps for each thread when the exact checker follows, and when the queue checker does.
+const SHORT: usize = 100;
+const LONG: usize = 10_000;
 
 #[test]
 fn the_stacks_are_linearizable() {
+    fn check_one<S: Collection>(new: impl Fn() -> S) {
+        check_until_contended(|seed| {
+            let stack = new();
+            let history = record(seed, SHORT, |actor, e| push_or_pop(&stack, actor, e));
+            check(&history, Stack::new()).unwrap().assert_linearizable();
+            history
+        });
+    }
     let _watchdog = watchdog();
-    check_stack(TreiberStack::default);
-    check_stack(|| EliminationStack::new(THREADS));
-    check_stack(Locked::stack);
+    check_one(TreiberStack::default);
+    check_one(|| EliminationStack::new(THREADS));
+    check_one(Locked::stack);
 }
 
 #[test]
 fn the_queues_are_linearizable() {
-    fn check_one(queue: impl Collection) {
-        let history = record(0, 40_000, |actor, element| {
-            push_or_pop(&queue, actor, element)
+    fn check_one<Q: Collection>(new: impl Fn() -> Q) {
+        check_until_contended(|seed| {
+            let queue = new();
+            let history = record(seed, LONG, |actor, e| push_or_pop(&queue, actor, e));
+            check_queue(&history).unwrap().assert_linearizable();
+            history
         });
-        check_queue(&history).unwrap().assert_linearizable();
     }
     let _watchdog = watchdog();
-    check_one(MichaelScottQueue::default());
-    check_one(SimplifiedLcrq::with_capacity(1));
-    check_one(SegQueue::new());
-    check_one(Locked::queue());
+    check_one(MichaelScottQueue::default);
+    check_one(|| SimplifiedLcrq::with_capacity(1));
+    check_one(SegQueue::new);
+    check_one(Locked::queue);
 }
 
 #[test]
 fn the_herlihy_wing_queue_is_linearizable_with_the_papers_waiting_remove() {
     let _watchdog = watchdog();
-    let queue = HerlihyWingQueue::with_capacity(1);
-    // Each thread pushes four and pops four, so no pop waits for ever.
-    let history = record(0, 40_000, |Actor { log, caller, .. }, element| {
-        if element % 8 < 4 {
-            log.record(Call::Push(element), || queue.insert(caller, element));
-        } else {
-            let passes = std::iter::repeat_with(|| queue.remove(caller));
-            log.record(Call::Pop, || passes.flatten().next());
-        }
+    check_until_contended(|seed| {
+        let queue = HerlihyWingQueue::with_capacity(1);
+        // Each thread pushes four and pops four, so no pop waits for ever.
+        let history = record(seed, LONG, |Actor { log, caller, .. }, element| {
+            if element % 8 < 4 {
+                log.record(Call::Push(element), || queue.insert(caller, element));
+            } else {
+                let passes = std::iter::repeat_with(|| queue.remove(caller));
+                log.record(Call::Pop, || passes.flatten().next());
+            }
+        });
+        check_queue(&history).unwrap().assert_linearizable();
+        history
     });
-    check_queue(&history).unwrap().assert_linearizable();
 }
 
 #[test]
 fn the_deques_are_linearizable() {
     fn step(deque: &impl DoubleEnded, actor: &mut Actor<DequeCall<Element>>, element: Element) {
+        use DequeCall::{PopLeft, PopRight, PushLeft, PushRight};
         let Actor { log, caller, rng } = actor;
         let (end, push, pop) = match rng.bool() {
-            true => (End::Left, DequeCall::PushLeft(element), DequeCall::PopLeft),
-            false => (
-                End::Right,
-                DequeCall::PushRight(element),
-                DequeCall::PopRight,
-            ),
+            true => (End::Left, PushLeft(element), PopLeft),
+            false => (End::Right, PushRight(element), PopRight),
         };
-        if rng.u8(..5) < 2 {
+        if pushes(rng) {
             log.record(push, || deque.insert_at(caller, end, element));
         } else {
             log.record(pop, || deque.remove_at(caller, end));
         }
     }
-    fn check_one(seed: u64, deque: impl DoubleEnded) {
-        let history = record(seed, STEPS, |actor, element| step(&deque, actor, element));
-        check(&history, Deque::new()).unwrap().assert_linearizable();
+    fn check_one<D: DoubleEnded>(new: impl Fn() -> D) {
+        check_until_contended(|seed| {
+            let deque = new();
+            let history = record(seed, SHORT, |actor, e| step(&deque, actor, e));
+            check(&history, Deque::new()).unwrap().assert_linearizable();
+            history
+        });
     }
     let _watchdog = watchdog();
-    for seed in 0..ROUNDS {
-        check_one(seed, FlatCombiningDeque::new(THREADS));
-        check_one(seed, LockedDeque::default());
-    }
+    check_one(|| FlatCombiningDeque::new(THREADS));
+    check_one(LockedDeque::default);
 }
 
 /// A queue that stores what `on_insert` makes of each element.
