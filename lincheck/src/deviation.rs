@@ -1,6 +1,6 @@
 //! Order deviation, as section 8.2 of Haas's thesis defines it.
 
-use crate::collections::{Call, Reply};
+use crate::calls::{Call, Reply};
 use crate::history::History;
 use crate::queue::{RepeatedValue, index_pushes};
 use std::hash::Hash;

@@ -42,8 +42,8 @@ impl Error for TooLarge {}
 /// # Errors
 ///
 /// [`TooLarge`] after [`DEFAULT_BUDGET`] steps. The search is exponential in the number of
-/// operations that overlap, and in the number of overlapping pushes whose values are in a
-/// collection together, so prefer many short histories to one long one.
+/// operations that overlap, and in the number of values in a collection whose order neither their
+/// pushes nor their pops settle, so prefer many short histories to one long one.
 pub fn check<S: Specification>(
     history: &History<S::Call, S::Reply>,
     initial: S,
@@ -61,7 +61,7 @@ pub fn check_within<S: Specification>(
     initial: S,
     budget: u64,
 ) -> Result<Verdict<S::Call, S::Reply>, TooLarge> {
-    let found = has_order(history.operations(), &initial, &mut Budget(budget));
+    let found = has_order(history, &initial, &mut Budget(budget));
     if found.ok_or(TooLarge { budget })? {
         return Ok(Verdict::Linearizable);
     }
@@ -71,9 +71,9 @@ pub fn check_within<S: Specification>(
         indices: (0..history.operations().len()).collect(),
     };
     let mut budget = Budget(budget);
-    shrink::<S>(&mut violation, |part| {
+    shrink(&initial, &mut violation, |part| {
         budget.spend(part.operations().len())?;
-        has_order(part.operations(), &initial, &mut budget).map(|found| !found)
+        has_order(part, &initial, &mut budget).map(|found| !found)
     });
     Ok(Verdict::Violation(violation))
 }
@@ -134,16 +134,24 @@ impl<S: Specification> Position<S> {
 
 /// `None` when the budget runs out.
 fn has_order<S: Specification>(
-    operations: &Operations<S>,
+    history: &History<S::Call, S::Reply>,
     initial: &S,
     budget: &mut Budget,
 ) -> Option<bool> {
+    let (operations, is_dead_end) = (history.operations(), initial.dead_ends(history));
     let mut start = Position {
         state: initial.clone(),
         admitted: 0,
         ready: Vec::new(),
     };
     start.admit(operations);
+
+    let advance = |position: Position<S>, choice: usize| {
+        if is_dead_end(&position.state, operations[position.ready[choice]].call()) {
+            return None;
+        }
+        position.after(choice, operations)
+    };
 
     let mut seen = HashSet::new();
     // The positions on the current path that offer a choice, each with the choices left to try.
@@ -155,7 +163,7 @@ fn has_order<S: Specification>(
             // No choice, so nothing to copy or to come back to.
             Some(position) if position.ready.len() == 1 => {
                 budget.spend(1)?;
-                position.after(0, operations)
+                advance(position, 0)
             }
             Some(position) => {
                 let position = Rc::new(position);
@@ -174,7 +182,7 @@ fn has_order<S: Specification>(
                 };
                 let words = position.ready.len() + position.state.heap_words();
                 budget.spend(POSITION_WORDS + words)?;
-                Position::clone(position).after(choice, operations)
+                advance(Position::clone(position), choice)
             }
         };
     }

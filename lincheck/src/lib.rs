@@ -31,6 +31,7 @@
 
 #![forbid(unsafe_code)]
 
+mod calls;
 mod collections;
 mod deviation;
 mod exact;
@@ -39,9 +40,11 @@ mod queue;
 mod recorder;
 mod shrink;
 mod specification;
+mod steps;
 mod verdict;
 
-pub use collections::{Call, Deque, DequeCall, Queue, Reply, Stack};
+pub use calls::{Call, DequeCall, Reply};
+pub use collections::{Deque, Queue, Stack};
 pub use deviation::OrderDeviation;
 pub use exact::{DEFAULT_BUDGET, TooLarge, check, check_within};
 pub use history::{History, Operation};

@@ -10,7 +10,8 @@
 //! Both of the last two patterns only ever need the values that were in by some moment to be on
 //! their way out by some other, and no other assignment does that sooner.
 
-use crate::collections::{Call, Queue, Reply};
+use crate::calls::{Call, Reply};
+use crate::collections::Queue;
 use crate::history::{History, Operation};
 use crate::shrink::shrink;
 use crate::verdict::{Cause, Verdict, Violation};
@@ -72,7 +73,7 @@ pub fn check_queue<T: Clone + Eq + Hash>(
         indices,
     };
     let mut budget = SHRINK_BUDGET;
-    shrink::<Queue<T>>(&mut violation, |part| {
+    shrink(&Queue::new(), &mut violation, |part| {
         budget = budget.checked_sub(part.operations().len())?;
         let found = find_pattern(part.operations()).ok()?;
         Some(found.is_some_and(|finding| finding.cause == cause))

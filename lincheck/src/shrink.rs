@@ -9,20 +9,22 @@ use crate::specification::Specification;
 use crate::verdict::Violation;
 
 pub(crate) fn shrink<S: Specification>(
+    initial: &S,
     violation: &mut Violation<S::Call, S::Reply>,
     mut fails: impl FnMut(&History<S::Call, S::Reply>) -> Option<bool>,
 ) {
-    drop_groups::<S>(violation, &mut fails);
+    drop_groups(initial, violation, &mut fails);
     drop_suffix(violation, &mut fails);
-    drop_groups::<S>(violation, &mut fails);
+    drop_groups(initial, violation, &mut fails);
 }
 
 /// Tries to leave out runs of groups, halving their length down to one.
 fn drop_groups<S: Specification>(
+    initial: &S,
     violation: &mut Violation<S::Call, S::Reply>,
     fails: &mut impl FnMut(&History<S::Call, S::Reply>) -> Option<bool>,
 ) -> Option<()> {
-    let mut groups = S::separable_groups(&violation.witness);
+    let mut groups = initial.separable_groups(&violation.witness);
     let mut run = groups.len();
     while run > 1 {
         run = run.div_ceil(2);
@@ -35,7 +37,7 @@ fn drop_groups<S: Specification>(
             let kept: Vec<_> = (0..keep.len()).filter(|&index| keep[index]).collect();
             let smaller = violation.witness.select(&kept);
             if fails(&smaller)? {
-                groups = S::separable_groups(&smaller);
+                groups = initial.separable_groups(&smaller);
                 violation.indices = kept.iter().map(|&i| violation.indices[i]).collect();
                 violation.witness = smaller;
             } else {

@@ -44,11 +44,22 @@ pub trait Specification: Clone + Eq + Hash {
         0
     }
 
-    /// Disjoint groups of indices into `history`, such that leaving any groups out of a
-    /// linearizable history leaves it linearizable. A violation is shown without the groups that
-    /// play no part in it. With no groups, it is shown as the shortest prefix that fails.
-    fn separable_groups(history: &History<Self::Call, Self::Reply>) -> Vec<Vec<usize>> {
+    /// Disjoint groups of indices into `history`, such that a history which is linearizable from
+    /// this state stays so without any of them. A violation is shown without the groups that play
+    /// no part in it. With no groups, it is shown as the shortest prefix that fails.
+    fn separable_groups(&self, history: &History<Self::Call, Self::Reply>) -> Vec<Vec<usize>> {
         let _ = history;
         Vec::new()
+    }
+
+    /// A test that speeds up the search from this state by looking ahead in `history`. The search
+    /// does not make a call in a state where the test says `true`, so a history that has
+    /// linearizations must have one that avoids all of those.
+    fn dead_ends<'a>(
+        &'a self,
+        history: &'a History<Self::Call, Self::Reply>,
+    ) -> impl Fn(&Self, &Self::Call) -> bool {
+        let _ = history;
+        |_, _| false
     }
 }

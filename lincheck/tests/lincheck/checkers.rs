@@ -22,13 +22,13 @@ fn brute_force<S: Specification>(state: &S, left: &[Operation<S::Call, S::Reply>
     })
 }
 
-fn agrees_with_brute_force<S: Specification + Default>(history: &History<S::Call, S::Reply>) {
-    let verdict = check(history, S::default()).unwrap();
-    let expected = brute_force(&S::default(), history.operations());
+fn agrees_with_brute_force<S: Specification>(history: &History<S::Call, S::Reply>, initial: S) {
+    let verdict = check(history, initial.clone()).unwrap();
+    let expected = brute_force(&initial, history.operations());
     assert_eq!(verdict.is_linearizable(), expected);
     if let Verdict::Violation(violation) = verdict {
         let witness = violation.witness().operations();
-        assert!(!brute_force(&S::default(), witness));
+        assert!(!brute_force(&initial, witness));
         for (shown, &index) in witness.iter().zip(violation.indices()) {
             assert_eq!(shown.called_at(), history.operations()[index].called_at());
         }
@@ -47,19 +47,26 @@ proptest! {
 
     #[test]
     fn stack_verdicts_are_exact(history in histories::<Stack<u32>>(8, plain_call)) {
-        agrees_with_brute_force::<Stack<u32>>(&history);
+        agrees_with_brute_force(&history, Stack::new());
     }
 
     #[test]
     fn deque_verdicts_are_exact(history in histories::<Deque<u32>>(8, deque_call)) {
-        agrees_with_brute_force::<Deque<u32>>(&history);
+        agrees_with_brute_force(&history, Deque::new());
+    }
+
+    #[test]
+    fn verdicts_on_a_prefilled_stack_are_exact(history in histories::<Stack<u32>>(7, plain_call)) {
+        let mut initial = Stack::new();
+        initial.apply(&Call::Push(2));
+        agrees_with_brute_force(&history, initial);
     }
 
     #[test]
     fn verdicts_with_repeated_values_are_exact(
         history in histories::<Queue<u32>>(8, |kind, value| plain_call(kind, value % 2)),
     ) {
-        agrees_with_brute_force::<Queue<u32>>(&history);
+        agrees_with_brute_force(&history, Queue::new());
     }
 }
 
@@ -69,8 +76,11 @@ proptest! {
     #[test]
     fn both_queue_checkers_agree(history in histories::<Queue<u32>>(14, plain_call)) {
         let fast = check_queue(&history).unwrap();
-        let exact = check(&history, Queue::new()).unwrap();
-        prop_assert_eq!(fast.is_linearizable(), exact.is_linearizable(), "\n{}", history);
+        // Now and then a dozen pushes overlap, and the search has no verdict to compare. Proptest
+        // fails the test if that is more than rare.
+        let exact = check_within(&history, Queue::new(), 1_000_000);
+        prop_assume!(exact.is_ok());
+        prop_assert_eq!(fast.is_linearizable(), exact.unwrap().is_linearizable(), "\n{}", history);
         if let Verdict::Violation(violation) = fast {
             let witness = check(violation.witness(), Queue::new()).unwrap();
             prop_assert!(!witness.is_linearizable(), "\n{}", violation);
@@ -184,6 +194,30 @@ fn a_long_stack_history_shrinks_to_the_values_that_matter() {
          [2801] call push(1401)\n[2801] return\n\
          [2802] call pop\n[2802] return 1400\n"
     );
+}
+
+#[test]
+fn overlapping_pushes_are_ordered_by_their_pops_without_trying_every_order() {
+    // Each pair of pushes took effect in the opposite order to that of their returns.
+    let pair = |index: u32| {
+        let (a, b, time) = (2 * index, 2 * index + 1, 4 * u64::from(index));
+        [
+            push(a, time, time + 2),
+            push(b, time + 1, time + 3),
+            pop(Some(a), 1000 - time, 1001 - time),
+            pop(Some(b), 1002 - time, 1003 - time),
+        ]
+    };
+    let verdict = check_within(&(0..100).flat_map(pair).collect(), Stack::new(), 100_000);
+    verdict.unwrap().assert_linearizable();
+}
+
+#[test]
+fn pending_pushes_that_nobody_saw_cost_the_search_nothing() {
+    let unseen = (1..40).map(|value| Operation::pending(Call::Push(value), 0));
+    let history: Plain = unseen.chain([push(0, 1, 2), pop(None, 3, 4)]).collect();
+    let found = violation(check_within(&history, Stack::new(), 100_000).unwrap());
+    assert_eq!(found.indices(), [39, 40]);
 }
 
 #[test]
