@@ -82,7 +82,7 @@ impl<T> Pools<T> {
 }
 
 /// Scans `collection` with `choose` until that yields an element or reports that there is none.
-#[inline]
+#[inline(always)]
 pub fn remove<C, T>(
     collection: &C,
     counts: &mut Counts,
@@ -121,7 +121,7 @@ pub fn are_empty<T, const N: usize>(sides: [&Pools<T>; N]) -> bool {
 /// The rule of a collection with one set of pools: take what was found, and report emptiness only
 /// once it is confirmed.
 impl<'s, T> From<Search<'s, T>> for Choice<'s, T> {
-    #[inline]
+    #[inline(always)]
     fn from(search: Search<'s, T>) -> Self {
         match search {
             Search::Found(candidate) => Self::Take(candidate),

@@ -21,15 +21,25 @@ thread_local! {
     static KEPT_BYTES: Cell<usize> = const { Cell::new(0) };
 }
 
-/// Drops the box behind `garbage`, of about `bytes` in all, once no pinned thread can reach it.
+/// Drops the box behind `garbage` once no pinned thread can reach it.
 ///
 /// # Safety
 ///
-/// `garbage` came from a box, is retired once, and cannot be reached by a thread that pins from
-/// now on. Dropping it must be sound on any thread and at any later time.
-pub(crate) unsafe fn retire<G>(garbage: *mut G, bytes: usize, guard: &Guard) {
+/// `garbage` came from a box, and the rest is as for [`retire`].
+pub(crate) unsafe fn retire_box<G>(garbage: *mut G, bytes: usize, guard: &Guard) {
     // SAFETY: the caller's promises.
-    unsafe { guard.defer_unchecked(move || drop(Box::from_raw(garbage))) };
+    unsafe { retire(move || drop(Box::from_raw(garbage)), bytes, guard) };
+}
+
+/// Calls `free`, which gives back about `bytes`, once every thread that is pinned has unpinned.
+///
+/// # Safety
+///
+/// What it frees is retired once, and cannot be reached by a thread that pins from now on. The
+/// call must be sound on any thread and at any later time.
+pub(crate) unsafe fn retire(free: impl FnOnce(), bytes: usize, guard: &Guard) {
+    // SAFETY: the caller's promises.
+    unsafe { guard.defer_unchecked(free) };
     KEPT_BYTES.set(KEPT_BYTES.get() + bytes);
     if KEPT_BYTES.get() >= BATCH_BYTES {
         KEPT_BYTES.set(0);

@@ -3,9 +3,10 @@
 //! The pools are listed in a roster that never changes: adding or removing a pool swaps in a copy.
 //! A scan so works on a plain slice, and learns from one load whether that is still current.
 
-use crate::reclaim::retire;
+use crate::reclaim::retire_box;
 use crate::seat::{Claim, Seat};
 use crate::sync::{AtomicBool, AtomicPtr, Guard, MODEL, Relaxed, SeqCst, pin, thread_local};
+use crossbeam_utils::CachePadded;
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
@@ -30,8 +31,9 @@ type Entries<P> = Vec<NonNull<Entry<P>>>;
 
 struct Entry<P> {
     seat: &'static Seat,
-    /// Whether the seat's holder is within `with_own`. Nobody else touches it.
-    in_use: AtomicBool,
+    /// Whether the seat's holder is within `with_own`. Nobody else touches it, and the padding
+    /// keeps those writes off the line that scans read.
+    in_use: CachePadded<AtomicBool>,
     pool: P,
 }
 
@@ -90,7 +92,7 @@ impl<P: Default> Registry<P> {
             Err(_) => {
                 let entry = NonNull::from(Box::leak(Box::new(Entry {
                     seat,
-                    in_use: AtomicBool::new(false),
+                    in_use: CachePadded::default(),
                     pool: P::default(),
                 })));
                 self.revise(guard, |roster| {
@@ -137,7 +139,7 @@ impl<P> Registry<P> {
             match self.roster.compare_exchange(old, new, SeqCst, SeqCst) {
                 Ok(_) if old.is_null() => return,
                 // SAFETY: our exchange made `old` unreachable, and it holds only pointers.
-                Ok(_) => return unsafe { retire(old, size_of_val(roster.0), guard) },
+                Ok(_) => return unsafe { retire_box(old, size_of_val(roster.0), guard) },
                 // SAFETY: `new` came from a box and was never shared.
                 Err(_) => drop(unsafe { Box::from_raw(new) }),
             }
@@ -195,7 +197,7 @@ impl<P> Registry<P> {
         for entry in spent {
             // SAFETY: the entry is off the roster, and only we, with its seat, could take it off.
             // A shortcut to it went with the last tenant. The caller vouches for the late drop.
-            unsafe { retire(entry.as_ptr(), size_of::<Entry<P>>(), guard) };
+            unsafe { retire_box(entry.as_ptr(), size_of::<Entry<P>>(), guard) };
         }
     }
 }

@@ -89,13 +89,13 @@ impl<T, C: Clock> TsDeque<T, C> {
     }
 
     /// As [`pop_left`](Self::pop_left), and adds its elimination and retries to `counts`.
-    #[inline]
+    #[inline(always)]
     pub fn pop_left_counted(&self, counts: &mut Counts) -> Option<T> {
         self.pop((&self.left, &self.right), counts)
     }
 
     /// As [`pop_right`](Self::pop_right), and adds its elimination and retries to `counts`.
-    #[inline]
+    #[inline(always)]
     pub fn pop_right_counted(&self, counts: &mut Counts) -> Option<T> {
         self.pop((&self.right, &self.left), counts)
     }
@@ -106,7 +106,7 @@ impl<T, C: Clock> TsDeque<T, C> {
         pools::are_empty([&self.left, &self.right])
     }
 
-    #[inline]
+    #[inline(always)]
     fn pop(&self, sides: (&Pools<T>, &Pools<T>), counts: &mut Counts) -> Option<T> {
         pools::remove(&sides, counts, |scan, &(near, far)| {
             let near_vacancy = match scan.youngest(near, &self.clock) {

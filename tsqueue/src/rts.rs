@@ -56,7 +56,7 @@ impl<T> RtsQueue<T> {
     }
 
     /// As [`pop_relaxed`](Self::pop_relaxed), and adds its retries to `counts`.
-    #[inline]
+    #[inline(always)]
     pub fn pop_relaxed_counted(&self, counts: &mut Counts) -> Option<T> {
         let number = self.pops.fetch_add(1, Relaxed) + 1;
         let value = pools::remove(&self.pools, counts, |scan, pools| {

@@ -68,7 +68,7 @@ impl<T, C: Clock> TsQueue<T, C> {
     }
 
     /// As [`pop`](Self::pop), and adds its retries to `counts`.
-    #[inline]
+    #[inline(always)]
     pub fn pop_counted(&self, counts: &mut Counts) -> Option<T> {
         pools::remove(&self.pools, counts, |scan, pools| scan.oldest(pools).into())
     }

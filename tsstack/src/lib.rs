@@ -75,7 +75,7 @@ impl<T, C: Clock> TsStack<T, C> {
     }
 
     /// As [`pop`](Self::pop), and adds its elimination and retries to `counts`.
-    #[inline]
+    #[inline(always)]
     pub fn pop_counted(&self, counts: &mut Counts) -> Option<T> {
         pools::remove(&self.pools, counts, |scan, pools| {
             scan.youngest(pools, &self.clock).into()

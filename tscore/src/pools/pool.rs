@@ -63,6 +63,15 @@ impl<'g, T: 'g> Link<'g, T> {
         // SAFETY: the segment was in the chain at some time since we pinned; see the top.
         unsafe { &*self.0 }
     }
+
+    /// # Safety
+    ///
+    /// The segment has left the chain, and is retired once.
+    unsafe fn retire(&self, guard: &Guard) {
+        let segment = self.0;
+        // SAFETY: the caller's promises. Freeing a segment touches no `T`, so it may come late.
+        unsafe { retire(move || Segment::free(segment), self.get().bytes(), guard) };
+    }
 }
 
 /// Stamps a linked element when dropped, so that a clock that panics leaves none unstamped.
@@ -81,7 +90,7 @@ impl<T> Drop for PendingStamp<'_, T> {
 
 impl<T> Default for Pool<T> {
     fn default() -> Self {
-        let segment = Box::into_raw(Segment::first());
+        let segment = Segment::first();
         Self {
             oldest: AtomicPtr::new(segment),
             newest: AtomicPtr::new(segment),
@@ -149,9 +158,7 @@ impl<T> Pool<T> {
     fn append(&self) {
         let guard = &pin();
         let full = self.end(&self.newest, guard);
-        let new = full.get().successor();
-        new.older.store(full.0, Relaxed);
-        let new = Box::into_raw(new);
+        let new = full.get().successor(full.0);
         full.get().newer.store(new, SeqCst);
         self.newest.store(new, SeqCst);
         if full.get().cover().is_spent() {
@@ -177,9 +184,8 @@ impl<T> Pool<T> {
         if let Some(older) = older().filter(|older| older.get().reopen(pushes)) {
             self.newest.store(older.0, SeqCst);
             older.get().newer.store(ptr::null_mut(), SeqCst);
-            // SAFETY: those were the two links to it. It is not covered, so nobody else retires
-            // it, and dropping a segment only frees memory.
-            unsafe { retire(newest.0, newest.get().bytes(), guard) };
+            // SAFETY: those were the two links to it. It is not covered, so nobody else retires it.
+            unsafe { newest.retire(guard) };
         }
         self.end_sweep(guard);
     }
@@ -195,7 +201,7 @@ impl<T> Pool<T> {
     }
 
     /// An element that is no older than any that stays in the pool throughout the call.
-    #[inline]
+    #[inline(always)]
     pub(super) fn youngest<'g>(&'g self, guard: &'g Guard) -> Look<'g, T> {
         let mut at = self.end(&self.newest, guard);
         let mut state = at.get().state();
@@ -215,7 +221,7 @@ impl<T> Pool<T> {
     }
 
     /// The oldest element whose stamp is `wanted`. If none is, the answer is `Empty`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn oldest<'g>(
         &'g self,
         guard: &'g Guard,
@@ -306,9 +312,8 @@ impl<T> Pool<T> {
         forward.store(newer.0, SeqCst);
         let older = older.map_or(ptr::null_mut(), |it| it.0);
         newer.get().older.store(older, SeqCst);
-        // SAFETY: those were the two links to it. A segment becomes spent once, and dropping it
-        // only frees memory.
-        unsafe { retire(spent.0, segment.bytes(), guard) };
+        // SAFETY: those were the two links to it. A segment becomes spent once.
+        unsafe { spent.retire(guard) };
     }
 }
 
@@ -324,7 +329,7 @@ impl<T> Found<'_, T> {
     }
 
     /// The element, unless another thread took it first.
-    #[inline]
+    #[inline(always)]
     pub(super) fn take(&self, guard: &Guard) -> Option<T> {
         let (value, state) = self.sighting.take()?;
         if state.is_spent() {
@@ -344,8 +349,8 @@ impl<T> Pool<T> {
                 drop(value);
             }
             let newer = *segment.newer.get_mut();
-            // SAFETY: the segment came from a box, and we forget the pointer.
-            drop(unsafe { Box::from_raw(std::mem::replace(oldest, newer)) });
+            // SAFETY: the segment is ours, and we forget the pointer.
+            unsafe { Segment::free(std::mem::replace(oldest, newer)) };
         }
     }
 }

@@ -1,4 +1,7 @@
 //! Searches across the pools of a collection.
+//!
+//! The searches are always inlined. Returning a candidate through memory made a pop a quarter
+//! slower on an AMD EPYC.
 
 use super::Pools;
 use super::pool::{Found, Look, Pool};
@@ -41,7 +44,7 @@ impl Scan {
     ///
     /// The search ends early at an element whose push overlaps it. That is elimination: the push
     /// and the removal can take effect back to back, whatever else the collection holds.
-    #[inline]
+    #[inline(always)]
     pub fn youngest<'s, T>(&'s self, pools: &'s Pools<T>, clock: &impl Clock) -> Search<'s, T> {
         let roster = self.roster(pools);
         // With one pool there is no search to cut short.
@@ -68,14 +71,14 @@ impl Scan {
     }
 
     /// Searches for an element that no other is older than, as a queue removes it.
-    #[inline]
+    #[inline(always)]
     pub fn oldest<'s, T>(&'s self, pools: &'s Pools<T>) -> Search<'s, T> {
         self.oldest_or(pools, |_| false)
     }
 
     /// As [`oldest`](Self::oldest), but settles for the oldest element of any one pool if its
     /// stamp is `old_enough`.
-    #[inline]
+    #[inline(always)]
     pub fn oldest_or<'s, T>(
         &'s self,
         pools: &'s Pools<T>,
@@ -169,7 +172,7 @@ impl Scan {
         unsafe { pools.registry.pruned_roster(&self.0, is_spent) }
     }
 
-    #[inline]
+    #[inline(always)]
     fn conclude<'s, T>(
         &'s self,
         best: Option<Found<'s, T>>,
@@ -212,7 +215,7 @@ impl<T> Vacancy<'_, T> {
 }
 
 impl<'s, T> From<Found<'s, T>> for Candidate<'s, T> {
-    #[inline]
+    #[inline(always)]
     fn from(found: Found<'s, T>) -> Self {
         let eliminated = false;
         Self { found, eliminated }

@@ -9,8 +9,11 @@
 
 use crate::Interval;
 use crate::sync::{Acquire, AtomicPtr, AtomicU64, MODEL, Release, SeqCst};
+use crossbeam_utils::Backoff;
+use std::alloc::{self, Layout};
 use std::cell::UnsafeCell;
 use std::mem::MaybeUninit;
+use std::ptr;
 
 /// The stamp of an element whose push has yet to stamp it: younger than all others.
 pub(super) const UNSTAMPED: Interval = Interval::at(u64::MAX);
@@ -104,12 +107,12 @@ struct Slot<T> {
     value: UnsafeCell<MaybeUninit<T>>,
 }
 
-/// Dropping a segment drops no element.
+/// The head of an allocation, which the slots follow.
 pub(super) struct Segment<T> {
     state: AtomicU64,
     /// The pool's pushes before the segment was made.
     base: u64,
-    slots: Box<[Slot<T>]>,
+    slots: *const [Slot<T>],
     pub(super) older: AtomicPtr<Self>,
     pub(super) newer: AtomicPtr<Self>,
     /// The next segment that waits to be unlinked.
@@ -126,41 +129,74 @@ pub(super) struct Sighting<'g, T> {
 }
 
 impl<T> Segment<T> {
-    pub(super) fn first() -> Box<Self> {
-        Self::new(FIRST_SLOTS, 0)
+    pub(super) fn first() -> *mut Self {
+        Self::allocate(FIRST_SLOTS, 0, ptr::null_mut())
     }
 
-    /// A segment to follow this one, which is the newest.
-    pub(super) fn successor(&self) -> Box<Self> {
-        Self::new(2 * self.slots.len(), self.pushes(self.state()))
+    /// A segment to follow this one, which is the newest and is at `address`.
+    pub(super) fn successor(&self, address: *mut Self) -> *mut Self {
+        Self::allocate(2 * self.slots.len(), self.pushes(self.state()), address)
     }
 
-    fn new(slots: usize, base: u64) -> Box<Self> {
-        let most = (MOST_BYTES / size_of::<Slot<T>>()).clamp(1, MOST_SLOTS);
-        let mut slots = Box::<[Slot<T>]>::new_uninit_slice(slots.min(most));
-        for slot in &mut slots {
-            let slot = slot.as_mut_ptr();
-            // Field by field, so that no `T`, however large, is built on the stack.
-            // SAFETY: `slot` points to memory that we own.
-            unsafe {
+    fn allocate(len: usize, base: u64, older: *mut Self) -> *mut Self {
+        let len = len.min((MOST_BYTES / size_of::<Slot<T>>()).clamp(1, MOST_SLOTS));
+        let (layout, offset) = Self::layout(len);
+        // SAFETY: the layout is not empty.
+        let segment = unsafe { alloc::alloc(layout) }.cast::<Self>();
+        if segment.is_null() {
+            alloc::handle_alloc_error(layout);
+        }
+        // SAFETY: the layout has room for the head and, from `offset`, for `len` slots. These are
+        // written field by field, so that no `T`, however large, is built on the stack.
+        unsafe {
+            let slots = segment.byte_add(offset).cast::<Slot<T>>();
+            for slot in (0..len).map(|index| slots.add(index)) {
                 (&raw mut (*slot).ticket).write(AtomicU64::new(VACANT));
                 (&raw mut (*slot).start).write(AtomicU64::new(0));
                 (&raw mut (*slot).end).write(AtomicU64::new(0));
             }
+            segment.write(Self {
+                state: AtomicU64::new(0),
+                base,
+                slots: ptr::slice_from_raw_parts(slots, len),
+                older: AtomicPtr::new(older),
+                newer: AtomicPtr::default(),
+                next_spent: AtomicPtr::default(),
+            });
         }
-        Box::new(Self {
-            state: AtomicU64::new(0),
-            base,
-            // SAFETY: every field is written but `value`, which may be uninitialised.
-            slots: unsafe { slots.assume_init() },
-            older: AtomicPtr::default(),
-            newer: AtomicPtr::default(),
-            next_spent: AtomicPtr::default(),
-        })
+        segment
+    }
+
+    /// Frees a segment, and drops no element.
+    ///
+    /// # Safety
+    ///
+    /// `segment` came from `first` or `successor`, and nobody uses it from now on.
+    pub(super) unsafe fn free(segment: *mut Self) {
+        // SAFETY: the caller's promises. The layout is the one that it was allocated with.
+        unsafe {
+            let (layout, _) = Self::layout((*segment).slots.len());
+            (*segment).slots.cast_mut().drop_in_place();
+            segment.drop_in_place();
+            alloc::dealloc(segment.cast(), layout);
+        }
+    }
+
+    /// The layout of a segment of `len` slots, and where in it they begin.
+    fn layout(len: usize) -> (Layout, usize) {
+        Layout::array::<Slot<T>>(len)
+            .and_then(|slots| Layout::new::<Self>().extend(slots))
+            .expect("a segment is little more than one element or `MOST_BYTES`")
     }
 
     pub(super) fn bytes(&self) -> usize {
-        size_of::<Self>() + size_of_val(&*self.slots)
+        size_of::<Self>() + size_of_val(self.slots())
+    }
+
+    #[inline]
+    fn slots(&self) -> &[Slot<T>] {
+        // SAFETY: the slots are initialised, and freed together with `self`.
+        unsafe { &*self.slots }
     }
 
     #[inline]
@@ -181,7 +217,7 @@ impl<T> Segment<T> {
             return None;
         }
         // Ordering: pairs with the store in `take`, so that the taker's read precedes our write.
-        (state.top()..self.slots.len()).find(|&at| self.slots[at].ticket.load(Acquire) == VACANT)
+        (state.top()..self.slots.len()).find(|&at| self.slots()[at].ticket.load(Acquire) == VACANT)
     }
 
     /// Puts an element in the segment.
@@ -192,7 +228,7 @@ impl<T> Segment<T> {
     /// since the last link.
     #[inline]
     pub(super) unsafe fn link(&self, state: State, index: usize, value: T, stamp: Interval) {
-        let slot = &self.slots[index];
+        let slot = &self.slots()[index];
         // SAFETY: the slot is vacant, and only the owner fills slots.
         unsafe { slot.value.get().cast::<T>().write(value) };
         // Ordering: these pair with the loads in `sight`. Who sees a word of the new stamp also
@@ -206,7 +242,7 @@ impl<T> Segment<T> {
     /// Stamps the element that the owner linked last. No harm is done if it has been taken.
     #[inline]
     pub(super) fn stamp(&self, index: usize, stamp: Interval) {
-        let slot = &self.slots[index];
+        let slot = &self.slots()[index];
         slot.start.store(stamp.start(), Release);
         slot.end.store(stamp.end(), SeqCst);
     }
@@ -214,7 +250,7 @@ impl<T> Segment<T> {
     /// The element that `state` shows at `index`, unless it has left since.
     #[inline]
     pub(super) fn sight(&self, state: State, index: usize) -> Option<Sighting<'_, T>> {
-        let slot = &self.slots[index];
+        let slot = &self.slots()[index];
         let stamp = match slot.end.load(SeqCst) {
             u64::MAX => UNSTAMPED,
             end => Interval::new(slot.start.load(Acquire), end),
@@ -256,7 +292,7 @@ impl<T> Segment<T> {
         let index = state.oldest()?;
         *self.state.get_mut() = state.without(index).0;
         // SAFETY: the slot was live, so it holds a value, and it is not any longer.
-        Some(unsafe { self.slots[index].value.get_mut().assume_init_read() })
+        Some(unsafe { self.slots()[index].value.get().cast::<T>().read() })
     }
 }
 
@@ -270,8 +306,8 @@ impl<T> Sighting<'_, T> {
     /// The element and the state that taking it left, unless another thread took it first.
     #[inline]
     pub(super) fn take(&self) -> Option<(T, State)> {
-        let slot = &self.segment.slots[self.index];
-        let mut state = self.state;
+        let slot = &self.segment.slots()[self.index];
+        let (mut state, backoff) = (self.state, Backoff::new());
         // Each link changes the state for good, so an unchanged state means the same occupant.
         while let Err(word) = (self.segment.state).compare_exchange(
             state.0,
@@ -283,11 +319,16 @@ impl<T> Sighting<'_, T> {
             if state.live() & 1 << self.index == 0 || slot.ticket.load(Acquire) != self.ticket {
                 return None;
             }
+            backoff.spin();
         }
         // SAFETY: we cleared the bit that the link set after it wrote the value, so the value is
         // there and ours alone. The owner keeps off the slot until it is marked vacant.
         let value = unsafe { slot.value.get().cast::<T>().read() };
-        slot.ticket.store(VACANT, Release);
+        // Not marking it saves taking the cache line from the owner. It costs the use of the slot,
+        // but only if the segment is reopened and then emptied, as a queue's never is.
+        if !(state.is_covered() && state.youngest() > Some(self.index)) {
+            slot.ticket.store(VACANT, Release);
+        }
         Some((value, state.without(self.index)))
     }
 }
