@@ -16,6 +16,8 @@
 //! assert_eq!(oldest, Some('a'));
 //! ```
 
+#[cfg(test)]
+mod cost;
 mod pool;
 mod scan;
 mod segment;

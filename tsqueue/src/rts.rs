@@ -17,8 +17,8 @@ use std::sync::atomic::AtomicU64;
 /// and spreads the pops over the pools. If one of them stalls, the element that the others passed
 /// over can go to a pop that began after they had returned.
 ///
-/// Every element still comes out exactly once, and `None` means that the queue was empty. Pops
-/// that do not overlap one another or a push are first in, first out.
+/// Every element still comes out exactly once, and `None` means that the queue was empty. If
+/// pops never overlap one another, the order is first in, first out.
 ///
 /// ```
 /// let queue = tsqueue::RtsQueue::new();
@@ -58,7 +58,16 @@ impl<T> RtsQueue<T> {
     /// As [`pop_relaxed`](Self::pop_relaxed), and adds its retries to `counts`.
     #[inline(always)]
     pub fn pop_relaxed_counted(&self, counts: &mut Counts) -> Option<T> {
-        let number = self.pops.fetch_add(1, Relaxed) + 1;
+        self.pop_numbered(self.draw_number(), counts)
+    }
+
+    #[inline]
+    fn draw_number(&self) -> u64 {
+        self.pops.fetch_add(1, Relaxed) + 1
+    }
+
+    #[inline(always)]
+    fn pop_numbered(&self, number: u64, counts: &mut Counts) -> Option<T> {
         let value = pools::remove(&self.pools, counts, |scan, pools| {
             scan.oldest_or(pools, |stamp| stamp.end() <= number).into()
         });
@@ -85,5 +94,54 @@ impl<T> Default for RtsQueue<T> {
 impl<T> fmt::Debug for RtsQueue<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("RtsQueue").finish_non_exhaustive()
+    }
+}
+
+#[cfg(all(test, not(ts_shuttle)))]
+mod tests {
+    use super::*;
+    use lincheck::{Call, Recorder, check_queue};
+    use std::sync::{Barrier, mpsc};
+    use std::thread;
+
+    /// The schedule of the thesis's Figure 6.3: two pops run, one after the other, while a third
+    /// stands still with its number drawn.
+    fn figure_6_3_is_linearizable() -> bool {
+        let (queue, recorder, all_pushed) = (&RtsQueue::new(), Recorder::new(), &Barrier::new(3));
+        thread::scope(|scope| {
+            // The three threads are alive together, so each has a pool of its own.
+            for value in ['a', 'b', 'c'] {
+                let ((done, pushed), mut log) = (mpsc::channel(), recorder.log());
+                scope.spawn(move || {
+                    log.record(Call::Push(value), || queue.push(value));
+                    done.send(()).unwrap();
+                    all_pushed.wait();
+                });
+                pushed.recv().unwrap();
+            }
+        });
+        let (mut slow, mut quick) = (recorder.log(), recorder.log());
+        slow.record(Call::Pop, || {
+            let number = queue.draw_number();
+            quick.record(Call::Pop, || queue.pop_relaxed());
+            quick.record(Call::Pop, || queue.pop_relaxed());
+            queue.pop_numbered(number, &mut Counts::default())
+        });
+        drop((slow, quick));
+        check_queue(&recorder.finish()).unwrap().is_linearizable()
+    }
+
+    #[test]
+    fn a_stalled_pop_lets_an_element_overtake() {
+        let _watchdog = testkit::watchdog();
+        // It shows only if both scans start at suitable pools, and scans start at random.
+        assert!((0..500).any(|_| !figure_6_3_is_linearizable()));
+    }
+
+    #[test]
+    fn empty_pops_do_not_loosen_the_order() {
+        let queue = RtsQueue::<u8>::new();
+        (0..10).for_each(|_| assert_eq!(queue.pop_relaxed(), None));
+        assert_eq!(queue.draw_number(), 1);
     }
 }

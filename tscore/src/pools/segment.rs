@@ -201,6 +201,8 @@ impl<T> Segment<T> {
 
     #[inline]
     pub(super) fn state(&self) -> State {
+        #[cfg(test)]
+        super::cost::count_visit();
         State(self.state.load(SeqCst))
     }
 
@@ -325,7 +327,7 @@ impl<T> Sighting<'_, T> {
         // there and ours alone. The owner keeps off the slot until it is marked vacant.
         let value = unsafe { slot.value.get().cast::<T>().read() };
         // Not marking it saves taking the cache line from the owner. It costs the use of the slot,
-        // but only if the segment is reopened and then emptied, as a queue's never is.
+        // but only if the segment is reopened, as a queue's never is.
         if !(state.is_covered() && state.youngest() > Some(self.index)) {
             slot.ticket.store(VACANT, Release);
         }
