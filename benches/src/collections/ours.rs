@@ -1,10 +1,11 @@
 //! The timestamped collections, as the workloads see them.
 
 use tscore::Clock;
+use tsdeque::TsDeque;
 use tsqueue::{CtsQueue, RtsQueue, TsQueue};
 use tsstack::TsStack;
 
-use super::collection::{Caller, Collection, Counted, Element};
+use super::collection::{Caller, Collection, Counted, DoubleEnded, Element, End};
 
 impl<C: Clock> Collection for TsStack<Element, C> {
     const COUNTED: Counted = Counted::RetriesAndEliminations;
@@ -55,5 +56,23 @@ impl Collection for RtsQueue<Element> {
 
     fn remove(&self, caller: &mut Caller) -> Option<Element> {
         self.pop_relaxed_counted(&mut caller.counts)
+    }
+}
+
+impl<C: Clock> DoubleEnded for TsDeque<Element, C> {
+    const COUNTED: Counted = Counted::RetriesAndEliminations;
+
+    fn insert_at(&self, _: &mut Caller, end: End, element: Element) {
+        match end {
+            End::Left => self.push_left(element),
+            End::Right => self.push_right(element),
+        }
+    }
+
+    fn remove_at(&self, caller: &mut Caller, end: End) -> Option<Element> {
+        match end {
+            End::Left => self.pop_left_counted(&mut caller.counts),
+            End::Right => self.pop_right_counted(&mut caller.counts),
+        }
     }
 }

@@ -4,13 +4,15 @@ use std::time::Duration;
 
 use crossbeam_queue::SegQueue;
 use tscore::{AtomicClock, CasClock, Clock, HardwareClock, IntervalClock, StutterClock};
+use tsdeque::TsDeque;
 use tsqueue::{CtsQueue, RtsQueue, TsQueue};
 use tsstack::TsStack;
 
 use super::baselines::{
-    EliminationStack, HerlihyWingQueue, Locked, MichaelScottQueue, SimplifiedLcrq, TreiberStack,
+    EliminationStack, FlatCombiningDeque, HerlihyWingQueue, Locked, LockedDeque, MichaelScottQueue,
+    SimplifiedLcrq, TreiberStack,
 };
-use super::collection::Collection;
+use super::collection::{Collection, RandomEnds};
 use super::workload::{Pattern, Workload};
 use crate::harness::{Case, Contender, Settings, Suite, Unit, cores};
 
@@ -25,9 +27,14 @@ pub(crate) const SUITE: Suite = Suite {
 enum Kind {
     Stack,
     Queue,
+    Deque,
 }
 
-const KINDS: [(&str, Kind); 2] = [("stack", Kind::Stack), ("queue", Kind::Queue)];
+const KINDS: [(&str, Kind); 3] = [
+    ("stack", Kind::Stack),
+    ("queue", Kind::Queue),
+    ("deque", Kind::Deque),
+];
 
 const PATTERNS: [(&str, Pattern); 3] = [
     ("producer-consumer", Pattern::ProducerConsumer),
@@ -132,6 +139,7 @@ impl Field {
         match self.kind {
             Kind::Stack => self.enter(name, move || TsStack::with_clock(clock())),
             Kind::Queue => self.enter(name, move || TsQueue::with_clock(clock())),
+            Kind::Deque => self.enter(name, move || RandomEnds(TsDeque::with_clock(clock()))),
         }
     }
 
@@ -153,6 +161,12 @@ impl Field {
                 self.enter("lcrq", move || SimplifiedLcrq::with_capacity(elements)),
                 self.enter("segqueue", SegQueue::new),
                 self.enter("mutex", Locked::queue),
+            ],
+            Kind::Deque => vec![
+                self.enter("flat-combining", move || {
+                    RandomEnds(FlatCombiningDeque::new(threads))
+                }),
+                self.enter("mutex", || RandomEnds(LockedDeque::default())),
             ],
         }
     }
