@@ -1,0 +1,103 @@
+use crate::{POOL_SIZES, run};
+use async_io::Async;
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc;
+use testkit::watchdog;
+use ts_examples::http::{MAX_LIMIT, serve};
+use ts_scheduler::ThreadPoolBuilder;
+
+const PROGRAM: &str = env!("CARGO_BIN_EXE_http-server");
+
+struct Server(Child);
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+fn start(threads: &str) -> (Server, SocketAddr) {
+    let mut command = Command::new(PROGRAM);
+    command.arg("127.0.0.1:0").env("TS_NUM_THREADS", threads);
+    let mut server = Server(command.stdout(Stdio::piped()).spawn().unwrap());
+    let mut lines = BufReader::new(server.0.stdout.take().unwrap()).lines();
+    let line = lines.next().unwrap().unwrap();
+    let address = line.strip_prefix("listening on http://").unwrap();
+    (server, address.parse().unwrap())
+}
+
+fn send(address: SocketAddr, request: &str) -> TcpStream {
+    let mut stream = TcpStream::connect(address).unwrap();
+    let text = format!("{request} HTTP/1.1\r\nHost: test\r\nConnection: close\r\n\r\n");
+    stream.write_all(text.as_bytes()).unwrap();
+    stream
+}
+
+/// The status code, a space and the body.
+fn receive(mut stream: TcpStream) -> String {
+    let mut response = String::new();
+    stream.read_to_string(&mut response).unwrap();
+    let (head, body) = response.split_once("\r\n\r\n").unwrap();
+    format!("{} {body}", head.split(' ').nth(1).unwrap())
+}
+
+#[test]
+fn it_answers_requests_that_are_in_flight_together() {
+    let _watchdog = watchdog();
+    let too_many = format!("GET /primes/{}", MAX_LIMIT + 1);
+    let exchanges = [
+        ("GET /primes/1000000", "200 78498\n"),
+        ("GET /primes/3", "200 1\n"),
+        ("GET /primes/0", "200 0\n"),
+        ("GET /", "200 hello\n"),
+        (&too_many, "400 expected a whole number"),
+        ("GET /primes/-1", "400 expected a whole number"),
+        ("GET /elsewhere", "404 "),
+        ("POST /", "405 "),
+        ("not even HTTP", "400 "),
+    ];
+    for threads in POOL_SIZES {
+        let (_server, address) = start(threads);
+        let _silent = TcpStream::connect(address).unwrap();
+        drop(send(address, "GET /primes/100000"));
+        let streams = exchanges.map(|(request, _)| send(address, request));
+        for (stream, (request, expected)) in streams.into_iter().zip(exchanges) {
+            let response = receive(stream);
+            assert!(response.starts_with(expected), "{request}: {response}");
+        }
+    }
+}
+
+#[test]
+fn the_light_route_answers_while_a_computation_holds_the_only_worker() {
+    let _watchdog = watchdog();
+    let pool = ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    let listener = Async::<TcpListener>::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
+    let address = listener.get_ref().local_addr().unwrap();
+    pool.spawn_future(serve(listener));
+
+    let ((started, has_started), (release, released)) = (mpsc::channel(), mpsc::channel());
+    pool.spawn(move || {
+        started.send(()).unwrap();
+        released.recv().unwrap()
+    });
+    has_started.recv().unwrap();
+    let heavy = send(address, "GET /primes/1000");
+    assert_eq!(receive(send(address, "GET /")), "200 hello\n");
+    release.send(()).unwrap();
+    assert_eq!(receive(heavy), "200 168\n");
+    pool.shutdown();
+}
+
+#[test]
+fn an_address_in_use_is_a_clear_error() {
+    let taken = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
+    let address = taken.local_addr().unwrap().to_string();
+    let output = run(Command::new(PROGRAM).arg(&address));
+    assert_eq!(output.status.code(), Some(1));
+    let error = String::from_utf8(output.stderr).unwrap();
+    assert!(error.contains(&format!("cannot listen on {address}")));
+}
