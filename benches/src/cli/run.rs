@@ -9,7 +9,9 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use super::arguments::Flags;
 use super::destination::Destination;
 use super::selection::{Plan, cases};
-use crate::harness::{Machine, Results, SuiteResult, Unit, measure, peak_resident_bytes};
+use crate::harness::{
+    Machine, Results, StealClock, SuiteResult, Unit, measure, peak_resident_bytes,
+};
 use crate::output::{Table, figure, page, title};
 
 /// Standard output was a pipe and its reader has closed it, which is no failure.
@@ -56,12 +58,7 @@ pub(super) fn run(plan: Plan, flags: &Flags) -> Result<()> {
         .map(Destination::in_folder)
         .transpose()?;
     let machine = Machine::detect();
-    if !machine.release_build {
-        let _ = writeln!(
-            io::stderr(),
-            "warning: built without --release, so the times mean little"
-        );
-    }
+    let steal_clock = StealClock::now();
     let mut table = Table::new(if flags.json {
         Box::new(io::sink()) as Box<dyn Write>
     } else {
@@ -99,8 +96,12 @@ pub(super) fn run(plan: Plan, flags: &Flags) -> Result<()> {
     let results = Results {
         machine,
         peak_resident_bytes: peak_resident_bytes(),
+        stolen_share: steal_clock.and_then(StealClock::share_since),
         suites,
     };
+    for warning in results.warnings() {
+        let _ = writeln!(io::stderr(), "warning: {warning}");
+    }
     if let Some(report) = report {
         report.write(page(&results)?.as_bytes())?;
     }

@@ -35,6 +35,7 @@ mod results;
 mod runner;
 mod sample;
 mod settings;
+mod steal;
 
 pub use case::{Case, Contender, Parameter, Sampler, Suite};
 pub use machine::{Machine, cores};
@@ -43,3 +44,4 @@ pub use results::{CaseResult, ContenderResult, Results, SuiteResult};
 pub use runner::{Method, Rounds, measure};
 pub use sample::{Distribution, Metric, Quantile, Sample, Unit};
 pub use settings::{Scale, Settings};
+pub use steal::StealClock;

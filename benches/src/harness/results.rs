@@ -13,8 +13,27 @@ pub struct Results {
     pub machine: Machine,
     /// The most memory that the process ever had resident, where the system says.
     pub peak_resident_bytes: Option<u64>,
+    /// The share of the machine's processor time that a hypervisor took, where the system says.
+    pub stolen_share: Option<f64>,
     /// In the order they ran.
     pub suites: Vec<SuiteResult>,
+}
+
+impl Results {
+    /// Reasons not to trust the times.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if !self.machine.release_build {
+            warnings.push("built without --release, so the times mean little".into());
+        }
+        if let Some(share) = self.stolen_share.filter(|&share| share > 0.05) {
+            let percent = 100.0 * share;
+            warnings.push(format!(
+                "the hypervisor took {percent:.0}% of the processor time, so the times are noisy"
+            ));
+        }
+        warnings
+    }
 }
 
 /// The results of a [`Suite`](super::Suite).

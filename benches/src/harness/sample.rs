@@ -100,7 +100,7 @@ pub struct Quantile {
 }
 
 impl Distribution {
-    const FRACTIONS: [f64; 8] = [0.1, 0.5, 0.75, 0.9, 0.99, 0.999, 0.9999, 1.0];
+    const FRACTIONS: [f64; 7] = [0.1, 0.5, 0.75, 0.9, 0.99, 0.999, 1.0];
 
     /// Quantiles by nearest rank, so each is a duration that occurred. `None` if there are none.
     pub fn of(mut durations: Vec<Duration>) -> Option<Self> {

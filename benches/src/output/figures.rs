@@ -19,9 +19,18 @@ pub(crate) fn figure(value: f64, unit: Unit) -> String {
         99.95.. => 0,
         9.995.. => 1,
         0.1.. => 2,
-        _ => 4,
+        0.001.. => 4,
+        _ => return format!("{scaled:.1e}{suffix}"),
     };
     format!("{scaled:.decimals$}{suffix}")
+}
+
+/// Two decimals, unless those would show next to nothing.
+pub(crate) fn ratio(value: f64) -> String {
+    match value {
+        0.1.. => format!("{value:.2}"),
+        _ => figure(value, Unit::Count),
+    }
 }
 
 #[cfg(test)]
@@ -37,6 +46,7 @@ mod tests {
             (17.0, Unit::Count, "17"),
             (1.5, Unit::Count, "1.50"),
             (0.001_2, Unit::Count, "0.0012"),
+            (0.000_012, Unit::Count, "1.2e-5"),
             (4.5e6, Unit::Bytes, "4.50 MB"),
             (2.5e8, Unit::PerSecond, "250 M/s"),
         ] {

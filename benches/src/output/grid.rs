@@ -1,6 +1,6 @@
 //! The cells that the terminal and the report both show for a case.
 
-use super::figures::figure;
+use super::figures::{figure, ratio};
 use crate::harness::{CaseResult, ContenderResult, Parameter, Unit};
 
 /// A heading, and a cell for each contender.
@@ -46,9 +46,7 @@ pub(super) fn columns(case: &CaseResult) -> Vec<Column> {
     if case.counts.is_empty() {
         add(&case.measure, &|c| Some(figure(c.median, Unit::Seconds)));
         add("spread", &|c| Some(format!("{:.1}%", 100.0 * c.spread)));
-        add(&format!("{ours} / this"), &|c| {
-            Some(format!("{:.2}", c.ratio?))
-        });
+        add(&format!("{ours} / this"), &|c| c.ratio.map(ratio));
         add("throughput", &|c| {
             Some(figure(c.throughput?, Unit::PerSecond))
         });

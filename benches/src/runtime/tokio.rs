@@ -7,9 +7,9 @@ use tokio::task::JoinHandle;
 use super::traits::{Executor, Runtime, Spawner};
 use super::unwrapped::Unwrapped;
 
-/// A tokio runtime with no I/O or timer driver, which would only slow it down here.
+/// A tokio runtime. It starts with no I/O or timer driver, which would only slow it down.
 #[derive(Debug)]
-pub struct Tokio(tokio::runtime::Runtime);
+pub struct Tokio(pub tokio::runtime::Runtime);
 
 /// Spawns on the tokio runtime of the calling task.
 #[derive(Clone, Copy, Debug)]

@@ -1,5 +1,7 @@
 //! The usual way to have both futures and fork-join.
 
+use std::sync::Arc;
+
 use anyhow::Result;
 
 use super::rayon_like::Rayon;
@@ -12,7 +14,18 @@ pub struct TokioRayon {
     /// Runs the futures.
     pub tokio: Tokio,
     /// Runs the closures.
-    pub rayon: Rayon,
+    pub rayon: Arc<Rayon>,
+}
+
+impl TokioRayon {
+    /// Starts them, with tokio's drivers for sockets and timers.
+    pub fn with_drivers(threads: usize) -> Result<Self> {
+        let mut builder = tokio::runtime::Builder::new_multi_thread();
+        Ok(Self {
+            tokio: Tokio(builder.worker_threads(threads).enable_all().build()?),
+            rayon: Arc::new(Rayon::start(threads)?),
+        })
+    }
 }
 
 impl Runtime for TokioRayon {
@@ -21,7 +34,7 @@ impl Runtime for TokioRayon {
     fn start(threads: usize) -> Result<Self> {
         Ok(Self {
             tokio: Tokio::start(threads)?,
-            rayon: Rayon::start(threads)?,
+            rayon: Arc::new(Rayon::start(threads)?),
         })
     }
 }

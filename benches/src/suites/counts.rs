@@ -10,7 +10,7 @@ use super::hosted::hosted;
 use crate::harness::{Case, Sample, Settings, Suite, Unit};
 use crate::runtime::{Ts, Variant};
 use crate::workloads::outside::{Installs, Trickle};
-use crate::workloads::recursive::{Fib, ScopeTree, Uts};
+use crate::workloads::recursive::{Fib, Naps, ScopeTree, Uts};
 use crate::workloads::tasks::Tasks;
 use crate::workloads::{RunOn, sample};
 
@@ -28,6 +28,7 @@ const WAKE_UPS: &str = "wake-ups/job";
 fn cases(settings: &Settings) -> Vec<Case> {
     let scale = settings.scale;
     let mut cases = vec![
+        count(Naps::new(scale), settings),
         count(Fib::new(scale), settings),
         count(ScopeTree::flat(scale), settings),
         count(Uts::t3(scale.times(0.05)), settings),
@@ -73,7 +74,8 @@ fn counted(workload: &impl RunOn<Ts>, pool: &Ts) -> Result<Sample> {
         ("jobs", jobs),
         ("steals", steals),
         ("failed steals", failures),
-        (VICTIMS, victims / steals),
+        // With no steal at all, every scan was in vain.
+        (VICTIMS, victims / steals.max(1.0)),
         ("victims/job", victims / jobs),
         (FAILURES, failures / jobs),
         (WAKE_UPS, activity.of(|c| c.wakeups) / jobs),

@@ -10,6 +10,7 @@ use crate::harness::{Case, Contender, Distribution, Sample, Scale, Settings, Sui
 use crate::runtime::{Executor, Fork, Rayon, Runtime, Tokio, TokioRayon, Ts, Variant};
 use crate::workloads::busy::{self, Arrivals, INTERVAL, LEAF};
 use crate::workloads::handoff::{closures_from_outside, closures_from_worker, wakes_from_outside};
+use crate::workloads::http::{self, Load};
 
 pub(super) const SUITE: Suite = Suite {
     name: "latency",
@@ -61,6 +62,7 @@ fn cases(settings: &Settings) -> Vec<Case> {
     });
     add(&|threads| Some(busy_pool(Arrivals::Outside, threads, scale)));
     add(&|threads| Some(busy_pool(Arrivals::Timers, threads, scale)));
+    add(&|threads| Some(server(threads, scale)));
     cases
 }
 
@@ -108,7 +110,7 @@ fn busy_pool(arrivals: Arrivals, threads: usize, scale: Scale) -> Case {
     };
     let start = move || TokioRayon::start(threads);
     let peer = hosted(TokioRayon::NAME, start, move |both| {
-        disturbed(&both.rayon, &both.tokio, leaves, arrivals)
+        disturbed(&*both.rayon, &both.tokio, leaves, arrivals)
     });
     let about = format!("{source} every {INTERVAL:?} during a tree of {leaves} leaves of {LEAF:?}");
     Case::new(name, about, threads)
@@ -127,6 +129,37 @@ fn disturbed(
     Ok(median_of(outcome.waits)?
         .metric("tree", Unit::Seconds, outcome.tree_disturbed.as_secs_f64())
         .metric("tree slowdown %", Unit::Count, 100.0 * (slowdown - 1.0)))
+}
+
+fn server(threads: usize, scale: Scale) -> Case {
+    let load = Load {
+        heavy_clients: threads,
+        requests_each: scale.count(20),
+    };
+    let ours = |variant: Variant| {
+        let start = move || variant.start(threads);
+        hosted(variant.name(), start, move |pool| {
+            served(http::on_ts(pool, load)?)
+        })
+    };
+    let start = move || TokioRayon::with_drivers(threads);
+    let peer = hosted(TokioRayon::NAME, start, move |both| {
+        served(http::on_tokio_and_rayon(both, load)?)
+    });
+    let heavy = load.heavy_clients * load.requests_each;
+    let about = format!("light requests beside {heavy} heavy ones, {threads} at a time");
+    Case::new("http", about, threads)
+        .measuring(MEDIAN_WAIT)
+        .contenders([ours(Variant::Default), peer, ours(Variant::NoStandby)])
+}
+
+fn served(outcome: http::Outcome) -> Result<Sample> {
+    let rate = outcome.heavy.len() as f64 / outcome.elapsed.as_secs_f64();
+    let heavy = Distribution::of(outcome.heavy).context("no heavy request was sent")?;
+    Ok(median_of(outcome.light)?
+        .metric("heavy median", Unit::Seconds, heavy.at(0.5).as_secs_f64())
+        .metric("heavy p99", Unit::Seconds, heavy.at(0.99).as_secs_f64())
+        .metric("heavy rate", Unit::PerSecond, rate))
 }
 
 fn median_of(waits: Vec<Duration>) -> Result<Sample> {

@@ -9,6 +9,7 @@ use anyhow::Result;
 use async_io::Timer;
 use futures_lite::future::block_on;
 
+use super::tree::repeat;
 use super::workload::expect_equal;
 use crate::runtime::{Executor, Fork};
 
@@ -60,7 +61,7 @@ pub fn run<F: Fork, E: Executor>(
     let steps = *STEPS_PER_LEAF;
     let time_tree = || {
         let start = Instant::now();
-        let computed = pool.install(|cx| tree::<F>(cx, leaves, steps));
+        let computed = pool.install(|cx| repeat::<F>(cx, leaves, &|| compute(steps)));
         let time = start.elapsed();
         expect_equal(computed, leaves).map(|()| time)
     };
@@ -106,20 +107,6 @@ fn tick_until(end: Arc<OnceLock<Instant>>) -> impl Future<Output = Vec<Duration>
             }
         }
     }
-}
-
-/// Returns the number of leaves that it computed.
-fn tree<F: Fork>(cx: &mut F::Context<'_>, leaves: usize, steps: u64) -> usize {
-    if leaves == 1 {
-        compute(steps);
-        return 1;
-    }
-    let (some, others) = F::join(
-        cx,
-        |cx| tree::<F>(cx, leaves / 2, steps),
-        |cx| tree::<F>(cx, leaves - leaves / 2, steps),
-    );
-    some + others
 }
 
 #[inline(never)]

@@ -14,7 +14,7 @@ use futures_util::StreamExt;
 
 use crate::runtime::{Detach, Executor};
 
-/// Longer than the end of a job, and shorter than any contender searches before it sleeps.
+/// Long enough for a job to end, and too short for a worker that spins to give up and sleep.
 const PAUSE: Duration = Duration::from_micros(1);
 /// After this the worker probably needs the producer's core.
 const SPIN_LIMIT: Duration = Duration::from_micros(50);

@@ -2,10 +2,12 @@
 
 pub mod busy;
 pub mod handoff;
+pub mod http;
 pub mod mixed;
 pub mod outside;
 pub mod recursive;
 pub mod tasks;
+mod tree;
 mod workload;
 
 pub use workload::{Clock, RunOn, Workload, expect_equal, sample};

@@ -55,6 +55,16 @@ fn every_suite_runs_and_its_answers_are_right() {
             .map(|suite| suite.name)
             .collect::<Vec<_>>()
     );
+    let has = |suite: &str, case: &str, metric: &str| {
+        let suite = results.suites.iter().find(|s| s.name == suite).unwrap();
+        let case = suite.cases.iter().find(|c| c.name == case).unwrap();
+        assert_eq!(case.contenders[0].name, "ts");
+        case.contenders.iter().all(|c| c.metric(metric).is_some())
+    };
+    assert!(has("policies", "mixed", "order deviation"));
+    assert!(has("latency", "busy-timers", "p99 wait"));
+    assert!(has("latency", "http", "heavy rate"));
+    assert!(has("counts", "naps", "victims/steal"));
     for case in cases(&results) {
         assert!(!case.contenders.is_empty(), "{case:?}");
         assert!(

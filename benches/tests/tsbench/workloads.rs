@@ -4,7 +4,9 @@ use testkit::watchdog;
 use tsbench::harness::Scale;
 use tsbench::runtime::{Rayon, Runtime};
 use tsbench::workloads::outside::{Installs, Trickle};
-use tsbench::workloads::recursive::{Fib, MatrixMultiply, Queens, ScopeTree, Sort, TreeSum, Uts};
+use tsbench::workloads::recursive::{
+    Fib, MatrixMultiply, Naps, Queens, ScopeTree, Sort, TreeSum, Uts,
+};
 use tsbench::workloads::tasks::Tasks;
 use tsbench::workloads::{Workload, sample};
 
@@ -20,6 +22,7 @@ fn rejects_work_not_done<W: Workload>(make: impl FnOnce(Scale) -> W) {
 #[test]
 fn every_workload_rejects_a_run_that_did_nothing() {
     rejects_work_not_done(Fib::new);
+    rejects_work_not_done(Naps::new);
     rejects_work_not_done(Queens::new);
     rejects_work_not_done(TreeSum::new);
     rejects_work_not_done(Sort::quick);

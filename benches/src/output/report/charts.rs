@@ -25,7 +25,8 @@ const KINDS: [(&str, &str, Draw); 5] = [
     (
         "Time against peers",
         "Each bar is the time of the first contender over that of another. \
-         A bar to the left of 1 is a win for the first, and one to the right is a loss.",
+         A bar to the left of 1 is a win for the first, and one to the right is a loss. \
+         Bars stop at a factor of 8.",
         ratios,
     ),
     ("Scaling", "The same work on more threads.", scaling),

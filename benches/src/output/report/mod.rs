@@ -32,8 +32,12 @@ pub(crate) fn page(results: &Results) -> Result<String> {
 
 fn write_preface(page: &mut String, results: &Results) -> Result<()> {
     let machine = &results.machine;
-    if !machine.release_build {
-        page.push_str("<p class=\"warning\">Built without --release: the times mean little.</p>\n");
+    for warning in results.warnings() {
+        writeln!(
+            page,
+            "<p class=\"warning\">Warning: {}.</p>",
+            Text(&warning)
+        )?;
     }
     let facts = [
         (
@@ -156,6 +160,7 @@ mod tests {
                 ..Machine::detect()
             },
             peak_resident_bytes: None,
+            stolen_share: None,
             suites: vec![SuiteResult {
                 name: name.into(),
                 about: name.into(),

@@ -8,7 +8,7 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use crate::harness::Unit;
-use crate::output::figures::figure;
+use crate::output::figures::{self, figure};
 
 const GRID: RGBColor = RGBColor(226, 230, 234);
 const INK: RGBColor = RGBColor(60, 66, 74);
@@ -49,7 +49,9 @@ pub(super) fn tick(value: f64, unit: Unit) -> String {
 
 /// Lines on a scale that starts at zero.
 pub(super) fn lines(x: &Axis, unit: Unit, series: &[Series]) -> Result<String> {
-    let top = values(series).fold(0.0, f64::max);
+    // A few events in a million jobs should look like nothing, not like a trend.
+    let least = if unit == Unit::Count { 1.0 } else { 0.0 };
+    let top = values(series).fold(least, f64::max);
     let range = 0.0..if top > 0.0 { 1.1 * top } else { 1.0 };
     line_chart(x, series, range, 6, |value| value, |y| tick(y, unit))
 }
@@ -180,7 +182,7 @@ pub(super) fn ratio_bars(ours: &str, rows: &[String], series: &[Series]) -> Resu
                     (HPos::Left, 4)
                 };
                 let (left, top) = chart.backend_coord(&(end, y + 0.5));
-                area.draw_text(&format!("{ratio:.2}"), &font(side), (left + gap, top))?;
+                area.draw_text(&figures::ratio(ratio), &font(side), (left + gap, top))?;
                 y += 1.0;
             }
             y += ROW_GAP / 2.0;

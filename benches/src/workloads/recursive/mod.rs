@@ -2,6 +2,7 @@
 
 mod fib;
 mod matrix;
+mod naps;
 mod queens;
 mod scopes;
 mod sorts;
@@ -10,6 +11,7 @@ mod uts;
 
 pub use fib::Fib;
 pub use matrix::MatrixMultiply;
+pub use naps::Naps;
 pub use queens::Queens;
 pub use scopes::ScopeTree;
 pub use sorts::Sort;

@@ -1,0 +1,61 @@
+//! The example's two routes as they are usually served: connections on tokio's own sockets and
+//! timers, computations on rayon, and a channel between them.
+
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+
+use futures_channel::oneshot::{self, Canceled};
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper::{Request, Response, body::Incoming};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use tokio::net::TcpListener;
+
+use crate::runtime::{Detach, Rayon};
+
+pub(super) async fn serve(listener: std::net::TcpListener, pool: Arc<Rayon>) -> io::Result<()> {
+    let listener = TcpListener::from_std(listener)?;
+    loop {
+        let (stream, _) = listener.accept().await?;
+        stream.set_nodelay(true)?;
+        let pool = Arc::clone(&pool);
+        let service = service_fn(move |request| respond(request, Arc::clone(&pool)));
+        let mut builder = http1::Builder::new();
+        builder.timer(TokioTimer::new());
+        tokio::spawn(builder.serve_connection(TokioIo::new(stream), service));
+    }
+}
+
+async fn respond(
+    request: Request<Incoming>,
+    pool: Arc<Rayon>,
+) -> Result<Response<String>, Canceled> {
+    let limit = request.uri().path().strip_prefix("/primes/");
+    let text = match limit.map(str::parse) {
+        Some(Ok(limit @ ..=ts_examples::http::MAX_LIMIT)) => {
+            let (answer, answered) = oneshot::channel();
+            pool.detach(move || {
+                // The client may have left.
+                let _ = answer.send(count_primes(0..limit));
+            });
+            answered.await?.to_string()
+        }
+        _ => "hello".into(),
+    };
+    Ok(Response::new(text + "\n"))
+}
+
+/// Must stay the example's computation, with rayon's `join` for ours.
+fn count_primes(numbers: Range<u32>) -> usize {
+    if numbers.len() <= 256 {
+        let is_prime = |&n: &u32| n >= 2 && (2..=n.isqrt()).all(|d| !n.is_multiple_of(d));
+        return numbers.filter(is_prime).count();
+    }
+    let middle = numbers.start.midpoint(numbers.end);
+    let (low, high) = rayon::join(
+        || count_primes(numbers.start..middle),
+        || count_primes(middle..numbers.end),
+    );
+    low + high
+}
