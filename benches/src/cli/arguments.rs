@@ -13,7 +13,7 @@ const TRACE: &str = "trace";
 const OUTPUT: &str = "output";
 const FILTER: &str = "FILTER";
 const EXAMPLES: &str = "\
-With no command, tsbench runs a short comparison.
+With no command, tsbench runs the first suite: a short comparison.
 
 Examples:
   tsbench fork-join fib -t 2 -c ts,rayon    one case, two contenders

@@ -7,7 +7,7 @@ use crate::workloads::tasks::Tasks;
 pub(super) const SUITE: Suite = Suite {
     name: "async",
     about: "Spawning, yielding and message passing, beside tokio and async-executor",
-    by_default: true,
+    by_default: false,
     cases,
 };
 

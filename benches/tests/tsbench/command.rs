@@ -42,7 +42,7 @@ fn cases(results: &Results) -> impl Iterator<Item = &CaseResult> {
 
 #[test]
 fn every_suite_runs_and_its_answers_are_right() {
-    let results = results("all --threads 1,3");
+    let results = results("all --threads 2");
     let ran: Vec<&str> = results
         .suites
         .iter()
@@ -71,6 +71,19 @@ fn every_suite_runs_and_its_answers_are_right() {
             case.contenders.iter().all(|c| c.times.len() == 1),
             "{case:?}"
         );
+    }
+}
+
+#[test]
+fn no_workload_needs_a_second_thread_or_a_core_for_each() {
+    for suite in ["fork-join", "async", "latency"] {
+        let results = results(&format!("{suite} --threads 1,5 --contenders ts"));
+        for threads in [1, 5] {
+            assert!(
+                cases(&results).any(|case| case.threads == threads),
+                "{suite}"
+            );
+        }
     }
 }
 

@@ -1,9 +1,12 @@
 //! Workloads that mostly start tasks. Each returns the number of operations that it saw.
 
+use std::future::poll_fn;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::task::Poll;
 
 use futures_channel::oneshot;
+use futures_util::task::AtomicWaker;
 
 use crate::runtime::Spawner;
 
@@ -65,20 +68,32 @@ pub(super) fn skynet<S: Spawner>(spawner: S, leaves: u64) -> impl Future<Output 
 }
 
 pub(super) async fn pending(spawner: impl Spawner, tasks: u64) -> u64 {
-    let started = Arc::new(AtomicU64::new(0));
+    // The last task to start wakes this one. Yielding until then would time a spin.
+    let gate = Arc::new((AtomicU64::new(0), AtomicWaker::new()));
     let waiter = |_| {
         let (release, released) = oneshot::channel();
-        let started = Arc::clone(&started);
+        let gate = Arc::clone(&gate);
         let handle = spawner.spawn(async move {
-            started.fetch_add(1, Relaxed);
+            let (started, root) = &*gate;
+            if started.fetch_add(1, Relaxed) + 1 == tasks {
+                root.wake();
+            }
             released.await.unwrap_or(0)
         });
         (release, handle)
     };
     let (releases, handles): (Vec<_>, Vec<_>) = (0..tasks).map(waiter).unzip();
-    while started.load(Relaxed) < tasks {
-        spawner.yield_now().await;
-    }
+    let (started, root) = &*gate;
+    poll_fn(|cx| {
+        // Ordering: `register` pairs with `wake`, so either this sees the count or it is woken.
+        root.register(cx.waker());
+        if started.load(Relaxed) == tasks {
+            Poll::Ready(())
+        } else {
+            Poll::Pending
+        }
+    })
+    .await;
     for release in releases {
         release.send(1).expect("the task awaits its release");
     }
