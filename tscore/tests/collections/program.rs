@@ -70,6 +70,8 @@ pub(crate) fn verdict(recorder: Recorder<Step, Reply<u32>>) -> StepVerdict {
 #[derive(Debug)]
 pub(crate) struct Program {
     pub(crate) kind: Kind,
+    /// Whether each thread has its pools before the history begins.
+    pub(crate) warm: bool,
     pub(crate) prelude: Vec<Step>,
     pub(crate) threads: Vec<Vec<Step>>,
 }
@@ -104,6 +106,7 @@ impl Program {
             .collect();
         Self {
             kind,
+            warm: rng.bool(),
             prelude,
             threads,
         }
@@ -115,21 +118,37 @@ impl Program {
         let player = |steps: &[Step]| {
             let (steps, subject, mut log) = (steps.to_vec(), Arc::clone(subject), recorder.log());
             move || {
-                steps
-                    .iter()
-                    .for_each(|step| _ = step.run(&subject, &mut log))
+                for step in &steps {
+                    // Or a thread could only ever stand still within an operation, where it
+                    // overlaps everything and so excuses any order.
+                    #[cfg(ts_shuttle)]
+                    (0..8).for_each(|_| thread::yield_now());
+                    step.run(&subject, &mut log);
+                }
             }
         };
-        player(&self.prelude)();
-        let start = Arc::new(Barrier::new(self.threads.len()));
+        let meet = Arc::new(Barrier::new(self.threads.len() + 1));
+        let warm_ends = if self.warm {
+            self.kind.push_ends()
+        } else {
+            &[]
+        };
+        let pop_end = self.kind.pop_ends()[0];
         let spawn = |steps: &Vec<Step>| {
-            let (mut play, start) = (player(steps), Arc::clone(&start));
+            let (mut play, subject, meet) = (player(steps), Arc::clone(subject), Arc::clone(&meet));
             thread::spawn(move || {
-                start.wait();
+                for &end in warm_ends {
+                    subject.push(end, 0);
+                    assert_eq!(subject.pop(pop_end), Some(0));
+                }
+                (0..2).for_each(|_| _ = meet.wait());
                 play();
             })
         };
         let threads: Vec<_> = self.threads.iter().map(spawn).collect();
+        meet.wait();
+        player(&self.prelude)();
+        meet.wait();
         threads
             .into_iter()
             .for_each(|thread| thread.join().unwrap());

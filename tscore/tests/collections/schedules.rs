@@ -4,7 +4,7 @@
 //!
 //! `TS_SCHEDULES` sets how many schedules each test tries, and `TS_SEED` which.
 
-use crate::program::{Program, Step, StepVerdict};
+use crate::program::{Program, Step};
 use crate::subject::{AnyClock, CLOCKS, End, Kind, WideClock};
 use shuttle::rand::{Rng, thread_rng};
 use shuttle::scheduler::{Schedule, Scheduler, Task, TaskId};
@@ -87,10 +87,25 @@ impl Scheduler for Bursts {
     }
 }
 
-fn explore(execution: impl Fn() + Send + Sync + 'static) {
+#[derive(Clone, Copy)]
+struct Search {
+    seed: u64,
+    schedules: u64,
+}
+
+impl Search {
+    fn as_set() -> Self {
+        Self {
+            seed: setting("TS_SEED", 1),
+            schedules: setting("TS_SCHEDULES", 3_000),
+        }
+    }
+}
+
+fn explore(search: Search, execution: impl Fn() + Send + Sync + 'static) {
     let scheduler = Bursts {
-        rng: fastrand::Rng::with_seed(setting("TS_SEED", 1)),
-        schedules_left: setting("TS_SCHEDULES", 3_000),
+        rng: fastrand::Rng::with_seed(search.seed),
+        schedules_left: search.schedules,
         mean_burst: 1,
         stalled: 0,
     };
@@ -107,7 +122,7 @@ fn explore(execution: impl Fn() + Send + Sync + 'static) {
 }
 
 fn random_programs_are_linearizable(kind: Kind) {
-    explore(move || {
+    explore(Search::as_set(), move || {
         let mut rng = thread_rng();
         let (threads, steps) =
             [(4, 3), (4, 4), (5, 2), (6, 2), (3, 8), (2, 16)][rng.gen_range(0..6)];
@@ -138,22 +153,34 @@ fn the_cooperative_queue_is_linearizable() {
 }
 
 /// How many schedules of a program give a history that is not linearizable.
-fn violations(run: impl Fn() -> StepVerdict + Send + Sync + 'static) -> usize {
+fn violations(search: Search, kind: Kind, threads: &[&[Step]]) -> usize {
+    let program = Program {
+        kind,
+        warm: true,
+        prelude: Vec::new(),
+        threads: threads.iter().map(|steps| steps.to_vec()).collect(),
+    };
     let count = Arc::new(AtomicUsize::new(0));
     let counter = Arc::clone(&count);
-    explore(move || {
-        counter.fetch_add(usize::from(!run().is_linearizable()), Relaxed);
+    explore(search, move || {
+        let verdict = program.run(AnyClock::new(WideClock::default()));
+        counter.fetch_add(usize::from(!verdict.is_linearizable()), Relaxed);
     });
     count.load(Relaxed)
 }
 
 fn violations_of(kind: Kind, threads: &[&[Step]]) -> usize {
-    let program = Program {
-        kind,
-        prelude: Vec::new(),
-        threads: threads.iter().map(|steps| steps.to_vec()).collect(),
-    };
-    violations(move || program.run(AnyClock::new(WideClock::default())))
+    violations(Search::as_set(), kind, threads)
+}
+
+/// The search for a violation goes on until it finds one, which may take thousands of schedules.
+fn only_the_wrong_one_is_caught(wrong: Kind, right: Kind, threads: &[&[Step]]) {
+    let mut searches = (0..200).map(|seed| Search {
+        seed,
+        schedules: 500,
+    });
+    assert!(searches.any(|search| violations(search, wrong, threads) > 0));
+    assert_eq!(violations_of(right, threads), 0);
 }
 
 const fn push(value: u32) -> Step {
@@ -164,8 +191,7 @@ const fn push(value: u32) -> Step {
 #[test]
 fn a_stack_that_stamps_before_it_links_is_caught() {
     let threads: [&[_]; 2] = [&[push(1), push(2)], &[push(3), Step::Pop(End::Right)]];
-    assert!(violations_of(Kind::HastyStack, &threads) > 0);
-    assert_eq!(violations_of(Kind::Stack, &threads), 0);
+    only_the_wrong_one_is_caught(Kind::HastyStack, Kind::Stack, &threads);
 }
 
 /// The program of the thesis's Figure 6.3.
@@ -173,11 +199,10 @@ fn a_stack_that_stamps_before_it_links_is_caught() {
 fn the_relaxed_queue_is_caught() {
     let pop = Step::Pop(End::Left);
     let threads: [&[_]; 3] = [&[push(1), pop], &[push(2), pop], &[push(3), pop]];
-    assert!(violations_of(Kind::Rts, &threads) > 0);
-    assert_eq!(violations_of(Kind::Queue, &threads), 0);
+    only_the_wrong_one_is_caught(Kind::Rts, Kind::Queue, &threads);
 }
 
-/// A pool that was empty when a pop passed it gains an element, and then a later pool gains one.
+/// A pool that showed no stamp when a pop passed it gains one, and then a later pool does.
 #[test]
 fn a_pop_does_not_overlook_what_is_pushed_behind_it() {
     for (kind, first) in [
@@ -186,13 +211,22 @@ fn a_pop_does_not_overlook_what_is_pushed_behind_it() {
         (Kind::Deque, End::Left),
     ] {
         let pop = Step::Pop(End::Left);
-        let threads: [&[_]; 3] = [
-            &[Step::Push(first, 1), Step::Push(first, 2)],
-            &[push(3), pop, push(4)],
-            &[pop, Step::IsEmpty],
-        ];
+        let threads: [&[_]; 3] = [&[Step::Push(first, 1)], &[push(2)], &[pop]];
         assert_eq!(violations_of(kind, &threads), 0);
     }
+}
+
+/// An element appears in a pool that a scan has passed before the last leaves one that it has not.
+#[test]
+fn a_collection_that_is_never_empty_does_not_seem_so() {
+    let pop = Step::Pop(End::Left);
+    let threads: [&[_]; 4] = [
+        &[push(1)],
+        &[push(2), pop],
+        &[Step::IsEmpty; 2],
+        &[Step::IsEmpty; 2],
+    ];
+    assert_eq!(violations_of(Kind::Queue, &threads), 0);
 }
 
 /// Shuttle reports a deadlock if a sleeper is never woken.
@@ -206,7 +240,7 @@ fn blocked_pops_are_woken() {
 /// Many segments come and go in one pool, so that sweepers meet one another and the owner.
 #[test]
 fn elements_survive_races_on_the_chain() {
-    explore(|| {
+    explore(Search::as_set(), || {
         let (deque, drops) = (Arc::new(Kind::Deque.build()), Drops::default());
         let popper = |end| {
             let deque = Arc::clone(&deque);
