@@ -59,6 +59,7 @@ mod latch;
 mod launch;
 mod origin;
 mod park;
+mod patience;
 mod policy;
 mod registry;
 mod roster;
@@ -69,6 +70,8 @@ mod stats;
 mod submissions;
 mod sync;
 pub mod task;
+#[cfg(any(test, doctest))]
+mod tests;
 mod this_thread;
 mod thread_builder;
 mod thread_pool;

@@ -1,5 +1,6 @@
 //! Blocking a thread until something has happened.
 
+use crate::patience::{Patience, pause_until};
 use crate::sync::{Condvar, Mutex};
 use std::sync::Arc;
 use std::time::Duration;
@@ -49,36 +50,19 @@ pub(crate) trait Goal {
     fn wake_through(&self, _parker: &Arc<Parker>) {}
 }
 
-/// Rounds of [`pause_until`] that only spin, for about 120 ns each. Later ones yield, for about
-/// 600 ns.
-pub(crate) const SPIN_ROUNDS: u32 = 24;
-
-/// Lets one round pass, and returns whether `happened` cut it short. Later rounds give way to other
-/// threads, since the one that we wait for may need this core.
-#[inline]
-pub(crate) fn pause_until(round: u32, mut happened: impl FnMut() -> bool) -> bool {
-    let (steps, step): (u32, fn()) = match round {
-        ..SPIN_ROUNDS => (4, std::hint::spin_loop),
-        _ => (1, std::thread::yield_now),
-    };
-    for _ in 0..steps {
-        if happened() {
-            return true;
-        }
-        step();
-    }
-    happened()
-}
-
 /// Blocks a thread that has no jobs to run until `goal` is reached.
 pub(crate) fn block_until(goal: &impl Goal, parker: impl FnOnce() -> Arc<Parker>) {
-    // A short job ends sooner than a parked thread could be woken.
-    let rounds = if cfg!(ts_loom) { 0 } else { SPIN_ROUNDS + 32 };
-    if !(0..rounds).any(|round| pause_until(round, || goal.is_reached())) {
-        let parker = parker();
-        goal.wake_through(&parker);
-        while !goal.is_reached() {
-            parker.park(None);
-        }
+    thread_local!(static PATIENCE: Patience = const { Patience::new() });
+    let rounds = PATIENCE.with(Patience::rounds);
+    match (0..rounds).position(|round| pause_until(round, || goal.is_reached())) {
+        // Reached at once, which says nothing about looking.
+        Some(0) => return,
+        Some(_) => return PATIENCE.with(Patience::paid),
+        None => PATIENCE.with(|patience| patience.ran_out(true)),
+    }
+    let parker = parker();
+    goal.wake_through(&parker);
+    while !goal.is_reached() {
+        parker.park(None);
     }
 }

@@ -203,6 +203,11 @@ impl Registry {
         self.outside_futures.len() > 0
     }
 
+    pub(crate) fn shrink_queues(&self) {
+        self.outside_closures.shrink();
+        self.outside_futures.shrink();
+    }
+
     /// Changes whenever a worker polls a future.
     pub(crate) fn poll_count(&self) -> u64 {
         self.occupied_seats()

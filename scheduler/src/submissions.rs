@@ -42,6 +42,11 @@ impl<T: Send + 'static> Submissions<T> {
         Some(job)
     }
 
+    /// The queue frees what a burst left behind when it is found empty, which `len` spares it.
+    pub(crate) fn shrink(&self) {
+        self.jobs.is_empty();
+    }
+
     #[inline]
     pub(crate) fn len(&self) -> usize {
         self.summary.len.load(Relaxed)

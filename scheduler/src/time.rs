@@ -8,7 +8,7 @@ pub(crate) enum Time {
     Machine(MachineTime),
     /// For the policies without stamps: always zero, at no cost.
     Stopped,
-    #[cfg(test)]
+    #[cfg(all(test, not(ts_loom)))]
     Injected(std::sync::Arc<dyn TimeSource>),
 }
 
@@ -18,7 +18,7 @@ impl TimeSource for Time {
         match self {
             Self::Machine(time) => time.now(),
             Self::Stopped => 0,
-            #[cfg(test)]
+            #[cfg(all(test, not(ts_loom)))]
             Self::Injected(time) => time.now(),
         }
     }

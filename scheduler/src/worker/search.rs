@@ -4,26 +4,21 @@
 use super::scan::{Reach, YOUTH};
 use super::{Found, Worker};
 use crate::origin::Appetite;
-use crate::park::{Goal, SPIN_ROUNDS, pause_until};
+use crate::park::Goal;
+use crate::patience::{MAX_ROUNDS, Patience, SPIN_ROUNDS, pause_until};
 use crate::trace::Event;
 use std::cell::Cell;
 use std::ptr;
 use std::time::Duration;
 
-/// Rounds of looking before sleeping: from under a microsecond to about the time that waking a
-/// thread takes. Looking for longer could not save more than it costs.
-const MIN_PATIENCE: u32 = 2;
-const MAX_PATIENCE: u32 = SPIN_ROUNDS + 96;
-
-/// A sleep shorter than this many nanoseconds would better have been spent searching.
+/// A sleep shorter than this many nanoseconds might better have been spent searching.
 const SHORT_SLEEP: u64 = 150_000;
 
 /// How long the watcher sleeps, and so how long a lone future can be stuck behind a long poll.
 const WATCH: Duration = Duration::from_millis(1);
 
 pub(super) struct Habits {
-    /// Learnt from how soon the last jobs came, so that a trickle of jobs burns little time.
-    patience: Cell<u32>,
+    patience: Patience,
     /// Whether we have left the set of occupied workers.
     vacated: Cell<bool>,
 }
@@ -31,7 +26,7 @@ pub(super) struct Habits {
 impl Habits {
     pub(super) fn new() -> Self {
         Self {
-            patience: Cell::new(SPIN_ROUNDS),
+            patience: Patience::new(),
             vacated: Cell::new(false),
         }
     }
@@ -64,6 +59,9 @@ impl Worker {
         let found = loop {
             let found = self.keep_looking(goal, appetite, &mut plan);
             if found.is_some() || goal.is_reached() {
+                if (1..MAX_ROUNDS).contains(&plan.round) {
+                    self.habits.patience.paid();
+                }
                 break found;
             }
             plan = self.sleep(goal, appetite, plan.watch);
@@ -87,9 +85,9 @@ impl Worker {
             plan.watch |= sighting.spared;
             // A spared future is old, and ours, well within the longest patience.
             let rounds = if sighting.spared {
-                MAX_PATIENCE
+                MAX_ROUNDS
             } else {
-                patience.get()
+                patience.rounds()
             };
             let over = plan.round >= rounds || goal.is_reached();
             let mut filled = false;
@@ -125,13 +123,13 @@ impl Worker {
     fn sleep(&self, goal: &dyn Goal, appetite: &Appetite, watch: bool) -> Plan {
         let (registry, tally) = (self.registry(), &self.seat().tally);
         self.vacate_seat();
-        self.shrink_deques();
+        self.shrink_queues();
         let parker = registry.sleep.parker(self.index);
         goal.wake_through(parker);
         let watching = registry.sleep.lie_down(self.index, appetite, watch);
         let last_look = self.look(appetite, Reach::ALL);
         let mut plan = Plan {
-            round: MAX_PATIENCE,
+            round: MAX_ROUNDS,
             reach: Reach::ALL,
             watch: last_look.spared,
         };
@@ -152,7 +150,7 @@ impl Worker {
             }
             let slept = registry.now().saturating_sub(began);
             if unparked {
-                self.learn_patience(slept);
+                self.habits.patience.ran_out(slept < SHORT_SLEEP);
                 plan = Plan {
                     round: 0,
                     watch: false,
@@ -171,16 +169,6 @@ impl Worker {
         plan
     }
 
-    fn learn_patience(&self, slept: u64) {
-        let patience = &self.habits.patience;
-        let halved = (patience.get() / 2).max(MIN_PATIENCE);
-        patience.set(if slept < SHORT_SLEEP {
-            MAX_PATIENCE
-        } else {
-            halved
-        });
-    }
-
     /// Lets scans skip us, if there is nothing to steal.
     fn vacate_seat(&self) {
         let is_bare = || self.seat().sources(&Appetite::EVERYTHING).next().is_none();
@@ -197,10 +185,11 @@ impl Worker {
         }
     }
 
-    fn shrink_deques(&self) {
+    fn shrink_queues(&self) {
         self.lane().shrink_with_covers();
         self.deques.detached.shrink_to_fit();
         self.deques.futures.shrink_to_fit();
         self.deques.deferred.shrink_to_fit();
+        self.registry().shrink_queues();
     }
 }

@@ -212,12 +212,13 @@ impl Worker {
     /// Our own and the shared queues that hold a job.
     ///
     /// Detached closures keep the order that rayon documents, among themselves and before
-    /// broadcasts. The oldest overtakes only while we are `polling`, when futures stand in its way.
+    /// broadcasts. Age overrides that only while we are `polling`, when futures are in the way.
     fn queues(&self, appetite: &Appetite, polling: bool) -> impl Iterator<Item = Queue<'_>> {
         let deques = &self.deques;
         let detached = !appetite.is_restricted() && !deques.detached.is_empty();
         let local = self.local_lead(appetite);
-        let local = local.filter(|lead| !detached || matches!(lead.source, Source::Lane(_)));
+        let local =
+            local.filter(|lead| polling || !detached || matches!(lead.source, Source::Lane(_)));
         [
             (!deques.futures.is_empty()).then_some(Queue::Futures),
             (!deques.deferred.is_empty()).then_some(Queue::Deferred),

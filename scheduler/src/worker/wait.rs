@@ -3,7 +3,8 @@
 use super::scan::Reach;
 use super::{Found, Worker};
 use crate::origin::{Appetite, MAX_NESTING, Origin};
-use crate::park::{Goal, SPIN_ROUNDS, pause_until};
+use crate::park::Goal;
+use crate::patience::{SPIN_ROUNDS, pause_until};
 use crate::registry::Work;
 use crate::trace::Event;
 use crate::unwind::abort_on_unwind;

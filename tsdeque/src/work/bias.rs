@@ -1,17 +1,20 @@
 //! Lets an owner that nobody steals from work without fences.
 //!
-//! A deque is *fenced*, *biased*, or *revoking* on its way from biased to fenced. Thieves take only
-//! from a fenced deque, so one that finds it biased revokes the bias first:
+//! A deque is *fenced*, *biased*, or *revoking* on its way from biased to fenced. The owner's fast
+//! paths do not read that state but a *gate*: the lowest index that it may pop without a fence. A
+//! shut gate is an index far ahead, so one comparison covers the bias, the last item and a full ring.
 //!
-//! - A busy owner sees the request at its next push or pop, and answers by storing "fenced". That
+//! Thieves take only from a fenced deque, so one that finds it biased shuts the gate first:
+//!
+//! - A busy owner runs into the gate at its next push or pop, and answers by storing "fenced". That
 //!   store releases all that it did while biased.
 //! - An owner that is blocked or preempted does not answer, so the thief runs a heavy fence. The
-//!   owner moves `right`, runs a light fence and reads the state. Either the thief now sees that
-//!   move, or the owner saw the request and takes its fenced path.
+//!   owner moves `right`, runs a light fence and reads the gate. Either the thief now sees that
+//!   move, or the owner saw the gate shut and takes its fenced path.
 //!
 //! A thief may have seen "fenced" just before the owner took the bias. Each fences between its
 //! first access and its second, so the owner then sees the `left` that this thief is about to take,
-//! and races for that item as it does for any last one.
+//! and opens the gate only above it.
 
 use super::barrier;
 use super::sync::{AtomicUsize, fence, or_in_models};
@@ -23,6 +26,9 @@ const REVOKING: usize = 0b10;
 const STATE: usize = BIASED | REVOKING;
 /// The upper bits count biases, so that a slow thief cannot complete a later revocation.
 const GENERATION: usize = STATE + 1;
+
+/// How far ahead of `left` a shut gate lies. No ring is that large.
+const FAR: usize = 1 << (usize::BITS - 2);
 
 /// Spins before a thief forces the issue: about 4 µs, a quarter of what a heavy fence takes while
 /// another core is busy.
@@ -36,46 +42,65 @@ const MAX_CALM: usize = or_in_models(8192, 0);
 
 /// The state that the owner and its thieves share.
 #[derive(Debug)]
-pub(super) struct Bias(AtomicUsize);
+pub(super) struct Bias {
+    state: AtomicUsize,
+    gate: AtomicUsize,
+}
 
 impl Bias {
-    pub(super) fn new() -> Self {
-        Self(AtomicUsize::new(0))
+    pub(super) fn new(left: usize) -> Self {
+        Self {
+            state: AtomicUsize::new(0),
+            gate: AtomicUsize::new(left.wrapping_add(FAR)),
+        }
     }
 
-    /// Whether the owner, having just moved `right`, may skip its fence.
+    /// How far above the gate the owner has just moved `right`. Negative if the gate is shut.
     #[inline(always)]
-    pub(super) fn holds(&self) -> bool {
+    pub(super) fn clearance(&self, right: usize) -> isize {
         // Pairs with the heavy fence in `revoke`.
         barrier::light();
-        self.0.load(Relaxed) & BIASED != 0
+        right.wrapping_sub(self.gate.load(Relaxed)).cast_signed()
     }
 
     /// Whether `right` can be believed.
     #[inline]
     pub(super) fn is_fenced(&self) -> bool {
         // Pairs with the stores that end a bias, in `Habit::give_up` and `revoke`.
-        self.0.load(Acquire) & STATE == 0
+        self.state.load(Acquire) & STATE == 0
+    }
+
+    /// Shuts the gate, or moves a shut one along so that the indices never catch up with it.
+    pub(super) fn shut(&self, left: &AtomicUsize) {
+        self.gate
+            .store(left.load(Relaxed).wrapping_add(FAR), Relaxed);
     }
 
     /// Ends the current bias, without depending on the owner.
     #[cold]
-    pub(super) fn revoke(&self) {
-        let seen = self.0.load(Relaxed);
+    pub(super) fn revoke(&self, left: &AtomicUsize) {
+        let seen = self.state.load(Relaxed);
         let request = seen & !STATE | REVOKING;
-        if seen & BIASED != 0 {
-            // Failure means that someone else has asked, or that the bias is over.
-            let _ = self.0.compare_exchange(seen, request, AcqRel, Relaxed);
+        // A failure means that someone else has asked, or that the bias is over.
+        let asked = self
+            .state
+            .compare_exchange(seen & !STATE | BIASED, request, AcqRel, Acquire);
+        if asked.is_err_and(|state| state != request) {
+            return;
         }
+        // Pairs with the second fence in `Habit::take`: the owner sees the request, or its opening
+        // of the gate comes before our shutting.
+        fence(SeqCst);
+        self.shut(left);
         for _ in 0..ANSWER_SPINS {
-            if self.0.load(Acquire) != request {
+            if self.state.load(Acquire) != request {
                 return;
             }
             std::hint::spin_loop();
         }
         if barrier::heavy() {
             // Passes on to `is_fenced` what the heavy fence made visible here.
-            let _ = (self.0).compare_exchange(request, request & !STATE, Release, Relaxed);
+            let _ = (self.state).compare_exchange(request, request & !STATE, Release, Relaxed);
         }
     }
 }
@@ -87,49 +112,59 @@ pub(super) struct Habit {
     taken: Cell<bool>,
     calm_pushes: Cell<usize>,
     calm_needed: Cell<usize>,
-    last_left: Cell<usize>,
 }
 
 impl Habit {
     /// Without heavy fences there is no way to revoke a bias, and so no habit.
-    pub(super) fn if_available(left: usize) -> Option<Self> {
+    pub(super) fn if_available() -> Option<Self> {
         barrier::is_available().then(|| Self {
             taken: Cell::new(false),
             calm_pushes: Cell::new(0),
             calm_needed: Cell::new(MIN_CALM),
-            last_left: Cell::new(left),
         })
     }
 
+    #[inline]
     pub(super) fn is_taken(&self) -> bool {
         self.taken.get()
     }
 
-    /// Counts a fenced push, and may take the bias. The caller fences afterwards.
+    /// Counts a push of a fenced deque, and may take the bias.
     #[inline]
-    pub(super) fn count_push(&self, bias: &Bias, left: usize) {
-        self.give_up(bias);
-        let undisturbed = self.last_left.replace(left) == left;
-        let calm = if undisturbed {
-            self.calm_pushes.get() + 1
-        } else {
+    pub(super) fn count_push(&self, disturbed: bool, bias: &Bias, left: &AtomicUsize) {
+        let calm = if disturbed {
             0
+        } else {
+            self.calm_pushes.get() + 1
         };
         self.calm_pushes.set(calm);
         if calm > self.calm_needed.get() && barrier::is_available() {
-            // Thieves leave a fenced state alone, so this overwrites nothing of theirs.
-            let generation = bias.0.load(Relaxed).wrapping_add(GENERATION);
-            bias.0.store(generation | BIASED, Relaxed);
-            self.taken.set(true);
+            self.take(bias, left);
+        }
+    }
+
+    #[cold]
+    fn take(&self, bias: &Bias, left: &AtomicUsize) {
+        self.taken.set(true);
+        // Thieves leave a fenced state alone, so this overwrites nothing of theirs.
+        let biased = bias.state.load(Relaxed).wrapping_add(GENERATION) | BIASED;
+        bias.state.store(biased, Relaxed);
+        owner_fence();
+        // Acquires the thieves' reads of the slots that we may now reuse without looking again.
+        bias.gate.store(left.load(Acquire).wrapping_add(1), Relaxed);
+        fence(SeqCst);
+        if bias.state.load(Relaxed) != biased {
+            self.give_up(bias, left);
         }
     }
 
     /// Makes the deque fenced, which also answers a thief's request.
     #[inline]
-    pub(super) fn give_up(&self, bias: &Bias) {
+    pub(super) fn give_up(&self, bias: &Bias, left: &AtomicUsize) {
         if self.taken.replace(false) {
+            bias.shut(left);
             // Pairs with `Bias::is_fenced`.
-            let forced = bias.0.fetch_and(!STATE, Release) & STATE == 0;
+            let forced = bias.state.fetch_and(!STATE, Release) & STATE == 0;
             let needed = self.calm_needed.get();
             let needed = if forced {
                 needed * 8

@@ -17,10 +17,8 @@ const MIN_CAPACITY: usize = or_in_models(64, 2);
 /// Rings up to this size, 24 KiB, are not worth shrinking.
 const KEPT_CAPACITY: usize = or_in_models(1024, 2);
 
-/// Pushes from one reading of the clock to the next. A reading costs about as much as two fences
-/// or three biased joins, so either way it adds a few percent at most.
-const FENCED_PERIOD: usize = 32;
-const BIASED_PERIOD: usize = 512;
+/// Fenced pushes from one reading of the clock to the next. A reading costs about two fences.
+const PERIOD: usize = 32;
 
 /// Pushes and pops the newest items of a deque. It can be sent to a thread, but not shared.
 ///
@@ -30,13 +28,15 @@ const BIASED_PERIOD: usize = 512;
 /// ```
 pub struct Owner<T: Item, C: TimeSource = MachineTime> {
     shared: Arc<Shared<T>>,
-    /// The current ring's first slot, and its capacity less one.
+    /// The current ring's first slot, and its capacity less one. It always has a free slot.
     slots: Cell<*const Slot>,
     mask: Cell<usize>,
     /// The latest reading of the clock. It never decreases.
     reading: Cell<u64>,
-    /// Pushes until `maintain`. The ring has room for them all.
-    budget: Cell<usize>,
+    /// Fenced pushes since the last `maintain`.
+    pushes: Cell<usize>,
+    /// Where `left` would be if nobody had stolen since the last fenced push.
+    unrobbed_left: Cell<usize>,
     /// Pushes in a row during which the ring was mostly empty.
     sparse_pushes: Cell<usize>,
     habit: Option<Habit>,
@@ -87,7 +87,8 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
             mask: Cell::new(MIN_CAPACITY - 1),
             shared: Arc::new(Shared::new(ring, first_index)),
             reading: Cell::new(time.now()),
-            budget: Cell::new(FENCED_PERIOD.min(MIN_CAPACITY)),
+            pushes: Cell::new(0),
+            unrobbed_left: Cell::new(first_index),
             sparse_pushes: Cell::new(0),
             habit: None,
             rings,
@@ -101,10 +102,12 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
     /// microseconds, the thief forces them with Linux's `membarrier`, which interrupts the cores
     /// that run this process. That pays when pushes outnumber steals by far, as in fork-join.
     /// Without `membarrier` this method does nothing.
+    ///
+    /// A biased owner reads no clock either, so all it pushes meanwhile shares one interval.
     #[must_use]
     pub fn with_bias(mut self) -> Self {
         if self.habit.is_none() {
-            self.habit = Habit::if_available(self.shared.left.load(Relaxed));
+            self.habit = Habit::if_available();
         }
         self
     }
@@ -117,30 +120,42 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
     /// Adds an item on the right.
     #[inline(always)]
     pub fn push(&self, item: T) -> Pushed {
-        let word = item.into_word();
-        if self.budget.get() == 0 {
-            self.maintain();
-        }
-        self.budget.set(self.budget.get() - 1);
-        let shared = &*self.shared;
-        let right = shared.right.load(Relaxed);
-        self.slot(right).fill(word, self.reading.get());
-        shared.right.store(right.wrapping_add(1), Release);
-        if shared.bias.holds() {
+        let (word, shared, mask) = (item.into_word(), &*self.shared, self.mask.get());
+        let newest = shared.right.load(Relaxed);
+        self.slot(newest).fill(word, self.reading.get());
+        let right = newest.wrapping_add(1);
+        shared.right.store(right, Release);
+        // The gate is one above `left` or shut, so this also says that a slot is still free.
+        if shared.bias.clearance(right).cast_unsigned() < mask {
             Pushed::Biased
         } else {
-            self.fence_push();
+            self.fence_push(right);
             Pushed::Fenced
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn fence_push(&self) {
+    fn fence_push(&self, right: usize) {
+        let shared = &*self.shared;
+        // Pairs with `Shared::claim`: the slots below `left` are free to reuse.
+        let left = shared.left.load(Acquire);
+        if right.wrapping_sub(left) > self.mask.get() {
+            self.resize(self.capacity() * 2);
+        }
         if let Some(habit) = &self.habit {
-            habit.count_push(&self.shared.bias, self.shared.left.load(Relaxed));
+            habit.give_up(&shared.bias, &shared.left);
+            habit.count_push(
+                self.unrobbed_left.replace(left) != left,
+                &shared.bias,
+                &shared.left,
+            );
         }
         owner_fence();
+        self.pushes.set(self.pushes.get() + 1);
+        if self.pushes.get() >= PERIOD {
+            self.maintain();
+        }
     }
 
     /// Takes the newest item.
@@ -150,7 +165,7 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
         match distance(self.shared.left.load(Relaxed), right) {
             ..=0 => None,
             // The last item is claimed on the left anyway, and that needs no fence.
-            1 => self.pop_left(),
+            1 if !self.is_biased() => self.pop_left(),
             _ => {
                 let newest = right.wrapping_sub(1);
                 let word = self.slot(newest).word();
@@ -189,13 +204,15 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
     /// Takes the oldest item, as a thief would but at less cost.
     #[inline]
     pub fn pop_left(&self) -> Option<T> {
+        // An open gate relies on `left` never passing it.
+        self.drop_bias();
         let right = self.shared.right.load(Relaxed);
         loop {
             let left = self.shared.left.load(Acquire);
             if distance(left, right) <= 0 {
                 return None;
             }
-            if self.shared.claim(left) {
+            if self.claim(left) {
                 // SAFETY: the claim makes the item ours alone, and only we write to slots.
                 return Some(unsafe { T::from_word(self.slot(left).word()) });
             }
@@ -207,15 +224,15 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
     fn retract(&self, newest: usize) -> bool {
         let shared = &*self.shared;
         shared.right.store(newest, Release);
-        shared.bias.holds() && distance(shared.left.load(Relaxed), newest) > 0
-            || self.fence_retract(newest)
+        shared.bias.clearance(newest) >= 0 || self.fence_retract(newest)
     }
 
     #[cold]
     #[inline(never)]
     fn fence_retract(&self, newest: usize) -> bool {
         let shared = &*self.shared;
-        if !shared.bias.holds() {
+        // Only the item just below an open gate leaves the bias in place.
+        if shared.bias.clearance(newest) < -1 {
             self.drop_bias();
         }
         owner_fence();
@@ -223,9 +240,21 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
         if distance(left, newest) > 0 {
             return true;
         }
-        let won = left == newest && shared.claim(left);
+        let won = left == newest && self.claim(left);
         shared.right.store(newest.wrapping_add(1), Release);
         won
+    }
+
+    #[inline]
+    fn claim(&self, left: usize) -> bool {
+        self.unrobbed_left
+            .set(self.unrobbed_left.get().wrapping_add(1));
+        self.shared.claim(left)
+    }
+
+    #[inline]
+    fn is_biased(&self) -> bool {
+        self.habit.as_ref().is_some_and(Habit::is_taken)
     }
 
     /// The number of items, some of which thieves may just have taken.
@@ -274,13 +303,13 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
     #[inline]
     pub fn drop_bias(&self) {
         if let Some(habit) = &self.habit {
-            habit.give_up(&self.shared.bias);
+            habit.give_up(&self.shared.bias, &self.shared.left);
         }
     }
 
     /// Gives back the memory of a past burst now. Pushes do it too, but only gradually.
     pub fn shrink_to_fit(&self) {
-        let fitting = (self.len() * 2).next_power_of_two().max(KEPT_CAPACITY);
+        let fitting = (self.len() * 2 + 1).next_power_of_two().max(KEPT_CAPACITY);
         if fitting < self.capacity() {
             self.resize(fitting);
         }
@@ -295,27 +324,24 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
         }
     }
 
-    /// Reads the clock, fits the ring, and grants the next budget of pushes.
-    #[cold]
-    #[inline(never)]
+    /// Reads the clock, and shrinks a ring that has long been mostly empty.
     fn maintain(&self) {
-        self.refresh();
-        let biased = self.habit.as_ref().is_some_and(Habit::is_taken);
-        let period = if biased { BIASED_PERIOD } else { FENCED_PERIOD };
-        let (len, capacity) = (self.len(), self.capacity());
-        let sparse = capacity > KEPT_CAPACITY && len < capacity / 8;
+        self.pushes.set(0);
+        if !self.is_biased() {
+            self.shared.bias.shut(&self.shared.left);
+        }
+        let capacity = self.capacity();
+        let sparse = capacity > KEPT_CAPACITY && self.len() < capacity / 8;
         let sparse_pushes = if sparse {
-            self.sparse_pushes.get() + period
+            self.sparse_pushes.get() + PERIOD
         } else {
             0
         };
         self.sparse_pushes.set(sparse_pushes);
-        if capacity - len < period.min(capacity) / 2 || len == capacity {
-            self.resize(capacity * 2);
-        } else if sparse_pushes > capacity {
+        if sparse_pushes > capacity {
             self.resize(capacity / 2);
         }
-        self.budget.set(period.min(self.capacity() - len));
+        self.refresh();
     }
 
     fn resize(&self, capacity: usize) {
@@ -329,7 +355,6 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
         }
         self.slots.set(ring.slots().as_ptr());
         self.mask.set(capacity - 1);
-        self.budget.set(0);
         self.sparse_pushes.set(0);
         // SAFETY: `slots` no longer points into the previous ring.
         unsafe { self.shared.replace_ring(raw) };

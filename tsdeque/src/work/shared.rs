@@ -32,7 +32,7 @@ impl<T: Item> Shared<T> {
         Self {
             right: CachePadded::new(AtomicUsize::new(first_index)),
             left: AtomicUsize::new(first_index),
-            bias: Bias::new(),
+            bias: Bias::new(first_index),
             ring: AtomicPtr::new(ring),
             items: PhantomData,
         }

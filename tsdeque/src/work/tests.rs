@@ -107,9 +107,10 @@ fn ties_spread_thieves_over_victims() {
 #[test]
 fn a_silent_biased_owner_is_robbed_all_the_same() {
     let owner = Owner::new().with_bias();
-    let last = (0..1000).map(|item| owner.push(item)).last();
+    (0..999).for_each(|item| _ = owner.push(item));
+    let last = owner.push(999);
     if super::barrier::is_available() {
-        assert_eq!(last, Some(Pushed::Biased));
+        assert_eq!(last, Pushed::Biased);
     }
     assert_eq!(taken(&owner.thief()), Some(0));
     assert_eq!(owner.push(1000), Pushed::Fenced);

@@ -36,7 +36,7 @@ impl<T: Item> Thief<T> {
     pub fn steal_if(&self, wanted: impl FnOnce() -> bool) -> Steal<T> {
         let shared = &*self.0;
         if !shared.bias.is_fenced() {
-            shared.bias.revoke();
+            shared.bias.revoke(&shared.left);
         }
         let left = shared.left.load(Acquire);
         // Pairs with `owner_fence`: we see the owner's pop or its new bias, or it sees this `left`.

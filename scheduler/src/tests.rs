@@ -1,0 +1,8 @@
+//! Tests that need the crate's insides.
+
+#[cfg(all(test, not(ts_loom)))]
+mod clocks;
+#[cfg(doctest)]
+mod compile_fail;
+#[cfg(all(test, ts_loom))]
+mod models;

@@ -1,0 +1,227 @@
+//! The builder, the global pool and the environment.
+
+use crate::{Counter, Flag, builder, caught, fib, pool, throw};
+use std::cell::Cell;
+use std::error::Error;
+use std::{io, thread};
+use testkit::{in_own_process, run_in_child, watchdog};
+use ts_scheduler::{self as ts, ThreadPoolBuilder};
+
+#[test]
+fn handlers_and_names_reach_every_worker() {
+    let _watchdog = watchdog();
+    let (started, exited) = (Counter::default(), Counter::default());
+    let (start, exit) = (started.bumper(), exited.bumper());
+    let builder = builder(3).thread_name(|index| format!("w{index}"));
+    let builder = builder.start_handler(move |_| start());
+    // Work that an exit handler spawns still runs.
+    let exit = std::sync::Arc::new(exit);
+    let spawn_exit = move |_| {
+        let exit = exit.clone();
+        ts::spawn(move || exit());
+    };
+    let pool = builder.exit_handler(spawn_exit).build().unwrap();
+    assert_eq!(
+        pool.broadcast(|_| thread::current().name().unwrap().to_owned()),
+        ["w0", "w1", "w2"]
+    );
+    assert_eq!((started.get(), exited.get()), (3, 0));
+    assert_eq!(
+        (pool.current_thread_index(), ts::current_thread_index()),
+        (None, None)
+    );
+    assert_eq!(crate::pool(1).install(|| pool.current_thread_index()), None);
+    pool.shutdown();
+    assert_eq!(exited.get(), 3);
+}
+
+#[test]
+fn a_scoped_pool_wraps_each_worker() {
+    thread_local!(static LENT: Cell<usize> = const { Cell::new(0) });
+    let _watchdog = watchdog();
+    let borrowed = [7, 8];
+    let wrapper = |worker: ts::ThreadBuilder| {
+        LENT.set(borrowed[worker.index()]);
+        worker.run();
+        assert_eq!(ts::current_thread_index(), None);
+    };
+    let seen = builder(2).build_scoped(wrapper, |pool| pool.broadcast(|_| LENT.get()));
+    assert_eq!(seen.unwrap(), borrowed);
+}
+
+#[test]
+fn the_current_thread_can_be_a_worker() {
+    let _watchdog = watchdog();
+    let adopt = || {
+        let (pool, ran) = (
+            builder(1).use_current_thread().build().unwrap(),
+            Counter::default(),
+        );
+        assert_eq!((pool.current_thread_index(), fib(10)), (Some(0), 55));
+        assert!(builder(1).use_current_thread().build().is_err());
+        assert_eq!(ts::block_on(ts::spawn_future(async { 1 })).unwrap(), 1);
+        ts::spawn(ran.bumper());
+        let pending = ts::spawn_future(std::future::pending::<()>());
+        pool.shutdown();
+        assert!(ran.get() == 1 && pending.is_finished());
+        assert!(
+            ts::block_on(ts::spawn_future(async {}))
+                .unwrap_err()
+                .is_cancelled()
+        );
+    };
+    thread::spawn(adopt).join().unwrap();
+}
+
+#[test]
+fn a_failed_spawn_leaks_no_thread_and_the_global_pool_can_be_built_again() {
+    in_own_process(|| {
+        let mut threads = Vec::new();
+        let error = (builder(4).use_current_thread())
+            .spawn_handler(|worker| match worker.index() {
+                3 => Err(io::Error::other("no more threads")),
+                _ => Ok(threads.push(thread::spawn(|| worker.run()))),
+            })
+            .build_global()
+            .unwrap_err();
+        assert_eq!(error.source().unwrap().to_string(), "no more threads");
+        assert_eq!((threads.len(), ts::current_thread_index()), (2, None));
+        threads
+            .into_iter()
+            .for_each(|thread| thread.join().unwrap());
+
+        assert!(
+            builder(2)
+                .stack_size(isize::MAX as usize)
+                .build_global()
+                .is_err()
+        );
+        let exited = Counter::default();
+        let (exit, name) = (exited.bumper(), |index| {
+            if index < 2 { String::new() } else { throw(()) }
+        });
+        caught(|| {
+            builder(4)
+                .thread_name(name)
+                .exit_handler(move |_| exit())
+                .build_global()
+        });
+        exited.wait_for(2);
+
+        builder(3).build_global().unwrap();
+        assert_eq!((ts::current_num_threads(), fib(15)), (3, 610));
+        assert!(builder(3).build_global().is_err());
+    });
+}
+
+#[test]
+fn the_environment_sets_the_default_size_and_bad_values_are_ignored() {
+    let cpus = thread::available_parallelism().unwrap().get();
+    for (ours, rayons, expected) in [
+        ("5", "7", 5),
+        (" 5 ", "7", 5),
+        ("many", "7", 7),
+        ("-1", "7", 7),
+        ("", "1.5", cpus),
+        ("99999999999999999999999", "", cpus),
+        ("0", "7", cpus),
+    ] {
+        let vars = [("TS_NUM_THREADS", ours), ("RAYON_NUM_THREADS", rayons)];
+        let output = run_in_child(&vars, || println!("<{}>", ts::current_num_threads()));
+        let printed = String::from_utf8_lossy(&output.stdout);
+        assert!(
+            printed.contains(&format!("<{expected}>")),
+            "{vars:?}: {printed}"
+        );
+    }
+}
+
+#[test]
+fn every_entry_point_works_from_a_thread_local_destructor() {
+    struct OnExit(Counter);
+    impl Drop for OnExit {
+        fn drop(&mut self) {
+            let ran = &self.0;
+            ts::join(ran.bumper(), ran.bumper());
+            ts::isolate(|| ts::scope(|scope| scope.spawn(|_| ran.bump())));
+            ts::spawn(ran.bumper());
+            ts::block_on(ts::spawn_compute(ran.bumper())).unwrap();
+            ts::block_on(ts::spawn_future(async {})).unwrap();
+            pool(1).install(ran.bumper());
+        }
+    }
+    thread_local!(static ON_EXIT: Cell<Option<OnExit>> = const { Cell::new(None) });
+    let _watchdog = watchdog();
+    let ran = Counter::default();
+    // Destructors run in reverse, so whatever the later calls register is gone before ours runs.
+    let arm = || {
+        (
+            ON_EXIT.set(Some(OnExit(ran.clone()))),
+            ts::spawn(|| ()),
+            fib(10),
+        )
+    };
+    thread::scope(|threads| _ = threads.spawn(arm).join().unwrap());
+    let pool = pool(1);
+    pool.install(arm);
+    pool.shutdown();
+    ran.wait_for(12);
+}
+
+#[test]
+fn a_worker_that_never_starts_holds_nobody_up() {
+    let _watchdog = watchdog();
+    let (mut kept, ran) = (None, Flag::default());
+    let start = |worker: ts::ThreadBuilder| match worker.index() {
+        0 => Ok(kept = Some(worker)),
+        _ => Ok(_ = thread::spawn(|| worker.run())),
+    };
+    let pool = ThreadPoolBuilder::new()
+        .num_threads(2)
+        .spawn_handler(start)
+        .build()
+        .unwrap();
+    pool.spawn(ran.raiser());
+    ran.wait();
+    drop(kept);
+    pool.shutdown();
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn pinning_and_the_default_size_stay_inside_the_cpu_mask() {
+    use crate::threads::own_cpus;
+    use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
+    let _watchdog = watchdog();
+    let mask = sched_getaffinity(None).unwrap();
+    let cpus: Vec<_> = (0..CpuSet::MAX_CPU)
+        .filter(|&cpu| mask.is_set(cpu))
+        .collect();
+    let pinned = builder(3)
+        .pin_workers(true)
+        .standby_threads(1)
+        .build()
+        .unwrap();
+    let expected: Vec<_> = cpus.iter().cycle().take(3).map(usize::to_string).collect();
+    assert_eq!(pinned.broadcast(|_| own_cpus()), expected);
+    // A thread that a pinned worker starts is not confined with it.
+    assert_eq!(pinned.install(|| pool(1).install(own_cpus)), own_cpus());
+
+    let (mut last, cpu) = (CpuSet::new(), *cpus.last().unwrap());
+    last.set(cpu);
+    let confined = move || {
+        sched_setaffinity(None, &last).unwrap();
+        let pinned = builder(2).pin_workers(true).build().unwrap();
+        assert_eq!(
+            pinned.broadcast(|_| own_cpus()),
+            [cpu.to_string(), cpu.to_string()]
+        );
+        if ["TS_NUM_THREADS", "RAYON_NUM_THREADS"]
+            .iter()
+            .all(|name| std::env::var_os(name).is_none())
+        {
+            assert_eq!(pool(0).current_num_threads(), 1);
+        }
+    };
+    thread::spawn(confined).join().unwrap();
+}

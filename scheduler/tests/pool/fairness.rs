@@ -1,0 +1,129 @@
+//! Nothing starves behind futures that never stop.
+
+use crate::{Counter, Flag, POLICIES, builder, join_stolen, pool};
+use futures::channel::{mpsc, oneshot};
+use futures::{SinkExt, StreamExt};
+use testkit::watchdog;
+use ts_scheduler::{self as ts, ThreadPool, block_on, task};
+
+fn spin_for_ever(turns: &Counter) {
+    let turns = turns.clone();
+    ts::spawn_future(async move {
+        loop {
+            turns.bump();
+            task::yield_now().await;
+        }
+    });
+}
+
+pub(crate) fn ping_pong_for_ever(turns: &Counter) {
+    let ((ping, pinged), (pong, ponged)) = (mpsc::channel(1), mpsc::channel(1));
+    let player = |mut ours: mpsc::Receiver<()>, mut theirs: mpsc::Sender<()>, serves: bool| {
+        let turns = turns.clone();
+        ts::spawn_future(async move {
+            let mut playing = serves || ours.next().await.is_some();
+            while playing {
+                turns.bump();
+                playing = theirs.send(()).await.is_ok() && ours.next().await.is_some();
+            }
+        });
+    };
+    player(ponged, ping, true);
+    player(pinged, pong, false);
+}
+
+fn respawn_for_ever(turns: &Counter) {
+    let turns = turns.clone();
+    ts::spawn_future(async move {
+        turns.bump();
+        ts::spawn(|| ());
+        respawn_for_ever(&turns);
+    });
+}
+
+const HOGS: [fn(&Counter); 3] = [spin_for_ever, ping_pong_for_ever, respawn_for_ever];
+
+fn everything_gets_a_turn(pool: &ThreadPool, hog: fn(&Counter)) {
+    let (ran, turns) = (Counter::default(), [(); 4].map(|()| Counter::default()));
+    pool.install(|| {
+        let bump = ran.bumper();
+        ts::spawn_future(async move { bump() });
+        ts::spawn(ran.bumper());
+        turns.iter().for_each(hog);
+    });
+    ran.wait_for(2);
+    turns
+        .iter()
+        .for_each(|turns| turns.wait_for(turns.get() + 100));
+    pool.install(|| ());
+    pool.broadcast(|_| ());
+    block_on(pool.spawn_future(task::yield_now())).unwrap();
+    crate::pool(1).install(|| pool.install(|| ()));
+    if pool.current_num_threads() > 1 {
+        pool.install(|| join_stolen(|| (), || ()));
+    }
+}
+
+#[test]
+fn endless_futures_starve_nothing() {
+    let _watchdog = watchdog();
+    for (policy, workers) in POLICIES
+        .into_iter()
+        .flat_map(|policy| [(policy, 1), (policy, 2)])
+    {
+        for hog in HOGS {
+            let pool = builder(workers).policy(policy).build().unwrap();
+            everything_gets_a_turn(&pool, hog);
+            pool.shutdown();
+        }
+    }
+}
+
+#[test]
+fn endless_closures_starve_neither_futures_nor_installs() {
+    fn respawn(stop: Flag) {
+        if !stop.is_raised() {
+            ts::spawn(|| respawn(stop));
+        }
+    }
+    let _watchdog = watchdog();
+    for policy in POLICIES {
+        let (pool, stop) = (builder(1).policy(policy).build().unwrap(), Flag::default());
+        pool.install(|| respawn(stop.clone()));
+        block_on(pool.spawn_future(task::yield_now())).unwrap();
+        pool.install(stop.raiser());
+        pool.shutdown();
+    }
+}
+
+#[test]
+fn a_block_on_that_keeps_yielding_lets_its_worker_run_others() {
+    let _watchdog = watchdog();
+    let (pool, ran) = (pool(1), Counter::default());
+    pool.install(|| {
+        let bump = ran.bumper();
+        ts::spawn_future(async move { bump() });
+        ts::spawn(ran.bumper());
+        let until_all_ran = async {
+            while ran.get() < 3 {
+                task::yield_now().await;
+            }
+        };
+        ts::join(|| block_on(until_all_ran), ran.bumper());
+    });
+}
+
+#[test]
+fn a_future_woken_before_a_long_poll_is_run_by_another_worker() {
+    let _watchdog = watchdog();
+    // The other worker is asleep, busy with ping-pong, or busy yielding.
+    for background in [|_: &Counter| (), ping_pong_for_ever, spin_for_ever] {
+        let (pool, ran, waiting) = (pool(2), Flag::default(), Flag::default());
+        pool.install(|| background(&Counter::default()));
+        let ((sender, receiver), raise, wait) = (oneshot::channel(), ran.raiser(), ran.waiter());
+        let note = waiting.raiser();
+        pool.spawn_future(async move { (note(), receiver.await.map(|()| raise())) });
+        waiting.wait();
+        block_on(pool.spawn_future(async move { (sender.send(()).unwrap(), wait()) })).unwrap();
+    }
+}

@@ -1,0 +1,162 @@
+//! The scheduler through its public API.
+#![cfg(not(ts_loom))]
+
+mod building;
+mod closures;
+mod fairness;
+mod futures;
+mod idling;
+mod isolation;
+mod memory;
+mod nesting;
+mod panics;
+mod shutdown;
+mod standby;
+#[cfg(feature = "trace")]
+mod trace;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use testkit::{CountingAllocator, wait_until};
+use ts_scheduler::{Policy, ThreadPool, ThreadPoolBuilder, join};
+
+#[global_allocator]
+static ALLOCATOR: CountingAllocator = CountingAllocator;
+
+const POLICIES: [Policy; 3] = [Policy::Timestamp, Policy::Lifo, Policy::Fifo];
+
+/// Without standby threads, which would hide a worker that fails to poll.
+fn builder(workers: usize) -> ThreadPoolBuilder {
+    ThreadPoolBuilder::new()
+        .num_threads(workers)
+        .standby_threads(0)
+}
+
+fn pool(workers: usize) -> ThreadPool {
+    builder(workers).build().unwrap()
+}
+
+fn fib(n: u32) -> u64 {
+    if n < 2 {
+        return n.into();
+    }
+    let (a, b) = join(|| fib(n - 1), || fib(n - 2));
+    a + b
+}
+
+/// Something that happens once. Waiting for it blocks the thread, and runs no jobs.
+#[derive(Clone, Debug, Default)]
+struct Flag(Arc<AtomicBool>);
+
+impl Flag {
+    fn raise(&self) {
+        self.0.store(true, SeqCst);
+    }
+
+    fn is_raised(&self) -> bool {
+        self.0.load(SeqCst)
+    }
+
+    fn wait(&self) {
+        wait_until(|| self.is_raised());
+    }
+
+    /// A closure that raises the flag.
+    fn raiser(&self) -> impl Fn() + Send + Sync + use<> {
+        let flag = self.clone();
+        move || flag.raise()
+    }
+
+    /// A closure that waits for the flag.
+    fn waiter(&self) -> impl Fn() + Send + Sync + use<> {
+        let flag = self.clone();
+        move || flag.wait()
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+struct Counter(Arc<AtomicUsize>);
+
+impl Counter {
+    fn bump(&self) {
+        self.0.fetch_add(1, SeqCst);
+    }
+
+    fn get(&self) -> usize {
+        self.0.load(SeqCst)
+    }
+
+    fn wait_for(&self, count: usize) {
+        wait_until(|| self.get() >= count);
+    }
+
+    fn bumper(&self) -> impl Fn() + Send + Sync + use<> {
+        let counter = self.clone();
+        move || counter.bump()
+    }
+}
+
+/// A join whose second closure runs on another worker. `first` starts once that one has.
+fn join_stolen<A: Send, B: Send>(
+    first: impl FnOnce() -> A + Send,
+    second: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    let stolen = Flag::default();
+    join(
+        || {
+            stolen.wait();
+            first()
+        },
+        || {
+            stolen.raise();
+            second()
+        },
+    )
+}
+
+/// Unwinds without the noise of the panic hook.
+fn throw(payload: impl Send + 'static) -> ! {
+    std::panic::resume_unwind(Box::new(payload))
+}
+
+fn caught<R>(body: impl FnOnce() -> R) -> Box<dyn std::any::Any + Send> {
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(body));
+    outcome.err().expect("the closure panics")
+}
+
+/// Panics when it is dropped.
+#[derive(Debug)]
+struct Bomb;
+
+impl Drop for Bomb {
+    fn drop(&mut self) {
+        throw("bomb");
+    }
+}
+
+/// What the kernel says of this process's threads.
+#[cfg(target_os = "linux")]
+mod threads {
+    use std::fs;
+
+    /// The `/proc` status of each thread whose name starts with `prefix`.
+    pub(crate) fn named(prefix: &str) -> Vec<String> {
+        let tasks = fs::read_dir("/proc/self/task").unwrap();
+        let statuses = tasks.filter_map(|t| fs::read_to_string(t.ok()?.path().join("status")).ok());
+        statuses
+            .filter(|status| field(status, "Name").starts_with(prefix))
+            .collect()
+    }
+
+    pub(crate) fn field<'a>(status: &'a str, name: &str) -> &'a str {
+        let mut values = status
+            .lines()
+            .filter_map(|line| line.strip_prefix(name)?.strip_prefix(':'));
+        values.next().unwrap_or_default().trim()
+    }
+
+    pub(crate) fn own_cpus() -> String {
+        let status = fs::read_to_string("/proc/thread-self/status").unwrap();
+        field(&status, "Cpus_allowed_list").to_owned()
+    }
+}

@@ -1,0 +1,131 @@
+//! What is allocated, and that it comes back.
+
+use crate::{Counter, Flag, builder, fib, pool};
+use futures::channel::oneshot;
+use std::future::pending;
+use testkit::{CountingAllocator as Heap, in_own_process, wait_until, watchdog};
+use ts_scheduler::{self as ts, ThreadPool, block_on};
+
+#[test]
+fn a_join_that_is_not_stolen_allocates_nothing() {
+    let _watchdog = watchdog();
+    pool(1).install(|| {
+        let before = Heap::allocations_on_this_thread();
+        assert_eq!(fib(22), 17_711);
+        assert_eq!(Heap::allocations_on_this_thread(), before);
+    });
+}
+
+/// Fills every kind of queue with `jobs` jobs, and empties it again.
+fn load(pool: &ThreadPool, jobs: usize) {
+    let ran = Counter::default();
+    let all_queued = Flag::default();
+    let wait = all_queued.waiter();
+    pool.spawn(wait);
+    let mut senders = Vec::new();
+    let mut submit = || {
+        for _ in 0..jobs {
+            let ((sender, receiver), bump) = (oneshot::channel::<()>(), ran.bumper());
+            senders.push(sender);
+            pool.spawn_future(async move {
+                (ts::task::yield_now().await, bump(), receiver.await, bump())
+            });
+            pool.spawn_fifo(ran.bumper());
+        }
+    };
+    submit();
+    pool.scope(|scope| {
+        submit();
+        (0..jobs).for_each(|_| scope.spawn(|_| ran.bump()));
+    });
+    all_queued.raise();
+    ran.wait_for(5 * jobs);
+    drop(senders);
+    ran.wait_for(7 * jobs);
+}
+
+#[test]
+fn memory_is_flat_under_load_and_comes_back_after_a_burst() {
+    const SLACK: usize = 512 << 10;
+    in_own_process(|| {
+        let pool = pool(2);
+        load(&pool, 100);
+        let settled = Heap::live_bytes();
+        (0..1000).for_each(|_| load(&pool, 100));
+        wait_until(|| Heap::live_bytes() < settled + SLACK);
+        load(&pool, 100_000);
+        wait_until(|| Heap::live_bytes() < settled + SLACK);
+    });
+}
+
+#[test]
+fn a_million_pending_futures_take_no_more_memory_than_on_tokio() {
+    const FUTURES: usize = 1_000_000;
+    fn bytes_for<const PADDING: usize>(futures: usize) -> [usize; 2] {
+        let polled = Counter::default();
+        let waiting = || {
+            let (polled, padding) = (polled.clone(), [0u8; PADDING]);
+            async move {
+                polled.bump();
+                pending::<()>().await;
+                drop((polled, padding));
+            }
+        };
+        let measure = |spawn: &dyn Fn()| {
+            let (before, target) = (Heap::live_bytes(), polled.get() + futures);
+            (0..futures).for_each(|_| spawn());
+            polled.wait_for(target);
+            Heap::live_bytes() - before
+        };
+        let (pool, runtime) = (
+            pool(2),
+            tokio::runtime::Builder::new_multi_thread()
+                .worker_threads(2)
+                .build()
+                .unwrap(),
+        );
+        let ours = measure(&|| drop(pool.spawn_future(waiting())));
+        pool.shutdown();
+        [ours, measure(&|| drop(runtime.spawn(waiting())))]
+    }
+    in_own_process(|| {
+        // Tokio rounds a task up to 128 bytes. These futures leave it the least to spare.
+        for [ours, tokios] in [bytes_for::<0>(FUTURES), bytes_for::<128>(FUTURES / 10)] {
+            assert!(ours <= tokios, "{ours} > {tokios}");
+        }
+    });
+}
+
+#[test]
+fn a_thousand_cycles_of_build_and_shutdown_leak_nothing() {
+    in_own_process(|| {
+        let cycle = |_| {
+            let name = |index| format!("ts-{index}");
+            let pool = builder(2)
+                .standby_threads(1)
+                .thread_name(name)
+                .build()
+                .unwrap();
+            let (polled, all_busy) = (Flag::default(), std::sync::Barrier::new(2));
+            pool.broadcast(|_| {
+                let raise = polled.raiser();
+                all_busy.wait();
+                ts::spawn_future(async move { (raise(), pending::<()>().await) });
+                polled.wait();
+            });
+            block_on(pool.spawn_compute(|| ts::isolate(|| fib(8)))).unwrap();
+            pool.shutdown();
+        };
+        (0..100).for_each(cycle);
+        let settled = Heap::live_bytes();
+        (0..1000).for_each(cycle);
+        // The epoch collector frees its record of each thread a little later.
+        assert!(
+            Heap::live_bytes() < settled + (64 << 10),
+            "{settled} to {}",
+            Heap::live_bytes()
+        );
+        #[cfg(target_os = "linux")]
+        wait_until(|| crate::threads::named("ts-").is_empty());
+    });
+}

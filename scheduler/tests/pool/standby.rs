@@ -1,0 +1,120 @@
+//! Standby threads.
+
+use crate::{Counter, Flag, POLICIES, builder, fib, join_stolen};
+use testkit::{wait_until, watchdog};
+use ts_scheduler::{self as ts, ThreadPool, block_on};
+
+/// Keeps every worker in a closure until the flag is raised.
+fn occupy(pool: &ThreadPool) -> Flag {
+    let (started, release) = (Counter::default(), Flag::default());
+    let (start, wait) = (started.bumper(), release.waiter());
+    pool.spawn_broadcast(move |_| (start(), wait()).1);
+    started.wait_for(pool.current_num_threads());
+    release
+}
+
+#[test]
+fn futures_run_while_all_workers_are_in_closures_and_closures_do_not() {
+    let _watchdog = watchdog();
+    for policy in POLICIES {
+        let pool = builder(3)
+            .policy(policy)
+            .standby_threads(1)
+            .build()
+            .unwrap();
+        let (release, closure_ran) = (occupy(&pool), Flag::default());
+        pool.spawn(closure_ran.raiser());
+        let place = pool.spawn_future(async {
+            ts::task::yield_now().await;
+            let size = ts::spawn_future(async { ts::current_num_threads() })
+                .await
+                .unwrap();
+            (size, ts::current_thread_index(), ts::yield_now())
+        });
+        assert_eq!(block_on(place).unwrap(), (3, None, None));
+        assert!(!closure_ran.is_raised() && pool.stats().standby_polls >= 4);
+        release.raise();
+        wait_until(|| pool.stats().standby_threads == 0);
+        closure_ran.wait();
+    }
+}
+
+#[test]
+fn a_join_on_a_standby_thread_moves_to_a_worker() {
+    let _watchdog = watchdog();
+    let pool = builder(1).standby_threads(2).build().unwrap();
+    let (release, polled) = (occupy(&pool), Flag::default());
+    let raise = polled.raiser();
+    let joined = pool
+        .spawn_future(async move { (raise(), ts::join(ts::current_thread_index, || fib(10))).1 });
+    polled.wait();
+    // The first standby thread is blocked, so this takes a second.
+    block_on(pool.spawn_future(async {})).unwrap();
+    assert!(!joined.is_finished());
+    release.raise();
+    assert_eq!(block_on(joined).unwrap(), (Some(0), 55));
+}
+
+#[test]
+fn long_polls_bring_in_standby_threads_up_to_the_bound() {
+    let _watchdog = watchdog();
+    let pool = builder(1).standby_threads(2).build().unwrap();
+    let (started, release) = (Counter::default(), Flag::default());
+    let blocking = |_| {
+        let (start, wait) = (started.bumper(), release.waiter());
+        pool.spawn_future(async move { (start(), wait()) })
+    };
+    let handles: Vec<_> = (0..6).map(blocking).collect();
+    started.wait_for(3);
+    let stats = pool.stats();
+    assert_eq!((stats.standby_threads, stats.queued), (2, 3));
+    release.raise();
+    handles
+        .into_iter()
+        .for_each(|handle| _ = block_on(handle).unwrap());
+}
+
+#[test]
+fn a_lone_future_behind_the_only_workers_long_poll_runs() {
+    let _watchdog = watchdog();
+    let (pool, ran) = (
+        builder(1).standby_threads(1).build().unwrap(),
+        Flag::default(),
+    );
+    let (raise, wait) = (ran.raiser(), ran.waiter());
+    block_on(
+        pool.spawn_future(async move { (ts::spawn_future(async move { raise() }), wait()).1 }),
+    )
+    .unwrap();
+    // And one that an isolated worker may not poll.
+    assert_eq!(
+        pool.install(|| ts::isolate(|| block_on(ts::spawn_future(async { 1 }))))
+            .unwrap(),
+        1
+    );
+}
+
+#[test]
+fn there_is_none_without_futures_or_when_turned_off() {
+    let _watchdog = watchdog();
+    let pool = builder(2).standby_threads(4).build().unwrap();
+    let threads = pool.install(|| {
+        let busy = || {
+            (
+                ts::spawn(|| ()),
+                ts::spawn_compute(|| ()),
+                pool.stats().standby_threads,
+            )
+                .2
+        };
+        join_stolen(busy, busy)
+    });
+    assert_eq!(threads, (0, 0));
+
+    let off = crate::pool(1);
+    let release = occupy(&off);
+    let handle = off.spawn_future(async { ts::current_thread_index() });
+    assert_eq!(off.stats().standby_threads, 0);
+    release.raise();
+    assert_eq!(block_on(handle).unwrap(), Some(0));
+}

@@ -1,0 +1,262 @@
+//! A seeded stress test of everything at once, on more workers than cores.
+//!
+//! `TS_SOAK_SECONDS` says how long it runs, 3 by default. `TS_SOAK_SEED` is the first round's seed.
+//! A seed fixes the program, but not the interleaving.
+#![cfg(not(ts_loom))]
+
+use fastrand::Rng;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::pin::Pin;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
+use std::thread;
+use std::time::{Duration, Instant};
+use testkit::Watchdog;
+use ts_scheduler::{self as ts, Policy, ThreadPool, ThreadPoolBuilder, block_on};
+
+/// What one round has made and what came of it.
+#[derive(Default)]
+struct Ledger {
+    made: AtomicUsize,
+    dropped: AtomicUsize,
+    /// Steps that were dropped without having run, though nothing may cancel them.
+    lost: AtomicUsize,
+}
+
+/// One node of a random program.
+struct Step {
+    rng: Rng,
+    depth: u32,
+    /// An isolated thread polls no futures and takes no broadcasts, so waiting for them could hang.
+    isolated: bool,
+    /// Whether it may be dropped now.
+    excused: bool,
+    ledger: Arc<Ledger>,
+}
+
+impl Drop for Step {
+    fn drop(&mut self) {
+        self.ledger
+            .lost
+            .fetch_add(usize::from(!self.excused), SeqCst);
+        self.ledger.dropped.fetch_add(1, SeqCst);
+    }
+}
+
+struct Expected;
+
+impl Step {
+    fn new(rng: Rng, depth: u32, isolated: bool, ledger: &Arc<Ledger>) -> Self {
+        ledger.made.fetch_add(1, SeqCst);
+        Self {
+            rng,
+            depth,
+            isolated,
+            excused: false,
+            ledger: Arc::clone(ledger),
+        }
+    }
+
+    fn child(&mut self) -> Self {
+        Self::new(self.rng.fork(), self.depth - 1, self.isolated, &self.ledger)
+    }
+
+    fn children(&mut self) -> Vec<Self> {
+        (0..self.rng.u32(1..5)).map(|_| self.child()).collect()
+    }
+
+    fn run(mut self) {
+        self.excused = true;
+        if self.depth == 0 {
+            let n = self.rng.u32(..14);
+            return assert_eq!(leaves(n), 1 << n);
+        }
+        match self.rng.u32(..if self.isolated { 10 } else { 14 }) {
+            0 | 1 => {
+                let (a, b) = (self.child(), self.child());
+                ts::join(|| a.run(), || b.run());
+            }
+            2 => ts::scope(|s| {
+                self.children()
+                    .into_iter()
+                    .for_each(|c| s.spawn(|s| c.run_in(s)))
+            }),
+            3 => ts::in_place_scope_fifo(|s| {
+                self.children()
+                    .into_iter()
+                    .for_each(|c| s.spawn_fifo(|_| c.run()));
+            }),
+            4 => {
+                let (a, b) = (self.child(), self.child());
+                ts::spawn(|| a.run());
+                ts::spawn_fifo(|| b.run());
+                ts::yield_now();
+            }
+            5 => {
+                self.isolated = true;
+                ts::isolate(|| self.children().into_iter().for_each(Self::run));
+            }
+            6 => {
+                let (a, b, failing) = (self.child(), self.child(), self.rng.u32(1..4));
+                let side = |step: Self, fails: bool| {
+                    step.run();
+                    if fails {
+                        resume_unwind(Box::new(Expected));
+                    }
+                };
+                let both = || ts::join(|| side(a, failing & 1 != 0), || side(b, failing & 2 != 0));
+                assert!(
+                    catch_unwind(AssertUnwindSafe(both))
+                        .unwrap_err()
+                        .is::<Expected>()
+                );
+            }
+            7 if self.rng.u32(..8) == 0 => {
+                let (pool, child) = (random_pool(&mut self.rng, 2), self.child());
+                pool.install(|| child.run());
+                if self.rng.bool() {
+                    pool.shutdown();
+                }
+            }
+            7 | 8 => drop(ts::spawn_future(self.child().run_async())),
+            9 => {
+                let child = self.child();
+                block_on(ts::spawn_compute(|| child.run())).unwrap();
+            }
+            10 => {
+                let children = Mutex::new(self.children());
+                let next = || children.lock().unwrap().pop();
+                ts::broadcast(|_| std::iter::from_fn(next).for_each(Self::run));
+            }
+            _ => check(block_on(ts::spawn_future(self.child().run_async()))),
+        }
+    }
+
+    fn run_in<'scope>(mut self, scope: &ts::Scope<'scope>) {
+        if self.depth > 0 {
+            let child = self.child();
+            scope.spawn(|scope| child.run_in(scope));
+        }
+        self.run();
+    }
+
+    fn run_async(mut self) -> Pin<Box<dyn Future<Output = ()> + Send>> {
+        (self.excused, self.isolated) = (true, false);
+        Box::pin(async move {
+            if self.depth == 0 {
+                return ts::task::yield_now().await;
+            }
+            let spawn = |child: Self| ts::spawn_future(child.run_async());
+            match self.rng.u32(..7) {
+                0 | 1 => {
+                    for handle in Vec::from_iter(self.children().into_iter().map(spawn)) {
+                        check(handle.await);
+                    }
+                }
+                2 => {
+                    let handle = spawn(self.child());
+                    ts::task::yield_now().await;
+                    handle.abort();
+                    check(handle.await);
+                }
+                3 => {
+                    let child = self.child();
+                    ts::spawn_compute(|| child.run()).await.unwrap();
+                }
+                4 => assert_eq!(leaves(8), 256),
+                5 => {
+                    let error = ts::spawn_future(async { resume_unwind(Box::new(Expected)) }).await;
+                    let error: ts::JoinError = error.map(|()| ()).unwrap_err();
+                    assert!(error.is_cancelled() || error.into_panic().is::<Expected>());
+                }
+                _ => drop(ts::spawn_future(async move {
+                    (self, std::future::pending::<()>().await)
+                })),
+            }
+        })
+    }
+}
+
+/// A future may be cancelled with its pool at any time, but must not fail an assertion.
+fn check(result: Result<(), ts::JoinError>) {
+    assert!(result.as_ref().is_ok() || result.is_err_and(|error| error.is_cancelled()));
+}
+
+fn leaves(depth: u32) -> u32 {
+    if depth == 0 {
+        return 1;
+    }
+    let (a, b) = ts::join(|| leaves(depth - 1), || leaves(depth - 1));
+    a + b
+}
+
+fn random_pool(rng: &mut Rng, most_workers: usize) -> ThreadPool {
+    let builder = ThreadPoolBuilder::new()
+        .num_threads(rng.usize(1..=most_workers))
+        .stack_size(16 << 20)
+        .policy([Policy::Timestamp, Policy::Lifo, Policy::Fifo][rng.usize(..3)])
+        .elimination(rng.bool())
+        .standby_threads(rng.usize(..3));
+    builder.build().unwrap()
+}
+
+fn round(seed: u64) -> usize {
+    let (mut rng, ledger) = (Rng::with_seed(seed), Arc::<Ledger>::default());
+    let pool = random_pool(&mut rng, 12);
+    thread::scope(|threads| {
+        for _ in 0..3 {
+            let (mut rng, pool, ledger) = (rng.fork(), &pool, &ledger);
+            threads.spawn(move || {
+                for _ in 0..rng.u32(1..12) {
+                    let step = Step::new(rng.fork(), rng.u32(1..8), false, ledger);
+                    match rng.u32(..4) {
+                        0 => pool.install(|| step.run()),
+                        1 => pool.spawn(|| step.run()),
+                        2 => pool.block_on(step.run_async()),
+                        _ => drop(pool.spawn_future(step.run_async())),
+                    }
+                }
+            });
+        }
+    });
+    if rng.bool() {
+        pool.shutdown()
+    } else {
+        drop(pool)
+    }
+    // A step is made while its parent is alive, so this order of reads sees no false balance.
+    testkit::wait_until(|| ledger.dropped.load(SeqCst) == ledger.made.load(SeqCst));
+    assert_eq!(ledger.lost.load(SeqCst), 0);
+    ledger.made.load(SeqCst)
+}
+
+#[test]
+fn everything_at_once() {
+    static SEED: Mutex<u64> = Mutex::new(0);
+    // An assertion may fail in a detached job, where nobody would hear of it.
+    std::panic::set_hook(Box::new(|panic| {
+        _ = std::io::Write::write_fmt(
+            &mut std::io::stderr(),
+            format_args!("TS_SOAK_SEED={}: {panic}\n", SEED.lock().unwrap()),
+        );
+        std::process::abort();
+    }));
+    let setting = |name| {
+        std::env::var(name).ok().map(|value: String| {
+            value
+                .parse()
+                .unwrap_or_else(|_| panic!("{name} is no number"))
+        })
+    };
+    let first = setting("TS_SOAK_SEED").unwrap_or_else(|| fastrand::u64(..1 << 48));
+    let end = Instant::now() + Duration::from_secs(setting("TS_SOAK_SECONDS").unwrap_or(3));
+    let mut steps = 0;
+    for seed in first.. {
+        *SEED.lock().unwrap() = seed;
+        let _watchdog = Watchdog::new(format!("TS_SOAK_SEED={seed}"), Duration::from_secs(60));
+        steps += round(seed);
+        if Instant::now() >= end {
+            return println!("seeds {first} to {seed}: {steps} steps");
+        }
+    }
+}
