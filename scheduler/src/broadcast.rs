@@ -104,7 +104,7 @@ pub(crate) fn spawn_broadcast_in(
 ) {
     let copies = std::iter::repeat_n(Arc::new(op), registry.seats.len());
     let jobs = copies.map(|op| {
-        Job::boxed(move |_| {
+        Job::boxed(None, move |_| {
             run_detached(|| op(BroadcastContext::here()));
             run_detached(|| drop(op));
         })

@@ -195,7 +195,7 @@ impl<S> ThreadPoolBuilder<S> {
     /// Zero turns them off.
     ///
     /// A standby thread polls futures that no worker will get to soon: at once if all workers are
-    /// running closures, and after 2 to 4 ms if they are stuck in long polls. One starts when a
+    /// running closures, and after 1 to 16 ms if they are stuck in long polls. One starts when a
     /// future is queued while no worker is idle, and exits after 50 ms without work.
     ///
     /// It is not a worker, and runs no closure of the pool. There,

@@ -1,6 +1,7 @@
 //! Closures as the deques hold them: one pointer, to a header that knows how to run the rest.
 
 use crate::latch::{Credit, Latch};
+use crate::spares::Spares;
 use crate::sync::Mutex;
 use crate::unwind;
 use std::cell::UnsafeCell;
@@ -24,10 +25,17 @@ struct Header {
     run: unsafe fn(NonNull<Header>, Runner<'_>),
 }
 
+/// What a worker keeps from the jobs that it has run, for those that it spawns.
+#[derive(Debug, Default)]
+pub(crate) struct Savings {
+    pub(crate) credit: Credit,
+    pub(crate) spares: Spares,
+}
+
 /// What a job knows of the worker that runs it.
 #[derive(Clone, Copy)]
 pub(crate) struct Runner<'a> {
-    pub(crate) credit: &'a Credit,
+    pub(crate) savings: &'a Savings,
     /// Whether another thread made the job.
     pub(crate) migrated: bool,
 }
@@ -35,27 +43,33 @@ pub(crate) struct Runner<'a> {
 impl Job {
     /// A job on the heap. `body` must catch its own panics.
     #[inline]
-    pub(crate) fn boxed(body: impl FnOnce(Runner<'_>) + Send + 'static) -> Self {
+    pub(crate) fn boxed(
+        spares: Option<&Spares>,
+        body: impl FnOnce(Runner<'_>) + Send + 'static,
+    ) -> Self {
         // SAFETY: the closure borrows nothing.
-        unsafe { Self::boxed_borrowing(body) }
+        unsafe { Self::boxed_borrowing(spares, body) }
     }
 
     /// # Safety
     ///
     /// What `body` borrows stays valid until it has run.
     #[inline]
-    pub(crate) unsafe fn boxed_borrowing<F: FnOnce(Runner<'_>) + Send>(body: F) -> Self {
+    pub(crate) unsafe fn boxed_borrowing<F: FnOnce(Runner<'_>) + Send>(
+        spares: Option<&Spares>,
+        body: F,
+    ) -> Self {
         #[repr(C)]
         struct HeapJob<F>(Header, F);
 
         unsafe fn run<F: FnOnce(Runner<'_>)>(header: NonNull<Header>, runner: Runner<'_>) {
-            // SAFETY: this is the box made below, and a job runs once.
-            let HeapJob(_, body) = *unsafe { Box::from_raw(header.cast::<HeapJob<F>>().as_ptr()) };
+            // SAFETY: this is the job stored below, and a job runs once.
+            let HeapJob(_, body) =
+                unsafe { runner.savings.spares.retrieve(header.cast::<HeapJob<F>>()) };
             body(runner);
         }
 
-        let job = Box::new(HeapJob(Header { run: run::<F> }, body));
-        Self(NonNull::from(Box::leak(job)).cast())
+        Self(Spares::store(spares, HeapJob(Header { run: run::<F> }, body)).cast())
     }
 
     #[inline]
@@ -133,7 +147,7 @@ impl<F: FnOnce(bool) -> R + Send, R: Send> StackJob<F, R> {
     }
 
     unsafe fn run(header: NonNull<Header>, runner: Runner<'_>) {
-        runner.credit.settle();
+        runner.savings.credit.settle();
         let this = header.cast::<Self>().as_ptr().cast_const();
         // SAFETY: the job is in place until its latch is set, which is our last access. Until then
         // its frame touches neither the closure nor the outcome.

@@ -36,6 +36,15 @@ impl Latch {
             unsafe { Arc::from_raw(waiter) }.unpark();
         }
     }
+
+    /// Drops the waiter's parker from a latch that nobody will set.
+    #[inline]
+    fn forget_waiter(&self) {
+        if !self.0.load(Relaxed).is_null() {
+            // SAFETY: we borrow the latch, and nobody else sets it.
+            unsafe { Self::set(self) };
+        }
+    }
 }
 
 impl Goal for Latch {
@@ -136,12 +145,18 @@ impl Credit {
         self.shares.set(self.shares.get() + 1);
     }
 
-    /// Whether no share of `latch` is outstanding but those held here.
+    /// If every share of `latch` is held here, forgets them and returns `true`. That spares the
+    /// latch's own waiter two atomic updates. Nobody else may call it, since the latch stays unset.
     #[inline]
-    pub(crate) fn holds_all_of(&self, latch: &CountLatch) -> bool {
+    pub(crate) fn write_off(&self, latch: &CountLatch) -> bool {
         let held = self.shares_of(latch);
         // Pairs with the subtractions in `give_back`.
-        held > 0 && latch.shares.load(Acquire) == held
+        let all = held > 0 && latch.shares.load(Acquire) == held;
+        if all {
+            self.shares.set(0);
+            latch.latch.forget_waiter();
+        }
+        all
     }
 
     /// Settles, except before another job of the same latch.

@@ -65,6 +65,7 @@ mod registry;
 mod roster;
 mod scope;
 mod sleep;
+mod spares;
 mod spawn;
 mod stats;
 mod submissions;

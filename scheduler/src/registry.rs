@@ -167,8 +167,14 @@ impl Registry {
     /// Call this after queueing a future and fencing.
     #[inline]
     pub(crate) fn futures_queued(self: &Arc<Self>, backlog: Backlog) {
+        self.futures_queued_by(backlog, backlog == Backlog::Lone);
+    }
+
+    /// The same, knowing whether some worker is `polling`, which spares a look at them all.
+    #[inline]
+    pub(crate) fn futures_queued_by(self: &Arc<Self>, backlog: Backlog, polling: bool) {
         if backlog != Backlog::None && !self.sleep.future_queued(backlog == Backlog::Lone) {
-            self.alert_standby(backlog);
+            self.alert_standby(polling);
         }
     }
 
@@ -196,6 +202,11 @@ impl Registry {
         } else {
             backlog
         }
+    }
+
+    #[inline]
+    pub(crate) fn has_shared_jobs(&self) -> bool {
+        self.inbox.len() + self.outside_closures.len() + self.outside_futures.len() > 0
     }
 
     #[inline]

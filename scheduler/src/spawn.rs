@@ -37,8 +37,11 @@ where
 
 #[inline]
 pub(crate) fn spawn_in(registry: &Registry, order: Order, body: impl FnOnce() + Send + 'static) {
-    let job = Job::boxed(|_| run_detached(body));
-    match Worker::of_pool(registry) {
+    let worker = Worker::of_pool(registry);
+    let job = Job::boxed(worker.map(|worker| &worker.savings.spares), |_| {
+        run_detached(body)
+    });
+    match worker {
         Some(worker) => worker.spawn(job, order),
         None => registry.submit(job, &submitter_origin()),
     }

@@ -12,9 +12,8 @@ mod wait;
 pub(crate) use current::{current_lane, submitter_origin};
 pub(crate) use wait::Range;
 
-use crate::job::{Job, Order, Runner};
+use crate::job::{Job, Order, Runner, Savings};
 use crate::lane::Lane;
-use crate::latch::Credit;
 use crate::origin::Origin;
 use crate::park::Goal;
 use crate::policy::Policy;
@@ -30,7 +29,7 @@ use tsdeque::work::Pushed;
 pub(crate) struct Worker {
     pub(crate) index: usize,
     pub(crate) anchor: Arc<Anchor>,
-    pub(crate) credit: Credit,
+    pub(crate) savings: Savings,
     pub(crate) policy: Policy,
     seat: NonNull<Seat>,
     deques: Deques,
@@ -72,7 +71,7 @@ impl Worker {
         Self {
             index,
             anchor: Anchor::for_worker(registry, index),
-            credit: Credit::default(),
+            savings: Savings::default(),
             policy: registry.settings.policy,
             seat: NonNull::from(&registry.seats[index]),
             deques,
@@ -148,8 +147,9 @@ impl Worker {
             futures, deferred, ..
         } = &self.deques;
         // We will be back for a lone future in a moment, with its data still in our cache.
+        let polling = !self.seat().is_in_closure();
         let lone = self.policy == Policy::Timestamp
-            && !self.seat().is_in_closure()
+            && polling
             && futures.is_empty()
             && deferred.is_empty();
         if !lone && !yielded {
@@ -159,7 +159,8 @@ impl Worker {
             task = unwanted;
         }
         if yielded { deferred } else { futures }.push(task);
-        (self.registry()).futures_queued(if lone { Backlog::Lone } else { Backlog::More });
+        let backlog = if lone { Backlog::Lone } else { Backlog::More };
+        self.registry().futures_queued_by(backlog, polling);
     }
 
     /// Runs a job, and then what it forked and left behind, until `goal` is reached.
@@ -197,14 +198,14 @@ impl Worker {
         {
             self.run_job(job, false);
         }
-        self.credit.settle();
+        self.savings.credit.settle();
     }
 
     #[inline]
     fn run_job(&self, job: Job, migrated: bool) {
         self.seat().tally.closures.add(1);
         let runner = Runner {
-            credit: &self.credit,
+            savings: &self.savings,
             migrated,
         };
         self.registry()

@@ -165,8 +165,9 @@ impl Step {
                 }
                 4 => assert_eq!(leaves(8), 256),
                 5 => {
-                    let error = ts::spawn_future(async { resume_unwind(Box::new(Expected)) }).await;
-                    let error: ts::JoinError = error.map(|()| ()).unwrap_err();
+                    let failing: ts::JoinHandle<()> =
+                        ts::spawn_future(async { resume_unwind(Box::new(Expected)) });
+                    let error = failing.await.unwrap_err();
                     assert!(error.is_cancelled() || error.into_panic().is::<Expected>());
                 }
                 _ => drop(ts::spawn_future(async move {

@@ -20,8 +20,10 @@ use std::sync::atomic::{AtomicU8, AtomicU64, fence};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-/// A tick takes a core from a busy worker for some microseconds, well under 1% of this.
-const TICK: Duration = Duration::from_millis(2);
+/// A tick can take a busy worker's core for 50 µs in a virtual machine. So ticks double in length
+/// while the workers keep polling, until that is under 1%.
+const FIRST_TICK: Duration = Duration::from_millis(1);
+const LONGEST_TICK: Duration = Duration::from_millis(8);
 /// Long enough that starting a thread, some 100 µs, is rare beside it.
 const REST: Duration = Duration::from_millis(50);
 
@@ -145,9 +147,9 @@ impl Crew {
 impl Registry {
     /// Sees to futures that are queued while no worker is idle.
     #[inline]
-    pub(super) fn alert_standby(self: &Arc<Self>, backlog: Backlog) {
+    pub(super) fn alert_standby(self: &Arc<Self>, worker_is_polling: bool) {
         let cover = self.standby.cover.load(Relaxed);
-        let urgent = cover & SERVED == 0 && backlog == Backlog::More && self.all_in_closures();
+        let urgent = cover & SERVED == 0 && !worker_is_polling && self.all_in_closures();
         if urgent || cover & WATCHED == 0 {
             self.call_standby(urgent);
         }
@@ -224,7 +226,7 @@ impl Registry {
     fn watch<'a>(&self, mut roles: MutexGuard<'a, Roles>) -> (MutexGuard<'a, Roles>, bool) {
         let crew = &self.standby;
         let progress = || self.poll_count() + crew.polls();
-        let (mut before, mut ticked) = (progress(), false);
+        let (mut before, mut ticked, mut tick) = (progress(), false, FIRST_TICK);
         loop {
             // Resigning comes first, so that the look at the queues is the protocol's last look.
             (roles.watcher, roles.urged) = (!ticked && !roles.dismissed, false);
@@ -239,7 +241,12 @@ impl Registry {
                 return (roles, needed);
             }
             before = progress();
-            (roles, ticked) = crew.watcher_called.wait(roles, Some(TICK));
+            (roles, ticked) = crew.watcher_called.wait(roles, Some(tick));
+            tick = if ticked {
+                LONGEST_TICK.min(tick * 2)
+            } else {
+                FIRST_TICK
+            };
         }
     }
 

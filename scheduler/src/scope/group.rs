@@ -9,14 +9,17 @@ use crate::origin::Origin;
 use crate::park::{Goal, Parker};
 use crate::policy::Policy;
 use crate::registry::Registry;
-use crate::sync::Mutex;
+use crate::spares::Spares;
 use crate::unwind::{self, Payload, abort_on_unwind};
 use crate::worker::{Worker, submitter_origin};
 use crossbeam_utils::CachePadded;
+use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::{fmt, iter, panic};
+
+const UNPOISONED: &str = "nothing panics while it holds the lock";
 
 /// What both kinds of scope consist of. It exists only within [`Group::run`], which does not end
 /// before every job has. That is why jobs may borrow for `'scope`, and refer to the scope itself.
@@ -75,8 +78,16 @@ impl<'scope> Group<'scope> {
         abort_on_unwind(|| match waiter {
             Some((worker, mark)) => worker.at_home(|| {
                 // SAFETY: this is the body's share, and we wait for the last before we return.
-                unsafe { worker.credit.earn(&group.pending) };
-                worker.finish_forks(&AllDone(&group.pending, &worker.credit), Some(mark));
+                unsafe { worker.savings.credit.earn(&group.pending) };
+                let (pending, credit) = (&group.pending, &worker.savings.credit);
+                worker.finish_forks(
+                    &AllDone {
+                        pending,
+                        credit,
+                        written_off: Cell::new(false),
+                    },
+                    Some(mark),
+                );
             }),
             None => {
                 // SAFETY: as above.
@@ -84,7 +95,7 @@ impl<'scope> Group<'scope> {
                 wait_for(&group.pending);
             }
         });
-        let first_panic = group.first_panic.lock().take();
+        let first_panic = group.first_panic.into_inner().expect(UNPOISONED);
         if let Some(payload) = first_panic {
             unwind::discard(result);
             panic::resume_unwind(payload);
@@ -98,12 +109,14 @@ impl<'scope> Group<'scope> {
         order: Order,
         body: impl FnOnce(&S) + Send + 'scope,
     ) {
-        let (mut job, registry) = (self.job(body), self.registry());
-        let Some(worker) = Worker::of_pool(registry).filter(|w| self.may_use(w.lane())) else {
+        let registry = self.registry();
+        let worker = Worker::of_pool(registry).filter(|worker| self.may_use(worker.lane()));
+        let mut job = self.job(worker.map(|worker| &worker.savings.spares), body);
+        let Some(worker) = worker else {
             self.pending.add_share();
             return registry.submit(job, &self.origin);
         };
-        worker.credit.spend(&self.pending);
+        worker.savings.credit.spend(&self.pending);
         // A ticket runs any job of its queue, so all must belong to the same region.
         if (order == Order::OldestFirst || worker.policy == Policy::Fifo)
             && worker.lane().origin().has_region_of(&self.origin)
@@ -128,7 +141,7 @@ impl<'scope> Group<'scope> {
         let registry = self.registry();
         let jobs = iter::repeat_n(Arc::new(body), registry.seats.len()).map(|body| {
             self.pending.add_share();
-            self.job(move |scope| body(scope, BroadcastContext::here()))
+            self.job(None, move |scope| body(scope, BroadcastContext::here()))
         });
         let rank = submitter_origin().rank.max(self.origin.rank);
         registry.broadcast(
@@ -142,22 +155,26 @@ impl<'scope> Group<'scope> {
 
     /// The caller provides a share of `pending` before it queues the job.
     #[inline]
-    fn job<S: Wrapper<'scope>>(&self, body: impl FnOnce(&S) + Send + 'scope) -> Job {
+    fn job<S: Wrapper<'scope>>(
+        &self,
+        spares: Option<&Spares>,
+        body: impl FnOnce(&S) + Send + 'scope,
+    ) -> Job {
         let pointer = GroupPointer(NonNull::from(self));
         let run = move |runner: Runner<'_>| {
             let pointer = pointer;
             // SAFETY: the job's share keeps the group alive, and goes into the credit, where it
             // stays until after this closure has returned.
             let group = unsafe { pointer.0.as_ref() };
-            runner.credit.settle_unless(&group.pending);
+            runner.savings.credit.settle_unless(&group.pending);
             if let Err(payload) = unwind::catch(|| body(group.wrapped())) {
                 group.keep_panic(payload);
             }
             // SAFETY: the job owns a share, and the waiter stays until the last is back.
-            unsafe { runner.credit.earn(&group.pending) };
+            unsafe { runner.savings.credit.earn(&group.pending) };
         };
         // SAFETY: `'scope` outlasts `Group::run`, which waits for this job.
-        unsafe { Job::boxed_borrowing(run) }
+        unsafe { Job::boxed_borrowing(spares, run) }
     }
 
     /// Whether the waiter could run a job from this lane.
@@ -171,7 +188,7 @@ impl<'scope> Group<'scope> {
 
     #[cold]
     fn keep_panic(&self, payload: Payload) {
-        let mut first = self.first_panic.lock();
+        let mut first = self.first_panic.lock().expect(UNPOISONED);
         if first.is_none() {
             *first = Some(payload);
         } else {
@@ -195,7 +212,7 @@ impl<'scope> Group<'scope> {
 
 impl fmt::Debug for Group<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let panicked = self.first_panic.lock().is_some();
+        let panicked = self.first_panic.lock().expect(UNPOISONED).is_some();
         f.debug_struct("Group")
             .field("panicked", &panicked)
             .finish_non_exhaustive()
@@ -203,15 +220,22 @@ impl fmt::Debug for Group<'_> {
 }
 
 /// The goal of a worker that may hold the last shares of its scope itself.
-struct AllDone<'a>(&'a CountLatch, &'a Credit);
+struct AllDone<'a> {
+    pending: &'a CountLatch,
+    credit: &'a Credit,
+    /// Whether the credit was written off, in which case the latch is never set.
+    written_off: Cell<bool>,
+}
 
 impl Goal for AllDone<'_> {
     #[inline]
     fn is_reached(&self) -> bool {
-        self.0.is_reached() || self.1.holds_all_of(self.0)
+        self.written_off
+            .set(self.written_off.get() || self.credit.write_off(self.pending));
+        self.written_off.get() || self.pending.is_reached()
     }
 
     fn wake_through(&self, parker: &Arc<Parker>) {
-        self.0.wake_through(parker);
+        self.pending.wake_through(parker);
     }
 }

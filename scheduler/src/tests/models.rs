@@ -62,7 +62,7 @@ fn a_count_latch_waits_for_shares_that_pass_through_a_credit() {
         let ((latch, results), credit) = (&*scope, Credit::default());
         // SAFETY: this is the body's share.
         unsafe { credit.earn(latch) };
-        if !credit.holds_all_of(latch) {
+        if !credit.write_off(latch) {
             credit.settle();
             block_until(latch, Arc::default);
         }

@@ -12,7 +12,7 @@ use super::scan::{Holder, Lead, Reach};
 use super::{Found, Worker};
 use crate::origin::{Appetite, Origin};
 use crate::policy::Policy;
-use crate::registry::{Source, Work};
+use crate::registry::{Source, Task, Work};
 use crate::time::age;
 use std::cell::Cell;
 use tscore::Interval;
@@ -86,23 +86,39 @@ impl Worker {
     }
 
     /// The next job for a worker that takes futures, unless it has none of its own.
-    #[inline]
     pub(super) fn next_turn(&self, appetite: &Appetite) -> Option<Found> {
-        let until_check = self.turns.until_check.get();
-        if until_check > 0 {
-            self.turns.until_check.set(until_check - 1);
-        } else if let Some(found) = self.check(appetite) {
-            return Some(found);
+        match self.turns.until_check.get().checked_sub(1) {
+            Some(fewer) => self.turns.until_check.set(fewer),
+            None if let found @ Some(_) = self.check(appetite) => return found,
+            None => {}
         }
-        let future = match self.policy {
+        let future = self.own_future().map(|task| Found::own(Work::Future(task)));
+        (future.or_else(|| self.own_detached(appetite)))
+            .or_else(|| self.behind_the_others(appetite))
+    }
+
+    /// A short cut through [`next_turn`](Self::next_turn), for when that would give a future
+    /// without looking further.
+    #[inline(always)]
+    pub(super) fn plain_turn(&self) -> Option<Task> {
+        let fewer = self.turns.until_check.get().checked_sub(1)?;
+        let nothing_else = || {
+            self.deques.detached.is_empty()
+                && self.lane().level == 0
+                && self.seat().broadcasts.len() == 0
+                && !self.registry().has_shared_jobs()
+        };
+        let deferred = || nothing_else().then(|| self.deques.deferred.pop_left())?;
+        let task = self.own_future().or_else(deferred)?;
+        self.turns.until_check.set(fewer);
+        Some(task)
+    }
+
+    #[inline(always)]
+    fn own_future(&self) -> Option<Task> {
+        match self.policy {
             Policy::Fifo => self.deques.futures.pop_left(),
             _ => self.deques.futures.pop(),
-        };
-        match future {
-            Some(task) => Some(Found::own(Work::Future(task))),
-            None => self
-                .own_detached(appetite)
-                .or_else(|| self.behind_the_others(appetite)),
         }
     }
 

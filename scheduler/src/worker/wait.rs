@@ -34,7 +34,9 @@ impl Worker {
 
     fn serve(&self, goal: &impl Goal, appetite: &Appetite) {
         while !goal.is_reached() {
-            if let Some(found) = self
+            if let Some(task) = self.plain_turn() {
+                self.poll(task);
+            } else if let Some(found) = self
                 .next_turn(appetite)
                 .or_else(|| self.search(goal, appetite))
             {
@@ -127,7 +129,7 @@ impl Worker {
         {
             self.yields.set(self.yields.get() + 1);
             self.run_job(job, false);
-            self.credit.settle();
+            self.savings.credit.settle();
             self.yields.set(self.yields.get() - 1);
             return true;
         }
@@ -198,7 +200,7 @@ impl Worker {
 
     fn while_waiting(&self, body: impl FnOnce()) {
         let in_closure = self.seat().is_in_closure();
-        self.credit.settle();
+        self.savings.credit.settle();
         let traced = || self.registry().trace.span(self.index, Event::Wait, body);
         abort_on_unwind(|| self.at_home(traced));
         self.set_in_closure(in_closure);

@@ -80,7 +80,9 @@ fn a_failed_spawn_leaks_no_thread_and_the_global_pool_can_be_built_again() {
         let error = (builder(4).use_current_thread())
             .spawn_handler(|worker| match worker.index() {
                 3 => Err(io::Error::other("no more threads")),
-                _ => Ok(threads.push(thread::spawn(|| worker.run()))),
+                _ => thread::Builder::new()
+                    .spawn(|| worker.run())
+                    .map(|t| threads.push(t)),
             })
             .build_global()
             .unwrap_err();
@@ -172,9 +174,12 @@ fn every_entry_point_works_from_a_thread_local_destructor() {
 fn a_worker_that_never_starts_holds_nobody_up() {
     let _watchdog = watchdog();
     let (mut kept, ran) = (None, Flag::default());
-    let start = |worker: ts::ThreadBuilder| match worker.index() {
-        0 => Ok(kept = Some(worker)),
-        _ => Ok(_ = thread::spawn(|| worker.run())),
+    let start = |worker: ts::ThreadBuilder| {
+        match worker.index() {
+            0 => kept = Some(worker),
+            _ => drop(thread::spawn(|| worker.run())),
+        }
+        Ok(())
     };
     let pool = ThreadPoolBuilder::new()
         .num_threads(2)

@@ -196,10 +196,12 @@ fn abort_drops_the_future_once_at_any_stage() {
         let handle = pool.spawn_future(async move {
             let _tracked = tracked;
             note();
-            while round % 2 == 0 {
+            if round % 2 == 0 {
+                pending::<()>().await;
+            }
+            loop {
                 task::yield_now().await;
             }
-            pending::<()>().await;
         });
         if round % 3 == 0 {
             polled.wait();

@@ -85,10 +85,8 @@ fn an_idle_pool_makes_no_context_switches() {
         ENTRY_POINTS.iter().for_each(|entry| entry(&pool));
         let ran = Counter::default();
         pool.broadcast(|_| {
-            (
-                pool.spawn_future(std::future::ready(ran.bump())),
-                ran.wait_for(4),
-            )
+            let bump = ran.bumper();
+            (pool.spawn_future(async move { bump() }), ran.wait_for(4))
         });
         let _pending = pool.spawn_future(std::future::pending::<()>());
 

@@ -7,6 +7,8 @@ mod fairness;
 mod futures;
 mod idling;
 mod isolation;
+// A trace's buffers grow to megabytes.
+#[cfg(not(feature = "trace"))]
 mod memory;
 mod nesting;
 mod panics;

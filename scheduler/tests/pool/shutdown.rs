@@ -14,11 +14,8 @@ fn assert_cancelled<T: std::fmt::Debug>(handle: JoinHandle<T>) {
     assert!(block_on(handle).unwrap_err().is_cancelled());
 }
 
-fn hold(held: impl Send + 'static) -> impl Future<Output = ()> + Send {
-    async move {
-        let _held = held;
-        pending().await
-    }
+async fn hold(_held: impl Send) {
+    pending().await
 }
 
 struct OnDrop<F: FnMut()>(F);
