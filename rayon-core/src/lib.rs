@@ -1,0 +1,43 @@
+//! A stand-in for `rayon-core` that runs rayon, and every crate built on it, on [`ts_scheduler`].
+//!
+//! ```toml
+//! [patch.crates-io]
+//! rayon-core = { path = "../ts-scheduler/rayon-core" }
+//! ```
+//!
+//! There is one global pool, and one current pool for each thread, whichever crate is asked:
+//!
+//! ```
+//! let pool = rayon_core::ThreadPoolBuilder::new().num_threads(3).build()?;
+//! assert_eq!(pool.install(ts_scheduler::current_num_threads), 3);
+//! # Ok::<(), rayon_core::ThreadPoolBuildError>(())
+//! ```
+//!
+//! Where the scheduler departs from what rayon documents, this crate follows rayon: a panic that
+//! nothing receives aborts the process, errors have rayon's texts, `RAYON_RS_NUM_CPUS` counts, and
+//! the deprecated items exist. `docs/moving.md` lists the differences that remain.
+
+#![forbid(unsafe_code)]
+
+mod abort;
+mod builder;
+mod current_pool;
+mod deprecated;
+mod environment;
+mod error;
+mod thread_pool;
+
+pub use builder::ThreadPoolBuilder;
+pub use current_pool::{
+    broadcast, current_num_threads, in_place_scope, in_place_scope_fifo, join, join_context, scope,
+    scope_fifo, spawn, spawn_broadcast, spawn_fifo,
+};
+#[allow(deprecated)]
+pub use deprecated::{Configuration, initialize};
+pub use error::ThreadPoolBuildError;
+pub use thread_pool::ThreadPool;
+pub use ts_scheduler::{
+    BroadcastContext, FnContext, Scope, ScopeFifo, ThreadBuilder, Yield,
+    current_thread_has_pending_tasks, current_thread_index, max_num_threads, yield_local,
+    yield_now,
+};
