@@ -31,7 +31,8 @@ use crate::worker::Worker;
 /// - A broadcast from elsewhere waits until the thread comes out. So two isolated calls that wait
 ///   for broadcasts at the same time deadlock.
 /// - The thread polls no spawned futures in there, also not in [`block_on`](crate::block_on). They
-///   are left to other workers and to standby threads.
+///   are left to other workers and to standby threads. What a spawned future forks is not work
+///   forked in there, so it needs a worker that is not isolated.
 /// - Called outside a pool, it isolates the workers that run what `op` submits.
 ///
 /// # Panics

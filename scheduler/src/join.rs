@@ -101,7 +101,9 @@ fn fork<RA, RB: Send>(
 ) -> (RA, RB) {
     let job = StackJob::new(second);
     // SAFETY: every way out of this frame takes the job back or waits for its latch.
-    if lane.jobs.push(unsafe { job.as_job() }) == Pushed::Fenced {
+    let queued = unsafe { job.as_job() };
+    // Growing the ring may run any crate's deferred destructor, when the job is already out.
+    if abort_on_unwind(|| lane.jobs.push(queued)) == Pushed::Fenced {
         announce();
     }
     let a = match unwind::catch(first) {

@@ -12,7 +12,7 @@ use std::cell::{OnceCell, Ref, RefCell};
 use std::iter;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
-use tsdeque::work::{Owner, Steal, Thief};
+use tsdeque::work::{Owner, Thief};
 
 /// The owner's side of a lane.
 pub(crate) struct Lane {
@@ -107,10 +107,14 @@ impl LaneView {
         iter::successors(Some(self), |lane| lane.cover.get().map(Arc::as_ref))
     }
 
+    pub(crate) fn rank(&self) -> u64 {
+        self.rank.load(Relaxed)
+    }
+
     fn origin(&self) -> Origin {
         let isolated = self.isolated.load(Relaxed);
         Origin {
-            rank: self.rank.load(Relaxed),
+            rank: self.rank(),
             region: isolated.then(|| self.region.lock().clone()).flatten(),
         }
     }
@@ -126,10 +130,8 @@ impl LaneView {
             origin = self.origin();
             appetite.admits(&origin)
         };
-        match self.jobs.steal_if(wanted) {
-            Steal::Taken(job, _) => Some((job, origin)),
-            Steal::Empty | Steal::Retry => None,
-        }
+        let job = self.jobs.steal_if(wanted).taken()?;
+        Some((job, origin))
     }
 }
 

@@ -76,7 +76,7 @@ pub(crate) struct Registry {
     pub(crate) standby: Crew,
     inbox: CachePadded<Inbox>,
     outside_closures: Submissions<Job>,
-    outside_futures: Submissions<Task>,
+    pub(crate) outside_futures: Submissions<Task>,
     /// One for each worker's spawns, and a last one for everyone else's.
     rosters: Box<[CachePadded<Roster>]>,
     /// The rosters' locks order this: see [`crate::roster`].
@@ -205,8 +205,8 @@ impl Registry {
     }
 
     #[inline]
-    pub(crate) fn has_shared_jobs(&self) -> bool {
-        self.inbox.len() + self.outside_closures.len() + self.outside_futures.len() > 0
+    pub(crate) fn has_shared_closures(&self) -> bool {
+        self.inbox.len() + self.outside_closures.len() > 0
     }
 
     #[inline]

@@ -36,10 +36,22 @@ impl<T: Send + 'static> Submissions<T> {
     }
 
     pub(crate) fn pop(&self) -> Option<T> {
-        let (job, stamp) = self.jobs.pop()?;
-        self.summary.since.store(stamp, Relaxed);
-        self.summary.len.fetch_sub(1, Relaxed);
-        Some(job)
+        let mut popped = None;
+        self.pop_many(1, |job| popped = Some(job));
+        popped
+    }
+
+    /// Takes up to `most` jobs, and writes only once to the line that submitters write too.
+    pub(crate) fn pop_many(&self, most: usize, mut receive: impl FnMut(T)) {
+        let (mut count, mut last_stamp) = (0, None);
+        for (job, stamp) in std::iter::from_fn(|| self.jobs.pop()).take(most) {
+            receive(job);
+            (count, last_stamp) = (count + 1, Some(stamp));
+        }
+        if let Some(stamp) = last_stamp {
+            self.summary.since.store(stamp, Relaxed);
+            self.summary.len.fetch_sub(count, Relaxed);
+        }
     }
 
     /// The queue frees what a burst left behind when it is found empty, which `len` spares it.

@@ -38,9 +38,9 @@ fn discard_payload(mut payload: Payload) {
     mem::forget(payload);
 }
 
-/// Runs scheduler code during which other threads point into the stack. Only a bug could unwind
-/// from it, and that must not free those frames.
-#[inline]
+/// Runs scheduler code during which other threads point into the stack. If it unwinds, through a
+/// bug or a destructor that the epoch collector runs, that must not free those frames.
+#[inline(always)]
 pub(crate) fn abort_on_unwind<R>(body: impl FnOnce() -> R) -> R {
     struct Abort;
     impl Drop for Abort {

@@ -146,6 +146,9 @@ impl Worker {
         let Deques {
             futures, deferred, ..
         } = &self.deques;
+        if yielded && self.registry().has_outside_futures() {
+            self.defer_outside_futures();
+        }
         // We will be back for a lone future in a moment, with its data still in our cache.
         let polling = !self.seat().is_in_closure();
         let lone = self.policy == Policy::Timestamp
@@ -183,7 +186,7 @@ impl Worker {
 
     fn run_closure(&self, job: Job, origin: Origin, migrated: bool, goal: &dyn Goal) {
         self.set_in_closure(true);
-        self.nested(origin, || {
+        self.nested(origin, 1, || {
             self.run_job(job, migrated);
             self.run_own_jobs(goal, |lane| lane.jobs.pop());
         });
@@ -232,13 +235,14 @@ impl Worker {
         }
     }
 
-    /// Runs `body` on top of a wait, in a frame that outranks both this one and `origin`.
+    /// Runs `body` on top of a wait, in a frame that outranks both this one and `origin`, and
+    /// counts as so many nested `jobs`.
     #[inline]
-    fn nested(&self, mut origin: Origin, body: impl FnOnce()) {
+    fn nested(&self, mut origin: Origin, jobs: u64, body: impl FnOnce()) {
         origin.rank = origin.rank.max(self.lane().origin().rank) + 1;
-        self.nesting.set(self.nesting.get() + 1);
+        self.nesting.set(self.nesting.get() + jobs);
         self.in_frame(origin, body);
-        self.nesting.set(self.nesting.get() - 1);
+        self.nesting.set(self.nesting.get() - jobs);
     }
 
     /// Runs `body` on an empty lane with this origin. Jobs that it leaves there go to the pool's

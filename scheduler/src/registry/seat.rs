@@ -19,7 +19,7 @@ pub(crate) struct Deques {
     pub(crate) detached: Owner<Job, Time>,
     /// Futures that were spawned or woken.
     pub(crate) futures: Owner<Task, Time>,
-    /// Futures that go behind the others, and are taken from the left.
+    /// Futures that yielded or came in a batch. They are taken from the left, after the others.
     pub(crate) deferred: Owner<Task, Time>,
 }
 

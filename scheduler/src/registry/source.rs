@@ -8,7 +8,7 @@ use crate::lane::LaneView;
 use crate::origin::{Appetite, Origin};
 use crate::submissions::Submissions;
 use tscore::Interval;
-use tsdeque::work::{Item, Steal, Thief};
+use tsdeque::work::Thief;
 
 pub(crate) enum Work {
     Closure(Job, Origin),
@@ -46,8 +46,8 @@ impl Source<'_> {
         let plain = |job| Work::Closure(job, Origin::PLAIN);
         match self {
             Self::Lane(lane) => lane.steal(appetite).map(closure),
-            Self::Detached(deque) => steal(deque).map(plain),
-            Self::Futures(deque) => steal(deque).map(Work::Future),
+            Self::Detached(deque) => deque.steal().taken().map(plain),
+            Self::Futures(deque) => deque.steal().taken().map(Work::Future),
             Self::Inbox(inbox) => inbox.pop(appetite).map(closure),
             Self::OutsideClosures(queue) => queue.pop().map(plain),
             Self::OutsideFutures(queue) => queue.pop().map(Work::Future),
@@ -63,13 +63,6 @@ impl Source<'_> {
             Self::OutsideClosures(queue) => queue.len(),
             Self::OutsideFutures(queue) => queue.len(),
         }
-    }
-}
-
-fn steal<T: Item>(deque: &Thief<T>) -> Option<T> {
-    match deque.steal() {
-        Steal::Taken(item, _) => Some(item),
-        Steal::Empty | Steal::Retry => None,
     }
 }
 

@@ -9,6 +9,7 @@
 
 use super::{Anchor, Backlog, Registry, Seat, Work};
 use crate::affinity;
+use crate::lane::LaneView;
 use crate::origin::{Appetite, MAX_NESTING, Origin};
 use crate::sync::{Condvar, Mutex, MutexGuard};
 use crate::trace::Event;
@@ -31,13 +32,6 @@ const REST: Duration = Duration::from_millis(50);
 const WATCHED: u8 = 1;
 /// A thread is polling or has been urged to.
 const SERVED: u8 = 2;
-
-/// A worker at the nesting bound may be blocked on a future that a standby thread polls, so the
-/// closures of such a future must outrank it.
-const ORIGIN: Origin = Origin {
-    rank: 2 * MAX_NESTING,
-    region: None,
-};
 
 pub(crate) struct Crew {
     limit: usize,
@@ -191,7 +185,7 @@ impl Registry {
             builder = builder.stack_size(size);
         }
         let anchor = Anchor::for_outsiders(self);
-        let body = move || anchor.visit(|| ORIGIN.as_outsider(|| anchor.registry.stand_by(number)));
+        let body = move || anchor.visit(|| anchor.registry.stand_by(number));
         affinity::unpinned(|| builder.spawn(body))
     }
 
@@ -229,7 +223,9 @@ impl Registry {
         let (mut before, mut ticked, mut tick) = (progress(), false, FIRST_TICK);
         loop {
             // Resigning comes first, so that the look at the queues is the protocol's last look.
-            (roles.watcher, roles.urged) = (!ticked && !roles.dismissed, false);
+            // Behind closures there is no need to stay: the next future calls for a thread anyway.
+            let resigns = ticked || roles.dismissed || self.all_in_closures();
+            (roles.watcher, roles.urged) = (!resigns, false);
             crew.publish(&roles);
             let queued = self.backlog() != Backlog::None && !roles.dismissed;
             let stuck = ticked && progress() == before;
@@ -247,6 +243,17 @@ impl Registry {
             } else {
                 FIRST_TICK
             };
+        }
+    }
+
+    /// A worker at the nesting bound may be blocked on the future that a standby thread polls. So
+    /// that future's closures outrank every worker, even one that nests further meanwhile.
+    fn standby_origin(&self) -> Origin {
+        let lanes = self.seats.iter().flat_map(Seat::lanes);
+        let highest = lanes.map(LaneView::rank).max().unwrap_or(0);
+        Origin {
+            rank: highest + 2 * MAX_NESTING,
+            region: None,
         }
     }
 
@@ -272,7 +279,8 @@ impl Registry {
                 // This poll may be long too, so someone must watch the rest.
                 self.futures_queued(self.backlog());
                 self.standby.polls.fetch_add(1, Relaxed);
-                self.trace.span(number, Event::Poll, || task.0.run());
+                let poll = || self.trace.span(number, Event::Poll, || task.0.run());
+                self.standby_origin().as_outsider(poll);
             }
             let workers_are_back = self.poll_count() != polls_of_workers && !self.all_in_closures();
             if workers_are_back || self.sleep.has_idle_worker() {

@@ -19,6 +19,16 @@ use std::task::{Context, Poll, Wake, Waker};
 /// assert_eq!(ts_scheduler::block_on(async { *local + 2 }), 42);
 /// ```
 ///
+/// # Deadlocks
+///
+/// A worker runs those other jobs on top of its stack, so prefer `.await` where you can.
+///
+/// - A job cannot go on until those above it have returned. Blocking a worker on the handle of a
+///   task that is itself waiting, in a join or a `block_on`, deadlocks if this worker is the one that
+///   it waits on. [`isolate`](crate::isolate) around that task's wait prevents it.
+/// - A worker nests at most 32 unrelated closures, or 64 polls. If all workers are that deep, the
+///   innermost wait must be able to end without a job that it did not spawn.
+///
 /// # Panics
 ///
 /// If `future` does.

@@ -88,6 +88,13 @@ impl Worker {
         with_lane(self.lane(), body)
     }
 
+    /// Runs `body` as if the thread were no worker at all.
+    pub(super) fn incognito<R>(body: impl FnOnce() -> R) -> R {
+        let previous = WORKER.replace(ptr::null());
+        let _restore = Defer(|| WORKER.set(previous));
+        Self::away(body)
+    }
+
     /// Runs `body` as if the thread were no worker, until it has to wait.
     pub(crate) fn away<R>(body: impl FnOnce() -> R) -> R {
         with_lane(ptr::null(), body)

@@ -3,7 +3,7 @@
 use super::{Found, Worker};
 use crate::origin::Appetite;
 use crate::policy::Policy;
-use crate::registry::{Backlog, Seat, Source, Work};
+use crate::registry::{Backlog, Seat, Source};
 use crate::time::age;
 use crate::trace::Event;
 use tscore::Interval;
@@ -174,31 +174,48 @@ impl Worker {
         work.map(Found::foreign)
     }
 
-    /// Like [`take`](Self::take), for a worker that has no futures of its own: it also moves up to
-    /// half of a victim's into its own deque.
+    /// Like [`take`](Self::take), for a worker that has no futures of its own: it also moves its
+    /// share of the source's futures into its own deque.
     pub(super) fn take_share(&self, lead: Lead<'_>, appetite: &Appetite) -> Option<Found> {
         let found = self.take(lead, appetite)?;
         self.occupy_seat();
         self.refresh();
-        if let Source::Futures(_) = lead.source {
-            let mut batch = [const { None }; BATCH];
-            let share = &mut batch[..BATCH.min(lead.source.len() / 2)];
-            // Steal first and push afterwards, to be quickly off the victim's lines.
-            let stolen = (share.iter_mut())
-                .map_while(|slot| Some(slot.insert(lead.source.take(appetite)?)))
-                .count();
-            for work in share.iter_mut().map_while(Option::take) {
-                let Work::Future(task) = work else {
-                    unreachable!("the deque holds futures")
-                };
-                self.deques.deferred.push(task);
+        match lead.source {
+            Source::Futures(victim) => {
+                // Steal first and push afterwards, to be quickly off the victim's lines.
+                let mut batch = [const { None }; BATCH];
+                let share = &mut batch[..BATCH.min(victim.len() / 2)];
+                let stolen = share
+                    .iter_mut()
+                    .map_while(|slot| Some(slot.insert(victim.steal().taken()?)));
+                self.seat().tally.steals.add(stolen.count() as u64);
+                for task in share.iter_mut().map_while(Option::take) {
+                    self.deques.deferred.push(task);
+                }
             }
-            if stolen > 0 {
-                self.seat().tally.steals.add(stolen as u64);
-                self.registry().futures_queued(Backlog::More);
+            Source::OutsideFutures(_) => {
+                self.defer_outside_futures();
+                self.habits
+                    .streaming
+                    .set((1..BATCH / 2).contains(&self.deques.deferred.len()));
             }
+            _ => return Some(found),
+        }
+        if !self.deques.deferred.is_empty() {
+            self.registry().futures_queued(Backlog::More);
         }
         Some(found)
+    }
+
+    /// Moves our share of the futures from outside to the back of our own.
+    pub(super) fn defer_outside_futures(&self) {
+        let (queue, workers) = (
+            &self.registry().outside_futures,
+            self.registry().seats.len(),
+        );
+        queue.pop_many(BATCH.min(queue.len().div_ceil(workers)), |task| {
+            _ = self.deques.deferred.push(task)
+        });
     }
 
     /// Looks once, and takes what it sees.

@@ -21,6 +21,10 @@ pub(super) struct Habits {
     patience: Patience,
     /// Whether we have left the set of occupied workers.
     vacated: Cell<bool>,
+    /// Whether our last futures were a small batch from outside. Another thread is then spawning
+    /// in a loop, and each look at the queue would take a cache line from it. So we let a few
+    /// microseconds' worth gather first.
+    pub(super) streaming: Cell<bool>,
 }
 
 impl Habits {
@@ -28,6 +32,7 @@ impl Habits {
         Self {
             patience: Patience::new(),
             vacated: Cell::new(false),
+            streaming: Cell::new(false),
         }
     }
 }
@@ -43,7 +48,16 @@ struct Plan {
 impl Worker {
     /// Returns a job, or `None` once `goal` is reached. Our own deques hold none for `appetite`.
     pub(super) fn search(&self, goal: &dyn Goal, appetite: &Appetite) -> Option<Found> {
-        if let Some(found) = self.find(appetite, Reach::SAMPLE) {
+        // Looking pins an epoch, which may run any crate's deferred destructor. What that spawns or
+        // wakes must not go into our own deques, where a search does not look.
+        Self::incognito(|| self.search_others(goal, appetite))
+    }
+
+    fn search_others(&self, goal: &dyn Goal, appetite: &Appetite) -> Option<Found> {
+        // A biased lane counts as work, which would keep others awake and the pool from finishing.
+        self.lane().jobs.drop_bias();
+        let streaming = self.habits.streaming.take();
+        if !streaming && let Some(found) = self.find(appetite, Reach::SAMPLE) {
             return Some(found);
         }
         let registry = self.registry();
@@ -51,6 +65,9 @@ impl Worker {
             self.set_in_closure(false);
         }
         registry.sleep.start_searching(appetite);
+        if streaming {
+            (0..SPIN_ROUNDS).any(|round| pause_until(round, || goal.is_reached()));
+        }
         let mut plan = Plan {
             round: 0,
             reach: Reach::SAMPLE,

@@ -1,6 +1,6 @@
 //! Which job a worker takes next when it has jobs of its own, and why none of them starves.
 //!
-//! An ordinary turn takes the newest future, else the newest detached closure, else what came from
+//! An ordinary turn takes the newest future, else the newest detached closure, else a closure from
 //! outside, else the oldest deferred future. Every few turns a *check* comes first, which reads the
 //! clock and takes the oldest job that has waited past [`BOUND`].
 //!
@@ -106,7 +106,7 @@ impl Worker {
             self.deques.detached.is_empty()
                 && self.lane().level == 0
                 && self.seat().broadcasts.len() == 0
-                && !self.registry().has_shared_jobs()
+                && !self.registry().has_shared_closures()
         };
         let deferred = || nothing_else().then(|| self.deques.deferred.pop_left())?;
         let task = self.own_future().or_else(deferred)?;
@@ -137,9 +137,10 @@ impl Worker {
         if self.deques.deferred.is_empty() {
             return None;
         }
+        let is_closure = |lead: &Lead<'_>| !matches!(lead.source, Source::OutsideFutures(_));
         let other = self
             .local_lead(appetite)
-            .or_else(|| self.shared_leads(appetite).next());
+            .or_else(|| self.shared_leads(appetite).find(is_closure));
         let found = other.and_then(|lead| self.take(lead, appetite));
         found.or_else(|| self.take_oldest(Queue::Deferred, appetite))
     }

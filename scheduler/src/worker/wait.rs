@@ -58,6 +58,8 @@ impl Worker {
             futures: true,
             ..self.appetite()
         };
+        // A closure was counted when it started. A poll is counted only here, if it comes to wait.
+        let uncounted_polls = u64::from(!self.seat().is_in_closure());
         self.while_waiting(|| {
             // This frame's own forks do not outrank it, so they are out of reach once covered.
             while appetite.is_restricted()
@@ -66,7 +68,7 @@ impl Worker {
             {
                 self.run(found, goal);
             }
-            self.nested(Origin::PLAIN, || {
+            self.nested(Origin::PLAIN, uncounted_polls, || {
                 let first = self.next_turn(&appetite);
                 if let Some(found) = first.or_else(|| self.find(&appetite, Reach::SAMPLE)) {
                     self.run(found, goal);

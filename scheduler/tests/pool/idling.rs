@@ -55,6 +55,29 @@ fn no_entry_point_loses_a_wake_up() {
 }
 
 #[test]
+fn a_wake_from_the_epoch_collector_on_a_searching_worker_is_not_lost() {
+    // Alone, so that nobody else collects the garbage first.
+    testkit::in_own_process(|| {
+        let (pool, (sender, receiver)) = (crate::pool(1), oneshot::channel());
+        let woken = pool.spawn_future(receiver);
+        let sent = crate::Flag::default();
+        let raise = sent.raiser();
+        pool.install(|| {
+            let guard = crossbeam_epoch::pin();
+            guard.defer(move || (sender.send(()), raise()));
+            guard.flush();
+        });
+        let parks = || pool.stats().total.parks;
+        // Each broadcast sends the worker through a search, and pins nothing itself.
+        while !sent.is_raised() {
+            let before = pool.broadcast(|_| parks())[0];
+            wait_until(|| parks() > before || sent.is_raised());
+        }
+        assert_eq!(ts::block_on(woken).unwrap(), Ok(()));
+    });
+}
+
+#[test]
 fn a_searching_worker_is_handed_jobs_unless_elimination_is_off() {
     let _watchdog = watchdog();
     let submissions: [fn(&ThreadPool); 3] = [

@@ -55,7 +55,7 @@ fn tens_of_thousands_of_jobs_that_wait_on_another_pool_fit_the_stack() {
                 depth.around(|| match way {
                     "block_on" => {
                         let depth = Arc::clone(&depth);
-                        let answer = move || wait_until(|| depth.deepest() >= BOUND / 2);
+                        let answer = move || wait_until(|| depth.deepest() >= BOUND);
                         ts::block_on(slow.spawn_compute(answer)).unwrap();
                     }
                     _ => slow.install(answer),
@@ -151,6 +151,23 @@ fn at_the_bound_a_waiter_still_helps_its_thief() {
         sender.send(()).unwrap();
     });
     assert_eq!(received.try_recv(), Ok(()));
+}
+
+#[test]
+fn at_the_bound_for_futures_a_standby_threads_join_is_still_run() {
+    fn nest(levels: usize) {
+        let inner = ts::spawn_future(async move {
+            match levels {
+                0 => assert_eq!(crate::fib(10), 55),
+                _ => nest(levels - 1),
+            }
+        });
+        ts::block_on(inner).unwrap();
+    }
+    let _watchdog = watchdog();
+    let pool = builder(1).standby_threads(100).build().unwrap();
+    pool.install(|| nest(2 * BOUND + 4));
+    assert!(pool.stats().standby_polls > 0);
 }
 
 #[test]

@@ -69,6 +69,17 @@ fn shutdown_waits_for_closures_futures_and_thread_locals() {
 }
 
 #[test]
+fn a_pool_finishes_after_a_future_that_joined() {
+    let _watchdog = watchdog();
+    let pool = pool(1);
+    assert_eq!(
+        block_on(pool.spawn_future(async { fib(20) })).unwrap(),
+        6765
+    );
+    pool.shutdown();
+}
+
+#[test]
 fn cancelled_futures_may_wake_and_spawn_as_they_drop() {
     let _watchdog = watchdog();
     let (pool, drops, ran) = (pool(2), Drops::default(), Counter::default());

@@ -238,7 +238,14 @@ impl<T> Pool<T> {
             } else if state.is_covered()
                 && let Some(newer) = Link::follow(&at.get().newer, guard)
             {
-                (state, at) = (newer.get().state(), newer);
+                // The owner may have reopened this segment and refilled it since `state` was read,
+                // and then `newer` leads past those elements. Reopening raises the count of pushes.
+                let fresh = at.get().state();
+                (state, at) = if at.get().pushes(fresh) == at.get().pushes(state) {
+                    (newer.get().state(), newer)
+                } else {
+                    (fresh, at)
+                };
             } else {
                 let pushes = at.get().pushes(state);
                 return Look::Empty { pushes };
@@ -365,5 +372,36 @@ impl<T> Drop for Pool<T> {
             }
         }
         Rest(self).0.clear();
+    }
+}
+
+#[cfg(all(test, not(ts_shuttle)))]
+mod tests {
+    use super::*;
+    use std::cell::Cell;
+
+    #[test]
+    fn a_look_that_stalls_does_not_skip_a_segment_that_was_reopened() {
+        let (pool, guard) = (Pool::new(), &pin());
+        // SAFETY: this thread makes every push, one after another.
+        let push = |n: u64| unsafe { pool.push_stamped(n, Interval::at(n)) };
+        let take = |look| match look {
+            Look::Element(found) => found.take(guard),
+            Look::Empty { .. } => None,
+        };
+        // The first segment keeps one element and is covered by an empty one.
+        (1..=5).for_each(push);
+        (0..4).for_each(|_| _ = take(pool.youngest(guard)));
+
+        let stalled = Cell::new(false);
+        let stall_once = |_| {
+            stalled.replace(true) || {
+                push(6);
+                assert_eq!(take(pool.oldest(guard, |_| true)), Some(1));
+                (7..=12).for_each(push);
+                false
+            }
+        };
+        assert_eq!(take(pool.oldest(guard, stall_once)), Some(6));
     }
 }

@@ -25,13 +25,7 @@ fn model(body: impl Fn() + Send + Sync + 'static) {
 }
 
 fn rob(thief: Thief<usize>, tries: usize) -> thread::JoinHandle<Vec<usize>> {
-    thread::spawn(move || {
-        let attempt = |_| match thief.steal() {
-            Steal::Taken(item, _) => Some(item),
-            Steal::Empty | Steal::Retry => None,
-        };
-        (0..tries).filter_map(attempt).collect()
-    })
+    thread::spawn(move || (0..tries).filter_map(|_| thief.steal().taken()).collect())
 }
 
 /// Pushes `1..=items`, `early` of them before the thieves start, and pops what is left.

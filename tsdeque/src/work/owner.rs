@@ -101,7 +101,8 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
     /// The next thief asks for the fences back. If the owner does not answer within a few
     /// microseconds, the thief forces them with Linux's `membarrier`, which interrupts the cores
     /// that run this process. That pays when pushes outnumber steals by far, as in fork-join.
-    /// Without `membarrier` this method does nothing.
+    /// Without `membarrier` this method does nothing. If a sandbox forbids that call only later,
+    /// no new bias is taken, but a standing one lasts until its owner next pushes or pops.
     ///
     /// A biased owner reads no clock either, so all it pushes meanwhile shares one interval.
     #[must_use]

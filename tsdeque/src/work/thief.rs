@@ -23,6 +23,17 @@ pub enum Steal<T> {
     Retry,
 }
 
+impl<T> Steal<T> {
+    /// The item, if one was taken.
+    #[inline]
+    pub fn taken(self) -> Option<T> {
+        match self {
+            Self::Taken(item, _) => Some(item),
+            Self::Empty | Self::Retry => None,
+        }
+    }
+}
+
 impl<T: Item> Thief<T> {
     /// Tries once to take the oldest item. The owner may be blocked at any point.
     pub fn steal(&self) -> Steal<T> {
