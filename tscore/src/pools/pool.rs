@@ -382,7 +382,7 @@ mod tests {
 
     #[test]
     fn a_look_that_stalls_does_not_skip_a_segment_that_was_reopened() {
-        let (pool, guard) = (Pool::new(), &pin());
+        let (pool, guard) = (Pool::default(), &pin());
         // SAFETY: this thread makes every push, one after another.
         let push = |n: u64| unsafe { pool.push_stamped(n, Interval::at(n)) };
         let take = |look| match look {
