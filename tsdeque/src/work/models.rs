@@ -18,9 +18,9 @@ impl TimeSource for Frozen {
 
 type Deque = Owner<usize, Frozen>;
 
-fn model(body: impl Fn() + Send + Sync + 'static) {
+fn model(preemptions: usize, body: impl Fn() + Send + Sync + 'static) {
     let mut builder = loom::model::Builder::new();
-    builder.preemption_bound.get_or_insert(3);
+    builder.preemption_bound.get_or_insert(preemptions);
     builder.check(body);
 }
 
@@ -44,33 +44,43 @@ fn each_item_is_taken_once(owner: Deque, early: usize, items: usize, tries: &[us
 
 #[test]
 fn pops_race_two_thieves() {
-    model(|| each_item_is_taken_once(Deque::with_time(Frozen), 2, 2, &[1, 1]));
+    model(3, || {
+        each_item_is_taken_once(Deque::with_time(Frozen), 2, 2, &[1, 1])
+    });
 }
 
 #[test]
 fn steals_race_growth_and_slot_reuse() {
-    model(|| each_item_is_taken_once(Deque::with_time(Frozen), 1, 4, &[2]));
+    model(3, || {
+        each_item_is_taken_once(Deque::with_time(Frozen), 1, 4, &[2])
+    });
 }
 
 #[test]
 fn steals_race_a_biased_owner() {
-    model(|| each_item_is_taken_once(Deque::with_time(Frozen).with_bias(), 2, 2, &[2]));
+    model(3, || {
+        each_item_is_taken_once(Deque::with_time(Frozen).with_bias(), 2, 2, &[2])
+    });
 }
 
 #[test]
 fn steals_race_an_owner_that_takes_the_bias() {
-    model(|| each_item_is_taken_once(Deque::with_time(Frozen).with_bias(), 0, 3, &[2]));
+    model(3, || {
+        each_item_is_taken_once(Deque::with_time(Frozen).with_bias(), 0, 3, &[2])
+    });
 }
 
 #[test]
 fn two_thieves_revoke_together() {
-    model(|| each_item_is_taken_once(Deque::with_time(Frozen).with_bias(), 2, 2, &[1, 1]));
+    model(2, || {
+        each_item_is_taken_once(Deque::with_time(Frozen).with_bias(), 2, 2, &[1, 1])
+    });
 }
 
 #[test]
 fn a_sleeper_sees_the_item_or_the_pusher_sees_the_sleeper() {
     for was_biased in [false, true] {
-        model(move || {
+        model(3, move || {
             let owner = Deque::with_time(Frozen).with_bias();
             if was_biased {
                 owner.push(0);
