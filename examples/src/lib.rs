@@ -1,3 +1,14 @@
 //! The part of the examples that other programs can load. The programs are in `src/bin`.
 
 pub mod http;
+
+/// Runs the code in the manual as doctests.
+#[cfg(doctest)]
+mod manual {
+    #[doc = include_str!("../../README.md")]
+    struct Readme;
+    #[doc = include_str!("../../docs/guide.md")]
+    struct Guide;
+    #[doc = include_str!("../../docs/collections.md")]
+    struct Collections;
+}

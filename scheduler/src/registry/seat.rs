@@ -115,6 +115,10 @@ impl Seat {
         ])
     }
 
+    pub(super) fn is_starting(&self) -> bool {
+        self.tally.closures.get() + self.tally.polls.get() == 0 && !self.absent.load(Relaxed)
+    }
+
     pub(super) fn awaits_broadcast(&self) -> bool {
         self.broadcasts.len() > 0 && !self.absent.load(Relaxed)
     }

@@ -228,7 +228,10 @@ impl Registry {
             (roles.watcher, roles.urged) = (!resigns, false);
             crew.publish(&roles);
             let queued = self.backlog() != Backlog::None && !roles.dismissed;
-            let stuck = ticked && progress() == before;
+            // A worker that is being woken, or whose thread is still starting, will come by itself.
+            let coming = self.sleep.has_idle_worker()
+                || tick < LONGEST_TICK && self.seats.iter().any(Seat::is_starting);
+            let stuck = ticked && !coming && progress() == before;
             let needed = queued && (stuck || roles.polling == 0 && self.all_in_closures());
             roles.polling += usize::from(needed);
             roles.watcher = !needed && (queued || roles.watcher);

@@ -180,7 +180,10 @@ fn a_broken_clock_costs_no_job() {
         match leaves {
             1 => _ = ran.fetch_add(1, SeqCst),
             n if n % 2 == 0 => _ = join(|| count(n / 2, ran), || count(n / 2, ran)),
-            n => ts::scope(|s| (s.spawn(|_| count(1, ran)), count(n - 1, ran)).1),
+            n => ts::scope(|s| {
+                s.spawn(|_| count(1, ran));
+                count(n - 1, ran)
+            }),
         }
     }
     let _watchdog = watchdog();

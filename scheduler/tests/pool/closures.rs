@@ -56,13 +56,22 @@ fn the_second_closure_is_stolen_while_the_first_blocks_at_any_depth() {
         pool.install(|| at_depth(depth));
         // Again, after enough undisturbed joins that the lane has dropped its fences.
         let (busy, wait) = (thief_is_busy.raiser(), release.waiter());
-        pool.spawn(move || _ = (busy(), wait()));
+        pool.spawn(move || {
+            busy();
+            wait();
+        });
         thief_is_busy.wait();
         pool.install(|| {
             let stolen = Flag::default();
             let first = || {
                 fib(22);
-                ts::join(|| (release.raise(), stolen.wait()), || stolen.raise())
+                ts::join(
+                    || {
+                        release.raise();
+                        stolen.wait();
+                    },
+                    || stolen.raise(),
+                )
             };
             ts::join(first, || ());
         });
@@ -130,8 +139,14 @@ fn migrated_says_whether_the_thread_changed() {
     );
 
     let stolen = Flag::default();
-    let first = |context| (stolen.wait(), migrated(context)).1;
-    let second = |context| (stolen.raise(), migrated(context)).1;
+    let first = |context| {
+        stolen.wait();
+        migrated(context)
+    };
+    let second = |context| {
+        stolen.raise();
+        migrated(context)
+    };
     assert_eq!(
         pool(2).install(|| ts::join_context(first, second)),
         (false, true)
@@ -173,7 +188,10 @@ fn a_scope_returns_without_running_an_outer_job_that_it_need_not() {
     let (inner_ended, ran) = (Flag::default(), Counter::default());
     pool(1).scope(|outer| {
         ts::scope(|inner| {
-            outer.spawn(|_| (inner_ended.wait(), ran.bump()).1);
+            outer.spawn(|_| {
+                inner_ended.wait();
+                ran.bump()
+            });
             inner.spawn(|_| ran.bump());
         });
         inner_ended.raise();
@@ -189,7 +207,10 @@ fn a_scope_ends_while_its_helper_is_stuck_in_another_job() {
     pool.scope(|outer| {
         ts::scope(|inner| {
             inner.spawn(|_| {
-                outer.spawn(|_| (stuck.raise(), ended.wait()).1);
+                outer.spawn(|_| {
+                    stuck.raise();
+                    ended.wait()
+                });
                 helped.raise();
             });
             stuck.wait();
@@ -231,7 +252,12 @@ fn a_broadcast_runs_on_every_worker_at_once() {
     };
     assert_eq!(pool.broadcast(meet), [0, 5, 10, 15, 20]);
     assert_eq!(pool.install(|| ts::broadcast(meet)), [0, 5, 10, 15, 20]);
-    pool.scope(|scope| scope.spawn_broadcast(|_, context| (meet(context), ran.bump()).1));
+    pool.scope(|scope| {
+        scope.spawn_broadcast(|_, context| {
+            meet(context);
+            ran.bump()
+        })
+    });
     let bump = ran.bumper();
     pool.spawn_broadcast(move |_| bump());
     pool.broadcast(|_| ());

@@ -124,6 +124,10 @@ fn a_future_woken_before_a_long_poll_is_run_by_another_worker() {
         let note = waiting.raiser();
         pool.spawn_future(async move { (note(), receiver.await.map(|()| raise())) });
         waiting.wait();
-        block_on(pool.spawn_future(async move { (sender.send(()).unwrap(), wait()) })).unwrap();
+        block_on(pool.spawn_future(async move {
+            sender.send(()).unwrap();
+            wait();
+        }))
+        .unwrap();
     }
 }

@@ -64,7 +64,10 @@ fn a_wake_from_the_epoch_collector_on_a_searching_worker_is_not_lost() {
         let raise = sent.raiser();
         pool.install(|| {
             let guard = crossbeam_epoch::pin();
-            guard.defer(move || (sender.send(()), raise()));
+            guard.defer(move || {
+                sender.send(()).unwrap();
+                raise();
+            });
             guard.flush();
         });
         let parks = || pool.stats().total.parks;
@@ -90,7 +93,10 @@ fn a_searching_worker_is_handed_jobs_unless_elimination_is_off() {
             builder(2).build().unwrap(),
             builder(2).elimination(false).build().unwrap(),
         );
-        wait_until(|| (submit(&on), on.stats().total.eliminations >= 20).1);
+        wait_until(|| {
+            submit(&on);
+            on.stats().total.eliminations >= 20
+        });
         (0..500).for_each(|_| submit(&off));
         assert_eq!(off.stats().total.eliminations, 0);
     }

@@ -42,11 +42,10 @@ fn only_an_isolated_wait_returns_without_running_an_unrelated_job() {
     let _watchdog = watchdog();
     assert!(is_interrupted(|wait| wait()));
     assert!(!is_interrupted(|wait| isolate(wait)));
-    assert!(!is_interrupted(|wait| isolate(|| (
-        isolate(|| fib(5)),
+    assert!(!is_interrupted(|wait| isolate(|| {
+        isolate(|| fib(5));
         wait()
-    )
-        .1)));
+    })));
     assert!(!is_interrupted(|wait| isolate(
         || _ = join_stolen(|| (), wait)
     )));
@@ -63,8 +62,13 @@ fn a_mutex_and_a_thread_local_can_be_held_across_forks() {
     for policy in POLICIES {
         let (pool, total) = (builder(4).policy(policy).build().unwrap(), Mutex::new(0));
         let other = crate::pool(1);
-        let forks =
-            || ts::scope(|scope| (scope.spawn(|_| _ = fib(12)), other.install(|| ()), fib(12)).2);
+        let forks = || {
+            ts::scope(|scope| {
+                scope.spawn(|_| _ = fib(12));
+                other.install(|| ());
+                fib(12)
+            })
+        };
         pool.scope(|scope| {
             for _ in 0..300 {
                 scope.spawn(|_| {

@@ -28,7 +28,10 @@ fn load(pool: &ThreadPool, jobs: usize) {
             let ((sender, receiver), bump) = (oneshot::channel::<()>(), ran.bumper());
             senders.push(sender);
             pool.spawn_future(async move {
-                (ts::task::yield_now().await, bump(), receiver.await, bump())
+                ts::task::yield_now().await;
+                bump();
+                receiver.await.unwrap_err();
+                bump();
             });
             pool.spawn_fifo(ran.bumper());
         }
@@ -109,7 +112,10 @@ fn a_thousand_cycles_of_build_and_shutdown_leak_nothing() {
             pool.broadcast(|_| {
                 let raise = polled.raiser();
                 all_busy.wait();
-                ts::spawn_future(async move { (raise(), pending::<()>().await) });
+                ts::spawn_future(async move {
+                    raise();
+                    pending::<()>().await;
+                });
                 polled.wait();
             });
             block_on(pool.spawn_compute(|| ts::isolate(|| fib(8)))).unwrap();

@@ -33,7 +33,11 @@ fn a_dropped_pool_returns_at_once_and_keeps_every_worker_for_its_closures() {
     let (wait, finish) = (dropped.waiter(), done.raiser());
     pool.spawn(move || {
         wait();
-        ts::spawn(move || _ = (join_stolen(|| (), || ()), ts::broadcast(|_| ()), finish()));
+        ts::spawn(move || {
+            join_stolen(|| (), || ());
+            ts::broadcast(|_| ());
+            finish();
+        });
     });
     let computed = pool.spawn_compute(|| fib(10));
     drop(pool);
@@ -54,7 +58,10 @@ fn shutdown_waits_for_closures_futures_and_thread_locals() {
         all_busy.wait();
         if context.index() == 0 {
             let (tracked, raise) = (drops.track(), polled.raiser());
-            ts::spawn_future(async move { (LOCAL.set(Some(tracked)), raise()) });
+            ts::spawn_future(async move {
+                LOCAL.set(Some(tracked));
+                raise();
+            });
         }
         polled.wait();
     });
@@ -119,8 +126,13 @@ fn a_wake_may_race_the_shutdown_or_come_after_it() {
         }));
         let (waker, waking, over) = (wakers.recv().unwrap(), Flag::default(), Flag::default());
         thread::scope(|threads| {
-            threads
-                .spawn(|| wait_until(|| (waker.wake_by_ref(), waking.raise(), over.is_raised()).2));
+            threads.spawn(|| {
+                wait_until(|| {
+                    waker.wake_by_ref();
+                    waking.raise();
+                    over.is_raised()
+                })
+            });
             waking.wait();
             pool.shutdown();
             assert_eq!(drops.count(), 1);
@@ -158,7 +170,10 @@ fn the_pools_own_threads_may_drop_it_or_shut_it_down() {
             match place {
                 "closure" => pool.spawn(finish),
                 "future" => drop(pool.spawn_future(async { finish() })),
-                _ => pool.spawn(move || (ts::spawn_future(async { finish() }), ended.wait()).1),
+                _ => pool.spawn(move || {
+                    ts::spawn_future(async { finish() });
+                    ended.wait()
+                }),
             }
             drop(pool);
             assert_cancelled(pending);

@@ -8,7 +8,10 @@ use ts_scheduler::{self as ts, ThreadPool, block_on};
 fn occupy(pool: &ThreadPool) -> Flag {
     let (started, release) = (Counter::default(), Flag::default());
     let (start, wait) = (started.bumper(), release.waiter());
-    pool.spawn_broadcast(move |_| (start(), wait()).1);
+    pool.spawn_broadcast(move |_| {
+        start();
+        wait()
+    });
     started.wait_for(pool.current_num_threads());
     release
 }
@@ -45,8 +48,10 @@ fn a_join_on_a_standby_thread_moves_to_a_worker() {
     let pool = builder(1).standby_threads(2).build().unwrap();
     let (release, polled) = (occupy(&pool), Flag::default());
     let raise = polled.raiser();
-    let joined = pool
-        .spawn_future(async move { (raise(), ts::join(ts::current_thread_index, || fib(10))).1 });
+    let joined = pool.spawn_future(async move {
+        raise();
+        ts::join(ts::current_thread_index, || fib(10))
+    });
     polled.wait();
     // The first standby thread is blocked, so this takes a second.
     block_on(pool.spawn_future(async {})).unwrap();
@@ -62,7 +67,10 @@ fn long_polls_bring_in_standby_threads_up_to_the_bound() {
     let (started, release) = (Counter::default(), Flag::default());
     let blocking = |_| {
         let (start, wait) = (started.bumper(), release.waiter());
-        pool.spawn_future(async move { (start(), wait()) })
+        pool.spawn_future(async move {
+            start();
+            wait();
+        })
     };
     let handles: Vec<_> = (0..6).map(blocking).collect();
     started.wait_for(3);
@@ -71,7 +79,7 @@ fn long_polls_bring_in_standby_threads_up_to_the_bound() {
     release.raise();
     handles
         .into_iter()
-        .for_each(|handle| _ = block_on(handle).unwrap());
+        .for_each(|handle| block_on(handle).unwrap());
 }
 
 #[test]
@@ -82,9 +90,10 @@ fn a_lone_future_behind_the_only_workers_long_poll_runs() {
         Flag::default(),
     );
     let (raise, wait) = (ran.raiser(), ran.waiter());
-    block_on(
-        pool.spawn_future(async move { (ts::spawn_future(async move { raise() }), wait()).1 }),
-    )
+    block_on(pool.spawn_future(async move {
+        ts::spawn_future(async move { raise() });
+        wait()
+    }))
     .unwrap();
     // And one that an isolated worker may not poll.
     assert_eq!(
@@ -100,12 +109,9 @@ fn there_is_none_without_futures_or_when_turned_off() {
     let pool = builder(2).standby_threads(4).build().unwrap();
     let threads = pool.install(|| {
         let busy = || {
-            (
-                ts::spawn(|| ()),
-                ts::spawn_compute(|| ()),
-                pool.stats().standby_threads,
-            )
-                .2
+            ts::spawn(|| ());
+            ts::spawn_compute(|| ());
+            pool.stats().standby_threads
         };
         join_stolen(busy, busy)
     });
