@@ -1,7 +1,6 @@
 //! Choosing how a pool is built.
 
 use crate::abort;
-use crate::environment::legacy_num_threads;
 use crate::error::ThreadPoolBuildError;
 use crate::thread_pool::ThreadPool;
 use std::any::Any;
@@ -20,15 +19,12 @@ type Inner<S> = ts_scheduler::ThreadPoolBuilder<S>;
 /// ```
 pub struct ThreadPoolBuilder<S = DefaultSpawn> {
     inner: Inner<S>,
-    /// Whether the program chose a number of workers, so that the environment has no say.
-    sized: bool,
 }
 
 impl Default for ThreadPoolBuilder {
     fn default() -> Self {
         Self {
             inner: Inner::new(),
-            sized: false,
         }
     }
 }
@@ -83,7 +79,7 @@ impl<S: ThreadSpawn> ThreadPoolBuilder<S> {
     /// If a thread cannot be started, or [`use_current_thread`](Self::use_current_thread) is asked
     /// of a worker.
     pub fn build(self) -> Result<ThreadPool, ThreadPoolBuildError> {
-        let pool = self.into_inner().build();
+        let pool = self.inner.build();
         pool.map(ThreadPool).map_err(ThreadPoolBuildError)
     }
 
@@ -93,9 +89,7 @@ impl<S: ThreadSpawn> ThreadPoolBuilder<S> {
     ///
     /// If the global pool exists, and as for [`build`](Self::build).
     pub fn build_global(self) -> Result<(), ThreadPoolBuildError> {
-        self.into_inner()
-            .build_global()
-            .map_err(ThreadPoolBuildError)
+        self.inner.build_global().map_err(ThreadPoolBuildError)
     }
 }
 
@@ -103,14 +97,6 @@ impl<S> ThreadPoolBuilder<S> {
     fn map<T>(self, change: impl FnOnce(Inner<S>) -> Inner<T>) -> ThreadPoolBuilder<T> {
         ThreadPoolBuilder {
             inner: change(self.inner),
-            sized: self.sized,
-        }
-    }
-
-    fn into_inner(self) -> Inner<S> {
-        match legacy_num_threads() {
-            Some(num_threads) if !self.sized => self.inner.num_threads(num_threads),
-            _ => self.inner,
         }
     }
 
@@ -119,8 +105,7 @@ impl<S> ThreadPoolBuilder<S> {
     /// Zero, the default, takes it from the first of `TS_NUM_THREADS`, `RAYON_NUM_THREADS` and
     /// `RAYON_RS_NUM_CPUS` that is a whole number. If that is 0, or there is none, there is a worker
     /// for each CPU.
-    pub fn num_threads(mut self, num_threads: usize) -> Self {
-        self.sized = num_threads > 0;
+    pub fn num_threads(self, num_threads: usize) -> Self {
         self.map(|inner| inner.num_threads(num_threads))
     }
 

@@ -14,30 +14,27 @@
 //! ```
 //!
 //! Where the scheduler departs from what rayon documents, this crate follows rayon: a panic that
-//! nothing receives aborts the process, errors have rayon's texts, `RAYON_RS_NUM_CPUS` counts, and
-//! the deprecated items exist. `docs/moving.md` lists the differences that remain.
+//! nothing receives aborts the process, errors have rayon's texts, and the deprecated items exist.
+//! `docs/moving.md` lists the differences that remain.
 
 #![forbid(unsafe_code)]
 
 mod abort;
 mod builder;
-mod current_pool;
 mod deprecated;
-mod environment;
 mod error;
+mod spawn;
 mod thread_pool;
 
 pub use builder::ThreadPoolBuilder;
-pub use current_pool::{
-    broadcast, current_num_threads, in_place_scope, in_place_scope_fifo, join, join_context, scope,
-    scope_fifo, spawn, spawn_broadcast, spawn_fifo,
-};
 #[allow(deprecated)]
 pub use deprecated::{Configuration, initialize};
 pub use error::ThreadPoolBuildError;
+pub use spawn::{spawn, spawn_broadcast, spawn_fifo};
 pub use thread_pool::ThreadPool;
 pub use ts_scheduler::{
-    BroadcastContext, FnContext, Scope, ScopeFifo, ThreadBuilder, Yield,
-    current_thread_has_pending_tasks, current_thread_index, max_num_threads, yield_local,
+    BroadcastContext, FnContext, Scope, ScopeFifo, ThreadBuilder, Yield, broadcast,
+    current_num_threads, current_thread_has_pending_tasks, current_thread_index, in_place_scope,
+    in_place_scope_fifo, join, join_context, max_num_threads, scope, scope_fifo, yield_local,
     yield_now,
 };

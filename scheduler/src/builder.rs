@@ -98,10 +98,10 @@ impl<S: ThreadSpawn> ThreadPoolBuilder<S> {
 impl<S> ThreadPoolBuilder<S> {
     /// The number of workers.
     ///
-    /// Zero, the default, takes it from the environment variable `TS_NUM_THREADS`, or else from
-    /// `RAYON_NUM_THREADS`. A value that is not a whole number is ignored. If neither is set, or
-    /// the one that counts is 0, there is a worker for each CPU that the process's mask and cgroup
-    /// quota allow.
+    /// Zero, the default, takes it from the first of the environment variables `TS_NUM_THREADS`,
+    /// `RAYON_NUM_THREADS` and rayon's older `RAYON_RS_NUM_CPUS` that is a whole number. Other values
+    /// are ignored. If there is none, or it is 0, there is a worker for each CPU that the process's
+    /// mask and cgroup quota allow.
     pub fn num_threads(mut self, num_threads: usize) -> Self {
         self.blueprint.num_threads = num_threads;
         self

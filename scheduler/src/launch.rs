@@ -34,7 +34,9 @@ pub(crate) struct Launched {
 
 fn default_num_threads() -> usize {
     let from = |name| env::var(name).ok()?.trim().parse::<usize>().ok();
-    let chosen = from("TS_NUM_THREADS").or_else(|| from("RAYON_NUM_THREADS"));
+    let chosen = ["TS_NUM_THREADS", "RAYON_NUM_THREADS", "RAYON_RS_NUM_CPUS"]
+        .into_iter()
+        .find_map(from);
     let chosen = chosen.and_then(NonZero::new);
     chosen
         .or_else(|| thread::available_parallelism().ok())
