@@ -98,7 +98,7 @@ impl Registry {
         let deques: Vec<_> = (0..workers).map(|_| Deques::new(&settings.time)).collect();
         let registry = Self {
             seats: deques.iter().map(Seat::new).collect(),
-            occupied: Occupied::all(workers),
+            occupied: Occupied::none(workers),
             sleep: Sleep::new(workers),
             handoff: CachePadded::new(Handoff::new()),
             // The workers, and the pool's handle.

@@ -68,6 +68,7 @@ impl Found {
 
 impl Worker {
     pub(crate) fn new(registry: &Arc<Registry>, index: usize, deques: Deques) -> Self {
+        registry.occupied.insert(index);
         Self {
             index,
             anchor: Anchor::for_worker(registry, index),

@@ -4,15 +4,18 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 const BITS: usize = u64::BITS as usize;
 
-/// A worker leaves only when its deques are empty, and returns before it pushes again. So the
-/// fence after that push, which the sleep protocol needs anyway, publishes its return.
+/// A worker enters before it pushes, and leaves only when its deques are empty. So the fence after
+/// that push, which the sleep protocol needs anyway, publishes its entry.
 #[derive(Debug)]
 pub(crate) struct Occupied(Box<[AtomicU64]>);
 
 impl Occupied {
-    pub(super) fn all(workers: usize) -> Self {
-        let word = |first| AtomicU64::new(u64::MAX >> BITS.saturating_sub(workers - first));
-        Self((0..workers).step_by(BITS).map(word).collect())
+    pub(super) fn none(workers: usize) -> Self {
+        Self(
+            (0..workers.div_ceil(BITS))
+                .map(|_| AtomicU64::new(0))
+                .collect(),
+        )
     }
 
     pub(crate) fn insert(&self, worker: usize) {
@@ -58,7 +61,8 @@ mod tests {
     #[test]
     fn lists_each_member_once_from_any_start() {
         for workers in [1, 2, 63, 64, 65, 128, 200] {
-            let set = Occupied::all(workers);
+            let set = Occupied::none(workers);
+            (0..workers).for_each(|worker| set.insert(worker));
             (0..workers)
                 .step_by(3)
                 .for_each(|worker| set.remove(worker));

@@ -116,6 +116,22 @@ fn a_join_does_not_run_a_detached_job_to_reach_its_own() {
 }
 
 #[test]
+fn a_join_does_not_mistake_a_later_job_for_its_own() {
+    let _watchdog = watchdog();
+    let (second, later) = (Counter::default(), Counter::default());
+    pool(1).scope(|scope| {
+        // Jobs below keep the join's position from moving when it is popped.
+        (0..3).for_each(|_| scope.spawn(|_| ()));
+        let first = || {
+            ts::yield_local();
+            scope.spawn(|_| later.bump());
+        };
+        ts::join(first, || second.bump());
+    });
+    assert_eq!((second.get(), later.get()), (1, 1));
+}
+
+#[test]
 fn migrated_says_whether_the_thread_changed() {
     let _watchdog = watchdog();
     let migrated = |context: FnContext| context.migrated();
