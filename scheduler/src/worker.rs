@@ -163,6 +163,8 @@ impl Worker {
             task = unwanted;
         }
         if yielded { deferred } else { futures }.push(task);
+        // After a biased push there was no fence, so this may miss a sleeper. The watcher that the
+        // bias keeps awake then finds the future.
         let backlog = if lone { Backlog::Lone } else { Backlog::More };
         self.registry().futures_queued_by(backlog, polling);
     }
@@ -230,6 +232,7 @@ impl Worker {
 
     /// Finds someone else for the futures that we would have polled next.
     fn leave_futures(&self) {
+        self.deques.futures.drop_bias();
         let registry = self.registry();
         if self.seat().ready_futures() > 0 || registry.has_outside_futures() {
             registry.futures_queued(Backlog::More);

@@ -28,7 +28,7 @@ impl Deques {
         Self {
             lane: Lane::new(time.clone(), 0),
             detached: Owner::with_time(time.clone()),
-            futures: Owner::with_time(time.clone()),
+            futures: Owner::with_time(time.clone()).with_bias(),
             deferred: Owner::with_time(time.clone()),
         }
     }
@@ -73,9 +73,10 @@ impl Seat {
         self.in_closure.load(Relaxed)
     }
 
+    /// A biased deque counts as holding a lone future, so that someone keeps watching it.
     #[inline]
     pub(crate) fn ready_futures(&self) -> usize {
-        self.futures.len() + self.deferred.len()
+        (self.futures.len() + self.deferred.len()).max(self.futures.may_have_items().into())
     }
 
     /// The lowest lane with a job for `appetite`.
@@ -90,7 +91,7 @@ impl Seat {
     #[inline]
     pub(crate) fn sources(&self, appetite: &Appetite) -> impl Iterator<Item = Source<'_>> {
         let detached = !appetite.is_restricted() && !self.detached.is_empty();
-        let futures = |deque| (appetite.futures && !Thief::is_empty(deque)).then_some(deque);
+        let futures = |deque| (appetite.futures && Thief::may_have_items(deque)).then_some(deque);
         [
             self.lane_source(appetite),
             detached.then_some(Source::Detached(&self.detached)),

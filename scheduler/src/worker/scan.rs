@@ -124,7 +124,10 @@ impl Worker {
     }
 
     fn is_lone_and_young(&self, seat: &Seat, source: Source<'_>, appetite: &Appetite) -> bool {
-        let is_young = |stamp: Interval| age(stamp.start(), self.registry().now()) < YOUTH;
+        let is_young = |stamp: Interval| {
+            // A biased deque that looks empty has the youngest of stamps.
+            stamp.start() == u64::MAX || age(stamp.start(), self.registry().now()) < YOUTH
+        };
         matches!(source, Source::Futures(_))
             && self.policy == Policy::Timestamp
             // Only an unrestricted worker can watch the future until it is old.
@@ -209,13 +212,10 @@ impl Worker {
 
     /// Moves our share of the futures from outside to the back of our own.
     pub(super) fn defer_outside_futures(&self) {
-        let (queue, workers) = (
-            &self.registry().outside_futures,
-            self.registry().seats.len(),
-        );
-        queue.pop_many(BATCH.min(queue.len().div_ceil(workers)), |task| {
-            _ = self.deques.deferred.push(task)
-        });
+        let queue = &self.registry().outside_futures;
+        // Half, however many workers there are: those that are awake can steal from our share.
+        let share = queue.len().div_ceil(self.registry().seats.len().min(2));
+        queue.pop_many(BATCH.min(share), |task| _ = self.deques.deferred.push(task));
     }
 
     /// Looks once, and takes what it sees.

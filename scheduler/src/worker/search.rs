@@ -54,8 +54,9 @@ impl Worker {
     }
 
     fn search_others(&self, goal: &dyn Goal, appetite: &Appetite) -> Option<Found> {
-        // A biased lane counts as work, which would keep others awake and the pool from finishing.
+        // A biased deque counts as work, which would keep others awake and the pool from finishing.
         self.lane().jobs.drop_bias();
+        self.deques.futures.drop_bias();
         let streaming = self.habits.streaming.take();
         if !streaming && let Some(found) = self.find(appetite, Reach::SAMPLE) {
             return Some(found);

@@ -72,8 +72,15 @@ impl Bias {
 
     /// Shuts the gate, or moves a shut one along so that the indices never catch up with it.
     pub(super) fn shut(&self, left: &AtomicUsize) {
+        // A store would do, but loom does not order a store after a racing `keep_above`.
         self.gate
-            .store(left.load(Relaxed).wrapping_add(FAR), Relaxed);
+            .swap(left.load(Relaxed).wrapping_add(FAR), Relaxed);
+    }
+
+    /// For the owner, who has claimed the item at `left`: keeps an open gate from admitting it again.
+    pub(super) fn keep_above(&self, left: usize) {
+        // A failure means that the gate is higher already, or shut.
+        let _ = (self.gate).compare_exchange(left, left.wrapping_add(1), Relaxed, Relaxed);
     }
 
     /// Ends the current bias, without depending on the owner.

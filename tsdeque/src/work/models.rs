@@ -71,6 +71,24 @@ fn steals_race_an_owner_that_takes_the_bias() {
 }
 
 #[test]
+fn a_biased_owner_takes_from_the_left_too() {
+    model(3, || {
+        let owner = Deque::with_time(Frozen).with_bias();
+        owner.push(1);
+        let thief = rob(owner.thief(), 1);
+        owner.push(2);
+        owner.push(3);
+        let mut all: Vec<_> = [owner.pop_left(), owner.pop_left(), owner.pop()]
+            .into_iter()
+            .flatten()
+            .collect();
+        all.extend(thief.join().unwrap());
+        all.sort_unstable();
+        assert_eq!(all, [1, 2, 3]);
+    });
+}
+
+#[test]
 fn two_thieves_revoke_together() {
     model(2, || {
         each_item_is_taken_once(Deque::with_time(Frozen).with_bias(), 2, 2, &[1, 1])

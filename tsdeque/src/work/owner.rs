@@ -126,7 +126,7 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
         self.slot(newest).fill(word, self.reading.get());
         let right = newest.wrapping_add(1);
         shared.right.store(right, Release);
-        // The gate is one above `left` or shut, so this also says that a slot is still free.
+        // The gate is at most one above `left`, or shut, so this also says that a slot is still free.
         if shared.bias.clearance(right).cast_unsigned() < mask {
             Pushed::Biased
         } else {
@@ -205,8 +205,6 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
     /// Takes the oldest item, as a thief would but at less cost.
     #[inline]
     pub fn pop_left(&self) -> Option<T> {
-        // An open gate relies on `left` never passing it.
-        self.drop_bias();
         let right = self.shared.right.load(Relaxed);
         loop {
             let left = self.shared.left.load(Acquire);
@@ -214,6 +212,9 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
                 return None;
             }
             if self.claim(left) {
+                if self.is_biased() {
+                    self.shared.bias.keep_above(left);
+                }
                 // SAFETY: the claim makes the item ours alone, and only we write to slots.
                 return Some(unsafe { T::from_word(self.slot(left).word()) });
             }

@@ -135,6 +135,14 @@ fn marks_and_exact_pops_leave_other_items_alone() {
 }
 
 #[test]
+fn a_biased_owner_does_not_pop_what_it_took_on_the_left() {
+    let owner = Owner::new().with_bias();
+    (0..50).for_each(|item| _ = owner.push(item));
+    assert!(std::iter::from_fn(|| owner.pop_left()).eq(0..50));
+    assert_eq!(owner.pop_exact(std::ptr::without_provenance_mut(49)), None);
+}
+
+#[test]
 fn the_ring_shrinks_under_a_light_load() {
     let owner = Owner::new();
     (0..100_000).for_each(|item| _ = owner.push(item));
