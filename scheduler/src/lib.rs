@@ -32,10 +32,10 @@
 //! - **Progress.** A queued job never stays queued while a worker that may run it sleeps. The second
 //!   closure of a join can be stolen at once, also while the first blocks.
 //! - **Fairness.** A worker runs its newest future until something has waited half a millisecond,
-//!   be that another future, a closure, or a submission from outside. From its next look at the
-//!   clock, at most 32 polls away, every second turn goes to the oldest. If such a future fans out,
-//!   the worker's own futures go newest first for another half millisecond, which keeps recursive
-//!   spawning from filling memory. Nothing is preempted.
+//!   be that another future, a closure, or a submission from outside. From then on every second
+//!   turn goes to the oldest. The worker looks at the clock at least every 32 jobs. If an overdue
+//!   future fans out, the worker's own futures go newest first for another half millisecond, which
+//!   keeps recursive spawning from filling memory. Nothing is preempted.
 //! - **Responsiveness.** When no worker will get to a future soon, a
 //!   [standby thread](ThreadPoolBuilder::standby_threads) polls it.
 //! - **Panics** reach whoever waits for the job, after all that borrows from their frame is done.

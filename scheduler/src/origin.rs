@@ -16,7 +16,8 @@ use std::cell::Cell;
 use std::sync::Arc;
 use std::{iter, ptr};
 
-/// How many jobs a thread nests in its waits before it runs only those of higher rank.
+/// How many jobs a thread nests in its waits before it runs only those of higher rank. It
+/// leaves each job 64 KiB of a default stack.
 pub(crate) const MAX_NESTING: u64 = 32;
 
 /// One call of `isolate`. Its address is its identity.
