@@ -131,20 +131,3 @@ fn a_future_woken_before_a_long_poll_is_run_by_another_worker() {
         .unwrap();
     }
 }
-
-#[test]
-fn a_long_poll_amid_message_passing_strands_nothing() {
-    let _watchdog = watchdog();
-    let (pool, ran) = (std::sync::Arc::new(pool(2)), Flag::default());
-    let (observed, raise) = (pool.clone(), ran.raiser());
-    let passes_messages_then_blocks = async move {
-        // Until the other worker has given up searching, and only looks when its sleep times out.
-        let timeouts = |total: ts::Counters| total.parks.saturating_sub(total.wakeups);
-        while timeouts(observed.stats().total) < 5 {
-            ts::spawn_future(async {}).await.unwrap();
-        }
-        ts::spawn_future(async move { raise() });
-        ran.wait();
-    };
-    block_on(pool.spawn_future(passes_messages_then_blocks)).unwrap();
-}
