@@ -7,6 +7,8 @@
 
 mod clock;
 mod counter;
+#[doc(hidden)]
+pub mod epoch;
 mod interval;
 pub mod pools;
 mod reclaim;

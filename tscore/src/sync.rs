@@ -4,7 +4,7 @@
 mod eager_epoch;
 
 #[cfg(not(ts_shuttle))]
-pub(crate) use crossbeam_epoch::{Guard, pin};
+pub(crate) use {crate::epoch::pin, crossbeam_epoch::Guard};
 #[cfg(ts_shuttle)]
 pub(crate) use eager_epoch::{Guard, pin};
 

@@ -55,28 +55,19 @@ fn no_entry_point_loses_a_wake_up() {
 }
 
 #[test]
-fn a_wake_from_the_epoch_collector_on_a_searching_worker_is_not_lost() {
-    // Alone, so that nobody else collects the garbage first.
+fn no_destructor_that_another_crate_deferred_runs_inside_the_pool() {
+    // Alone, so that nobody else collects the garbage.
     testkit::in_own_process(|| {
-        let (pool, (sender, receiver)) = (crate::pool(1), oneshot::channel());
-        let woken = pool.spawn_future(receiver);
-        let sent = crate::Flag::default();
-        let raise = sent.raiser();
-        pool.install(|| {
-            let guard = crossbeam_epoch::pin();
-            guard.defer(move || {
-                sender.send(()).unwrap();
-                raise();
-            });
-            guard.flush();
-        });
-        let parks = || pool.stats().total.parks;
-        // Each broadcast sends the worker through a search, and pins nothing itself.
-        while !sent.is_raised() {
-            let before = pool.broadcast(|_| parks())[0];
-            wait_until(|| parks() > before || sent.is_raised());
+        let (pool, ran) = (crate::pool(2), crate::Flag::default());
+        let raise = ran.raiser();
+        let guard = crossbeam_epoch::pin();
+        guard.defer(move || ts::join(&raise, &raise));
+        guard.flush();
+        drop(guard);
+        for _ in 0..300 {
+            ENTRY_POINTS.iter().for_each(|entry| entry(&pool));
         }
-        assert_eq!(ts::block_on(woken).unwrap(), Ok(()));
+        assert!(!ran.is_raised());
     });
 }
 

@@ -62,7 +62,7 @@ fn memory_comes_back_after_a_burst_though_the_threads_stay_idle() {
             let burst = || {
                 push_many(&subject, 100_000);
                 // As if preempted within an operation: nothing can be freed meanwhile.
-                let pinned = crossbeam_epoch::pin();
+                let pinned = tscore::epoch::pin();
                 pop_many(&subject, End::Left, 100_000);
                 drop(pinned);
                 (0..2).for_each(|_| _ = idle.wait());

@@ -321,7 +321,7 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
             if Arc::strong_count(&self.rings) <= 2 {
                 break;
             }
-            crossbeam_epoch::pin().flush();
+            tscore::epoch::pin().flush();
             std::thread::yield_now();
         }
     }

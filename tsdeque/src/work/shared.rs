@@ -59,7 +59,7 @@ impl<T: Item> Shared<T> {
     #[inline]
     pub(super) fn read_slot<R>(&self, index: usize, read: impl FnOnce(&Slot) -> R) -> R {
         #[cfg(not(ts_loom))]
-        let _pinned = crossbeam_epoch::pin();
+        let _pinned = tscore::epoch::pin();
         // Pairs with the swap in `replace_ring`.
         let ring = self.ring.load(Acquire);
         // SAFETY: a replaced ring is freed only after every thread that was pinned has unpinned.
@@ -75,7 +75,7 @@ impl<T: Item> Shared<T> {
         let previous = self.ring.swap(ring, Release);
         // The collector is not part of a model, which leaks the ring instead.
         if cfg!(not(ts_loom)) {
-            let guard = crossbeam_epoch::pin();
+            let guard = tscore::epoch::pin();
             // SAFETY: the ring is a box, and now out of reach for all but pinned thieves. It holds
             // plain words, so any thread may free it.
             unsafe { guard.defer_unchecked(move || drop(Box::from_raw(previous))) };
