@@ -8,6 +8,7 @@
 //! | record what threads do | [`Recorder`] |
 //! | check a short history against any [`Specification`] | [`check`] |
 //! | check a queue history of any length | [`check_queue`] |
+//! | check a queue or a stack event by event, given its commit points | [`Monitor`] |
 //! | measure how far a queue strays from arrival order | [`OrderDeviation`] |
 //!
 //! ```
@@ -36,6 +37,7 @@ mod collections;
 mod deviation;
 mod exact;
 mod history;
+mod monitor;
 mod queue;
 mod recorder;
 mod shrink;
@@ -48,6 +50,7 @@ pub use collections::{Deque, Queue, Stack};
 pub use deviation::OrderDeviation;
 pub use exact::{DEFAULT_BUDGET, TooLarge, check, check_within};
 pub use history::{History, Operation};
+pub use monitor::{Monitor, Rejection};
 pub use queue::{RepeatedValue, check_queue};
 pub use recorder::{Log, Recorder};
 pub use specification::Specification;

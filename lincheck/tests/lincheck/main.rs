@@ -5,4 +5,8 @@ mod checkers;
 mod command;
 mod deviation;
 mod generate;
+mod monitor;
 mod recorder;
+
+#[global_allocator]
+static ALLOCATOR: testkit::CountingAllocator = testkit::CountingAllocator;
