@@ -4,12 +4,15 @@ use crate::calls::{Call, DequeCall, Reply};
 use crate::history::History;
 use crate::specification::Specification;
 use crate::steps::{End, Exits, Step, group_by_value};
+use crate::verdict::Verdict;
+use crate::{check_queue, check_stack};
 use std::collections::VecDeque;
 use std::hash::Hash;
 
-/// Defines a specification from the [`Step`] that each of its calls stands for.
+/// Defines a specification from the [`Step`] that each of its calls stands for, and its fast
+/// checker if it has one.
 macro_rules! collection {
-    ($(#[$doc:meta])* $name:ident, $call:ident, $step:ident) => {
+    ($(#[$doc:meta])* $name:ident, $call:ident, $step:ident $(, $fast:ident)?) => {
         $(#[$doc])*
         #[derive(Clone, Debug, PartialEq, Eq, Hash)]
         pub struct $name<T>(VecDeque<T>);
@@ -43,6 +46,13 @@ macro_rules! collection {
                 group_by_value(&self.0, history, $step)
             }
 
+            $(fn fast_verdict(
+                &self,
+                history: &History<$call<T>, Reply<T>>,
+            ) -> Option<Verdict<$call<T>, Reply<T>>> {
+                self.0.is_empty().then(|| $fast(history).ok())?
+            })?
+
             fn dead_ends<'a>(
                 &'a self,
                 history: &'a History<$call<T>, Reply<T>>,
@@ -56,12 +66,12 @@ macro_rules! collection {
 
 collection! {
     /// Last in, first out.
-    Stack, Call, stack_step
+    Stack, Call, stack_step, check_stack
 }
 
 collection! {
     /// First in, first out.
-    Queue, Call, queue_step
+    Queue, Call, queue_step, check_queue
 }
 
 collection! {

@@ -2,7 +2,7 @@
 
 use crate::calls::{Call, Reply};
 use crate::history::History;
-use crate::queue::{RepeatedValue, index_pushes};
+use crate::matching::{RepeatedValue, index_pushes};
 use std::hash::Hash;
 
 /// How far removals strayed from the order of insertion.

@@ -1,43 +1,23 @@
 //! The exact checker: Wing and Gong's depth-first search over orders, with Lowe's memory of the
 //! positions that it has already left.
 
+use crate::budget::{Budget, DEFAULT_BUDGET, TooLarge};
 use crate::history::{History, Operation};
 use crate::shrink::shrink;
 use crate::specification::Specification;
 use crate::verdict::{Cause, Verdict, Violation};
 use std::collections::HashSet;
-use std::error::Error;
-use std::fmt::{self, Display};
 use std::rc::Rc;
-
-/// The budget of [`check`]. A step is about one word of memory copied, so this bounds the search
-/// to some hundreds of megabytes and a few seconds.
-pub const DEFAULT_BUDGET: u64 = 50_000_000;
 
 /// What a position costs apart from its contents: headers, allocations and a slot in the table.
 const POSITION_WORDS: usize = 16;
 
-/// The search ran out of budget. The history may or may not be linearizable.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct TooLarge {
-    /// The number of steps that was not enough.
-    pub budget: u64,
-}
-
-impl Display for TooLarge {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let steps = self.budget;
-        write!(out, "too large: no verdict within {steps} search steps")
-    }
-}
-
-impl Error for TooLarge {}
-
 /// Decides whether `history` is linearizable for an object that starts as `initial`.
 ///
 /// Pending operations and repeated values are allowed. The [crate's front page](crate) has an
-/// example.
+/// example. A [`Stack`](crate::Stack) or [`Queue`](crate::Queue) that starts empty and whose values
+/// are distinct goes to [`check_stack`](crate::check_stack) or [`check_queue`](crate::check_queue),
+/// and may be of any length. Any other history is searched.
 ///
 /// # Errors
 ///
@@ -48,10 +28,14 @@ pub fn check<S: Specification>(
     history: &History<S::Call, S::Reply>,
     initial: S,
 ) -> Result<Verdict<S::Call, S::Reply>, TooLarge> {
-    check_within(history, initial, DEFAULT_BUDGET)
+    match initial.fast_verdict(history) {
+        Some(verdict) => Ok(verdict),
+        None => check_within(history, initial, DEFAULT_BUDGET),
+    }
 }
 
-/// [`check`] with a budget of your own. Shrinking a violation may take as many steps again.
+/// The search alone, whatever the specification, with a budget of your own. Shrinking a violation
+/// may take as many steps again.
 ///
 /// # Errors
 ///
@@ -61,30 +45,15 @@ pub fn check_within<S: Specification>(
     initial: S,
     budget: u64,
 ) -> Result<Verdict<S::Call, S::Reply>, TooLarge> {
-    let found = has_order(history, &initial, &mut Budget(budget));
-    if found.ok_or(TooLarge { budget })? {
+    if has_order(history, &initial, &mut Budget::new(budget))? {
         return Ok(Verdict::Linearizable);
     }
-    let mut violation = Violation {
-        cause: Cause::NoValidOrder,
-        witness: history.clone(),
-        indices: (0..history.operations().len()).collect(),
-    };
-    let mut budget = Budget(budget);
-    shrink(&initial, &mut violation, |part| {
-        budget.spend(part.operations().len())?;
-        has_order(part, &initial, &mut budget).map(|found| !found)
+    let all = (0..history.operations().len()).collect();
+    let mut violation = Violation::new(Cause::NoValidOrder, history, all);
+    shrink(&initial, &mut violation, budget, |part, budget| {
+        has_order(part, &initial, budget).ok().map(|found| !found)
     });
     Ok(Verdict::Violation(violation))
-}
-
-struct Budget(u64);
-
-impl Budget {
-    fn spend(&mut self, steps: usize) -> Option<()> {
-        self.0 = self.0.checked_sub(steps as u64)?;
-        Some(())
-    }
 }
 
 type Operations<S> = [Operation<<S as Specification>::Call, <S as Specification>::Reply>];
@@ -132,12 +101,11 @@ impl<S: Specification> Position<S> {
     }
 }
 
-/// `None` when the budget runs out.
 fn has_order<S: Specification>(
     history: &History<S::Call, S::Reply>,
     initial: &S,
     budget: &mut Budget,
-) -> Option<bool> {
+) -> Result<bool, TooLarge> {
     let (operations, is_dead_end) = (history.operations(), initial.dead_ends(history));
     let mut start = Position {
         state: initial.clone(),
@@ -159,7 +127,7 @@ fn has_order<S: Specification>(
     let mut current = Some(start);
     loop {
         current = match current {
-            Some(position) if position.is_complete(operations) => return Some(true),
+            Some(position) if position.is_complete(operations) => return Ok(true),
             // No choice, so nothing to copy or to come back to.
             Some(position) if position.ready.len() == 1 => {
                 budget.spend(1)?;
@@ -174,7 +142,7 @@ fn has_order<S: Specification>(
             }
             None => {
                 let Some((choices, position)) = forks.last_mut() else {
-                    return Some(false);
+                    return Ok(false);
                 };
                 let Some(choice) = choices.next() else {
                     forks.pop();

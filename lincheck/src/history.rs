@@ -93,6 +93,25 @@ impl<C, R> History<C, R> {
     pub fn operations(&self) -> &[Operation<C, R>] {
         &self.operations
     }
+
+    /// Every call and return, in the order of time. At equal times calls come first, so that those
+    /// operations overlap.
+    pub(crate) fn events(&self) -> Vec<Event> {
+        let mut events = Vec::with_capacity(2 * self.operations.len());
+        for (index, operation) in self.operations.iter().enumerate() {
+            events.push((operation.called_at, Event::Call(index)));
+            events.extend(operation.returned_at().map(|at| (at, Event::Return(index))));
+        }
+        events.sort_unstable();
+        events.into_iter().map(|(_, event)| event).collect()
+    }
+}
+
+/// The start or the end of the operation at an index.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Event {
+    Call(usize),
+    Return(usize),
 }
 
 impl<C: Clone, R: Clone> History<C, R> {
@@ -133,18 +152,12 @@ impl<C: Display, R: Display> History<C, R> {
         out: &mut fmt::Formatter<'_>,
         name: impl Fn(usize) -> N,
     ) -> fmt::Result {
-        let mut events = Vec::new();
-        for (index, operation) in self.operations.iter().enumerate() {
-            events.push((operation.called_at, None, index));
-            if let Some((reply, time)) = &operation.returned {
-                events.push((*time, Some(reply), index));
-            }
-        }
-        // At equal times calls come first, which shows those operations as overlapping.
-        events.sort_by_key(|&(time, reply, _)| (time, reply.is_some()));
-
         let mut lanes = [None; MAX_LANES];
-        for (_, reply, index) in events {
+        for event in self.events() {
+            let (index, reply) = match event {
+                Event::Call(index) => (index, None),
+                Event::Return(index) => (index, self.operations[index].reply()),
+            };
             // A call takes the first free lane and its return frees that lane.
             let (before, after) = match reply {
                 None => (None, Some(index)),

@@ -7,7 +7,7 @@
 //! | --- | --- |
 //! | record what threads do | [`Recorder`] |
 //! | check a short history against any [`Specification`] | [`check`] |
-//! | check a queue history of any length | [`check_queue`] |
+//! | check a stack or queue history of any length | [`check_stack`], [`check_queue`] |
 //! | check a queue or a stack event by event, given its commit points | [`Monitor`] |
 //! | measure how far a queue strays from arrival order | [`OrderDeviation`] |
 //!
@@ -32,26 +32,32 @@
 
 #![forbid(unsafe_code)]
 
+mod budget;
 mod calls;
 mod collections;
 mod deviation;
 mod exact;
 mod history;
+mod matching;
 mod monitor;
 mod queue;
 mod recorder;
 mod shrink;
 mod specification;
+mod stack;
 mod steps;
 mod verdict;
 
+pub use budget::{DEFAULT_BUDGET, TooLarge};
 pub use calls::{Call, DequeCall, Reply};
 pub use collections::{Deque, Queue, Stack};
 pub use deviation::OrderDeviation;
-pub use exact::{DEFAULT_BUDGET, TooLarge, check, check_within};
+pub use exact::{check, check_within};
 pub use history::{History, Operation};
+pub use matching::RepeatedValue;
 pub use monitor::{Monitor, Rejection};
-pub use queue::{RepeatedValue, check_queue};
+pub use queue::check_queue;
 pub use recorder::{Log, Recorder};
 pub use specification::Specification;
+pub use stack::{StackError, check_stack};
 pub use verdict::{Cause, Verdict, Violation};

@@ -1,18 +1,32 @@
 //! Cuts a violation down to what a person can read.
 //!
 //! Each cut would keep a linearizable history linearizable, so whatever still fails afterwards is
-//! proof against the original. `fails` answers `None` once it has no budget left, and the
-//! violation then stays as small as it has become.
+//! proof against the original.
 
+use crate::budget::Budget;
 use crate::history::History;
 use crate::specification::Specification;
 use crate::verdict::Violation;
 
+/// A budget for a checker that takes about one step for each operation. Halving a long history down
+/// to a few values checks several times its length in all.
+pub(crate) fn shrink_budget<C, R>(violation: &Violation<C, R>) -> u64 {
+    1_000_000 + 16 * violation.indices.len() as u64
+}
+
+/// Each call of `fails` costs the history's length, and whatever `fails` spends itself. When the
+/// budget is gone or `fails` answers `None`, the violation stays as small as it has become.
 pub(crate) fn shrink<S: Specification>(
     initial: &S,
     violation: &mut Violation<S::Call, S::Reply>,
-    mut fails: impl FnMut(&History<S::Call, S::Reply>) -> Option<bool>,
+    budget: u64,
+    mut fails: impl FnMut(&History<S::Call, S::Reply>, &mut Budget) -> Option<bool>,
 ) {
+    let mut budget = Budget::new(budget);
+    let mut fails = |part: &History<_, _>| {
+        budget.spend(part.operations().len()).ok()?;
+        fails(part, &mut budget)
+    };
     drop_groups(initial, violation, &mut fails);
     drop_suffix(violation, &mut fails);
     drop_groups(initial, violation, &mut fails);

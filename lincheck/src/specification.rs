@@ -1,6 +1,7 @@
 //! What an object does when one thread uses it.
 
 use crate::history::History;
+use crate::verdict::Verdict;
 use std::hash::Hash;
 
 /// The state of a deterministic sequential object.
@@ -50,6 +51,16 @@ pub trait Specification: Clone + Eq + Hash {
     fn separable_groups(&self, history: &History<Self::Call, Self::Reply>) -> Vec<Vec<usize>> {
         let _ = history;
         Vec::new()
+    }
+
+    /// The verdict on `history` from this state, if an algorithm faster than the search can give
+    /// it. [`check`](crate::check) asks for this first.
+    fn fast_verdict(
+        &self,
+        history: &History<Self::Call, Self::Reply>,
+    ) -> Option<Verdict<Self::Call, Self::Reply>> {
+        let _ = history;
+        None
     }
 
     /// A test that speeds up the search from this state by looking ahead in `history`. The search

@@ -54,6 +54,9 @@ pub(crate) fn group_by_value<C, T: Eq + Hash>(
             None => groups.push(vec![index]),
         }
     }
+    // Values that only pending pops can have taken are needed together or not at all. Keeping
+    // them next to each other lets the rest be left out in long runs.
+    groups.sort_by_key(Vec::len);
     groups
 }
 

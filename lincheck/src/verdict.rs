@@ -38,7 +38,7 @@ impl<C: Display, R: Display> Verdict<C, R> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Cause {
-    /// The exact checker ruled out every order.
+    /// Every order of the operations was ruled out.
     NoValidOrder,
     /// A push replied like a pop, or a pop like a push.
     WrongKindOfReply,
@@ -73,6 +73,19 @@ pub struct Violation<C, R> {
     pub(crate) cause: Cause,
     pub(crate) witness: History<C, R>,
     pub(crate) indices: Vec<usize>,
+}
+
+impl<C: Clone, R: Clone> Violation<C, R> {
+    /// The operations of `history` at `indices`, which may be unsorted and may repeat.
+    pub(crate) fn new(cause: Cause, history: &History<C, R>, mut indices: Vec<usize>) -> Self {
+        indices.sort_unstable();
+        indices.dedup();
+        Self {
+            cause,
+            witness: history.select(&indices),
+            indices,
+        }
+    }
 }
 
 impl<C, R> Violation<C, R> {

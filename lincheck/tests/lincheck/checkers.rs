@@ -1,7 +1,8 @@
 use crate::generate::{Plain, deque_call, histories, plain_call, pop, push};
+use crate::verdicts::{search, violation};
 use lincheck::{
-    Call, Cause, Deque, History, Operation, Queue, Reply, Specification, Stack, Verdict, Violation,
-    check, check_queue, check_within,
+    Call, Cause, Deque, History, Operation, Queue, Reply, Specification, Stack, Verdict, check,
+    check_queue, check_within,
 };
 use proptest::prelude::*;
 
@@ -23,22 +24,19 @@ fn brute_force<S: Specification>(state: &S, left: &[Operation<S::Call, S::Reply>
 }
 
 fn agrees_with_brute_force<S: Specification>(history: &History<S::Call, S::Reply>, initial: S) {
-    let verdict = check(history, initial.clone()).unwrap();
     let expected = brute_force(&initial, history.operations());
-    assert_eq!(verdict.is_linearizable(), expected);
-    if let Verdict::Violation(violation) = verdict {
-        let witness = violation.witness().operations();
-        assert!(!brute_force(&initial, witness));
-        for (shown, &index) in witness.iter().zip(violation.indices()) {
-            assert_eq!(shown.called_at(), history.operations()[index].called_at());
+    for verdict in [
+        search(history, initial.clone()),
+        check(history, initial.clone()).unwrap(),
+    ] {
+        assert_eq!(verdict.is_linearizable(), expected);
+        if let Verdict::Violation(violation) = verdict {
+            let witness = violation.witness().operations();
+            assert!(!brute_force(&initial, witness));
+            for (shown, &index) in witness.iter().zip(violation.indices()) {
+                assert_eq!(shown.called_at(), history.operations()[index].called_at());
+            }
         }
-    }
-}
-
-fn violation<C, R>(verdict: Verdict<C, R>) -> Violation<C, R> {
-    match verdict {
-        Verdict::Violation(violation) => violation,
-        Verdict::Linearizable => panic!("the violation was missed"),
     }
 }
 
@@ -82,7 +80,7 @@ proptest! {
         prop_assume!(exact.is_ok());
         prop_assert_eq!(fast.is_linearizable(), exact.unwrap().is_linearizable(), "\n{}", history);
         if let Verdict::Violation(violation) = fast {
-            let witness = check(violation.witness(), Queue::new()).unwrap();
+            let witness = search(violation.witness(), Queue::new());
             prop_assert!(!witness.is_linearizable(), "\n{}", violation);
         }
     }
@@ -124,7 +122,7 @@ fn each_queue_violation_has_its_cause() {
     for (cause, operations) in cases {
         let history = Plain::from_iter(operations);
         assert_eq!(violation(check_queue(&history).unwrap()).cause(), cause);
-        assert!(!check(&history, Queue::new()).unwrap().is_linearizable());
+        assert!(!search(&history, Queue::new()).is_linearizable());
     }
 }
 
@@ -188,7 +186,7 @@ fn a_long_stack_history_shrinks_to_the_values_that_matter() {
     };
     let history: Plain = (0..1000).flat_map(round).collect();
     assert_eq!(
-        violation(check(&history, Stack::new()).unwrap()).to_string(),
+        violation(search(&history, Stack::new())).to_string(),
         "# no order of these operations fits their times and their results\n\
          [2800] call push(1400)\n[2800] return\n\
          [2801] call push(1401)\n[2801] return\n\

@@ -125,7 +125,8 @@ fn a_file_with_no_verdict_sets_the_status_and_stops_no_other() {
 
 #[test]
 fn a_history_past_the_budget_is_too_large() {
-    let calls = (0..30).map(|id| format!("[{id}] call push({id})\n"));
+    // One value is pushed twice, so the history must be searched.
+    let calls = (0..30).map(|id| format!("[{id}] call push({})\n", id % 29));
     let returns = (0..30).map(|id| format!("[{id}] return\n"));
     let events: String = calls.chain(returns).collect();
     let file = format!("{STACK}{events}[p] call pop\n[p] return empty");

@@ -1,6 +1,6 @@
 //! Histories on both sides of the line between linearizable and not.
 
-use lincheck::{Call, DequeCall, History, Operation, Reply, Specification};
+use lincheck::{Call, DequeCall, History, Operation, Reply, Specification, Stack};
 use proptest::prelude::*;
 use std::fmt::Debug;
 
@@ -51,4 +51,43 @@ where
         };
         steps.into_iter().enumerate().map(operation).collect()
     })
+}
+
+/// Threads that take turns at random on a correct stack. An operation takes three turns: its call,
+/// its effect and its return.
+pub(crate) struct Simulation {
+    pub(crate) threads: usize,
+    pub(crate) operations: usize,
+    /// One in this many operations that change the stack never returns. As every pending pop has
+    /// taken a value, a checker has none to spare.
+    pub(crate) pending_one_in: u32,
+}
+
+impl Simulation {
+    pub(crate) fn run(&self, seed: u64) -> Vec<Operation<Call<u32>, Reply<u32>>> {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut stack = Stack::new();
+        let mut running = vec![None; self.threads];
+        let mut operations = Vec::new();
+        let mut now = 0;
+        while operations.len() < self.operations || running.iter().any(Option::is_some) {
+            now += 1;
+            // Low threads get few turns, so that their operations span many others.
+            let mut any_thread = || random.usize(..self.threads);
+            let thread = &mut running[any_thread().max(any_thread())];
+            *thread = match *thread {
+                None if operations.len() >= self.operations => None,
+                None => Some((plain_call(random.u8(..), now as u32), now, None)),
+                Some((call, called_at, None)) => Some((call, called_at, Some(stack.apply(&call)))),
+                Some((call, called_at, Some(reply))) => {
+                    operations.push(match random.u32(..self.pending_one_in) {
+                        0 if reply != Reply::Empty => Operation::pending(call, called_at),
+                        _ => Operation::completed(call, called_at, reply, now),
+                    });
+                    None
+                }
+            };
+        }
+        operations
+    }
 }

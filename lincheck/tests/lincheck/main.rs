@@ -6,7 +6,10 @@ mod command;
 mod deviation;
 mod generate;
 mod monitor;
+mod real_runs;
 mod recorder;
+mod stack;
+mod verdicts;
 
 #[global_allocator]
 static ALLOCATOR: testkit::CountingAllocator = testkit::CountingAllocator;

@@ -1,8 +1,6 @@
 use crate::generate::{Plain, pop, push};
-use lincheck::{
-    Call, DEFAULT_BUDGET, Monitor, Operation, Queue, Rejection, Reply, Specification, Stack,
-    check_within,
-};
+use crate::verdicts::search;
+use lincheck::{Call, Monitor, Operation, Queue, Rejection, Reply, Stack};
 use proptest::prelude::*;
 use testkit::CountingAllocator;
 
@@ -61,14 +59,6 @@ impl Run {
     }
 }
 
-fn is_linearizable(
-    history: &Plain,
-    initial: impl Specification<Call = Call<u32>, Reply = Reply<u32>>,
-) -> bool {
-    let verdict = check_within(history, initial, DEFAULT_BUDGET);
-    verdict.unwrap().is_linearizable()
-}
-
 /// For each event: a thread, whether it would start a push, and which result it would take.
 type Schedule = Vec<(usize, bool, usize)>;
 
@@ -110,7 +100,7 @@ proptest! {
 
     #[test]
     fn the_stack_monitor_accepts_the_commits_that_are_linearizable(schedule in schedules()) {
-        accepts_exactly(Monitor::stack(), schedule, |history| is_linearizable(history, Stack::new()));
+        accepts_exactly(Monitor::stack(), schedule, |history| search(history, Stack::new()).is_linearizable());
     }
 
     #[test]
@@ -123,7 +113,7 @@ proptest! {
                 }
                 _ => op.clone(),
             });
-            is_linearizable(&pinned.collect(), Queue::new())
+            search(&pinned.collect(), Queue::new()).is_linearizable()
         });
     }
 }
@@ -145,7 +135,7 @@ fn a_commit_orders_the_pushes_that_remain() {
     run.call(0, Call::Pop);
     let blocked = Rejection::Blocked { value: c, by: b };
     assert_eq!(run.end_pop(0, Some(c)), Err(blocked));
-    assert!(!is_linearizable(&run.history(), Stack::new()));
+    assert!(!search(&run.history(), Stack::new()).is_linearizable());
 }
 
 #[test]

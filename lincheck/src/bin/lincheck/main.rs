@@ -5,7 +5,9 @@ mod text;
 
 use clap::Parser;
 use format::{Malformed, Object, Recording};
-use lincheck::{DEFAULT_BUDGET, Queue, Stack, TooLarge, Verdict, check_queue, check_within};
+use lincheck::{
+    DEFAULT_BUDGET, Queue, Stack, TooLarge, Verdict, check_queue, check_stack, check_within,
+};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -76,9 +78,12 @@ fn judge(path: &Path, budget: u64) -> Result<Option<String>, String> {
 fn find_violation(recording: &Recording<'_>, budget: u64) -> Result<Option<String>, TooLarge> {
     let history = &recording.history;
     let verdict = match recording.object {
-        Object::Stack => check_within(history, Stack::new(), budget)?,
-        Object::Queue => check_queue(history)
-            .or_else(|_repeated_value| check_within(history, Queue::new(), budget))?,
+        Object::Stack => {
+            check_stack(history).or_else(|_| check_within(history, Stack::new(), budget))?
+        }
+        Object::Queue => {
+            check_queue(history).or_else(|_| check_within(history, Queue::new(), budget))?
+        }
     };
     Ok(match verdict {
         Verdict::Linearizable => None,
