@@ -9,6 +9,7 @@ use anyhow::Result;
 use async_io::Timer;
 use futures_lite::future::block_on;
 
+use super::leaf::hash;
 use super::tree::repeat;
 use super::workload::expect_equal;
 use crate::runtime::{Executor, Fork};
@@ -109,8 +110,6 @@ fn tick_until(end: Arc<OnceLock<Instant>>) -> impl Future<Output = Vec<Duration>
     }
 }
 
-#[inline(never)]
 fn compute(steps: u64) {
-    let mix = |state: u64, _| (state ^ (state >> 29)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    black_box((0..black_box(steps)).fold(1, mix));
+    black_box(hash(0, steps));
 }

@@ -3,6 +3,7 @@
 pub mod busy;
 pub mod handoff;
 pub mod http;
+mod leaf;
 pub mod mixed;
 pub mod outside;
 pub mod recursive;

@@ -1,13 +1,15 @@
-//! Small jobs that come from a thread outside the pool.
+//! Jobs that come from a thread outside the pool.
 
 use std::hint::black_box;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 use std::thread;
 use std::time::Duration;
 
 use anyhow::Result;
 
+use super::leaf::{STEPS_PER_MICROSECOND, hash};
+use super::tree::sum_leaves;
 use super::workload::{Clock, RunOn, Workload, expect_equal};
 use crate::harness::Scale;
 use crate::runtime::{Detach, Fork};
@@ -53,6 +55,83 @@ impl<F: Fork> RunOn<F> for Installs {
             let (a, b) =
                 runtime.install(|cx| F::join(cx, |_| black_box(call), |_| black_box(call + 1)));
             *sum += a + b;
+        }
+    }
+}
+
+/// `install` calls that each fork a tree of microsecond leaves: how soon the other workers help.
+#[derive(Debug)]
+pub struct TreeCalls {
+    name: &'static str,
+    calls: u64,
+    leaves: u64,
+    expected: OnceLock<u64>,
+}
+
+impl TreeCalls {
+    /// 1,000 calls of 64 leaves at scale 1. Each follows the last at once, so it finds the
+    /// workers still searching.
+    pub fn short(scale: Scale) -> Self {
+        Self::new("install-leaves", scale.count(1_000), 64)
+    }
+
+    /// Calls of about 0.1, 1 and 5 ms of work at scale 1. A run is a single call, so the pause
+    /// between samples makes it find the workers asleep.
+    pub fn medium(scale: Scale) -> [Self; 3] {
+        [
+            ("call-100us", 100),
+            ("call-1ms", 1_000),
+            ("call-5ms", 5_000),
+        ]
+        .map(|(name, leaves)| Self::new(name, 1, scale.count(leaves)))
+    }
+
+    fn new(name: &'static str, calls: usize, leaves: usize) -> Self {
+        Self {
+            name,
+            calls: calls as u64,
+            leaves: leaves as u64,
+            expected: OnceLock::new(),
+        }
+    }
+
+    fn leaf(index: u64) -> u64 {
+        hash(index, STEPS_PER_MICROSECOND)
+    }
+}
+
+impl Workload for TreeCalls {
+    type Data = u64;
+
+    fn name(&self) -> &'static str {
+        self.name
+    }
+
+    fn about(&self) -> String {
+        let Self { calls, leaves, .. } = self;
+        let plural = if *calls == 1 { "" } else { "s" };
+        format!("{calls} call{plural} from outside, of {leaves} leaves of about 1 µs")
+    }
+
+    fn prepare(&self) -> u64 {
+        0
+    }
+
+    fn check(&self, sum: u64) -> Result<u64> {
+        let leaves = (0..self.calls * self.leaves).map(Self::leaf);
+        let expected = (self.expected).get_or_init(|| leaves.fold(0, u64::wrapping_add));
+        expect_equal(sum, *expected)?;
+        Ok(self.calls)
+    }
+}
+
+impl<F: Fork> RunOn<F> for TreeCalls {
+    fn run(&self, runtime: &F, sum: &mut u64) {
+        for call in 0..self.calls {
+            let indices = call * self.leaves..(call + 1) * self.leaves;
+            let part =
+                runtime.install(|cx| sum_leaves::<F>(cx, indices, &|_, index| Self::leaf(index)));
+            *sum = sum.wrapping_add(part);
         }
     }
 }

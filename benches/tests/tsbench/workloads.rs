@@ -3,9 +3,9 @@
 use testkit::watchdog;
 use tsbench::harness::Scale;
 use tsbench::runtime::{Rayon, Runtime};
-use tsbench::workloads::outside::{Installs, Trickle};
+use tsbench::workloads::outside::{Installs, TreeCalls, Trickle};
 use tsbench::workloads::recursive::{
-    Fib, MatrixMultiply, Naps, Queens, ScopeTree, Sort, TreeSum, Uts,
+    Fib, GameTree, Lattice, LongLeaves, MatrixMultiply, Naps, Queens, ScopeTree, Sort, TreeSum, Uts,
 };
 use tsbench::workloads::tasks::Tasks;
 use tsbench::workloads::{Workload, sample};
@@ -22,9 +22,13 @@ fn rejects_work_not_done<W: Workload>(make: impl FnOnce(Scale) -> W) {
 #[test]
 fn every_workload_rejects_a_run_that_did_nothing() {
     rejects_work_not_done(Fib::new);
+    rejects_work_not_done(GameTree::new);
+    rejects_work_not_done(Lattice::new);
+    rejects_work_not_done(LongLeaves::new);
     rejects_work_not_done(Naps::new);
     rejects_work_not_done(Queens::new);
     rejects_work_not_done(TreeSum::new);
+    rejects_work_not_done(TreeSum::cached);
     rejects_work_not_done(Sort::quick);
     rejects_work_not_done(Sort::merge);
     rejects_work_not_done(MatrixMultiply::new);
@@ -34,6 +38,10 @@ fn every_workload_rejects_a_run_that_did_nothing() {
     rejects_work_not_done(Uts::t3);
     rejects_work_not_done(Installs::new);
     rejects_work_not_done(Trickle::new);
+    rejects_work_not_done(TreeCalls::short);
+    for calls in TreeCalls::medium(Scale::TINY) {
+        rejects_work_not_done(|_| calls);
+    }
     for tasks in Tasks::all(Scale::TINY) {
         rejects_work_not_done(|_| tasks);
     }

@@ -9,6 +9,8 @@ use std::time::{Duration, Instant};
 const LEN: usize = 1 << 20;
 const TIME_PER_WORKLOAD: Duration = Duration::from_millis(80);
 const MIN_SAMPLES: usize = 3;
+/// On one core of an AMD EPYC.
+const SLOW_ITEMS_PER_MICROSECOND: usize = 25;
 
 /// Times `work` alone: neither making its input, nor checking and dropping its result.
 fn measure_with<I, T: PartialEq>(
@@ -91,4 +93,16 @@ fn main() {
     measure("small-from-outside", sum(some), || {
         some.chunks(256).map(par_sum).sum()
     });
+
+    // Long enough for the caller to fall asleep, and short enough for each wake-up to show.
+    let slow = |number: &u64| (0..16).fold(*number, |number, _| scramble(&number));
+    for (name, microseconds) in [
+        ("call-100us", 100),
+        ("call-1ms", 1_000),
+        ("call-5ms", 5_000),
+    ] {
+        let numbers = &all[..microseconds * SLOW_ITEMS_PER_MICROSECOND];
+        let expected: u64 = numbers.iter().map(slow).sum();
+        measure(name, expected, || numbers.par_iter().map(slow).sum());
+    }
 }

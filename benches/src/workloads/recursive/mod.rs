@@ -1,6 +1,9 @@
 //! Divide and conquer, by joins and by scopes.
 
 mod fib;
+mod game_tree;
+mod lattice;
+mod long_leaves;
 mod matrix;
 mod naps;
 mod queens;
@@ -10,6 +13,9 @@ mod tree_sum;
 mod uts;
 
 pub use fib::Fib;
+pub use game_tree::{Evaluation, GameTree};
+pub use lattice::Lattice;
+pub use long_leaves::LongLeaves;
 pub use matrix::MatrixMultiply;
 pub use naps::Naps;
 pub use queens::Queens;

@@ -1,5 +1,6 @@
 //! The sum of a pointer tree with no cutoff: a join and a load for each node.
 
+use std::hint::black_box;
 use std::ops::Range;
 use std::sync::OnceLock;
 
@@ -12,7 +13,9 @@ use crate::workloads::workload::{RunOn, Workload, expect_equal};
 /// Sums a balanced tree of boxes. Every contender walks the same allocation.
 #[derive(Debug)]
 pub struct TreeSum {
+    name: &'static str,
     nodes: u64,
+    passes: u64,
     tree: OnceLock<Tree>,
 }
 
@@ -29,7 +32,19 @@ impl TreeSum {
     /// A million nodes at scale 1.
     pub fn new(scale: Scale) -> Self {
         Self {
+            name: "tree-sum",
             nodes: scale.count(1_000_000) as u64,
+            passes: 1,
+            tree: OnceLock::new(),
+        }
+    }
+
+    /// 32,767 nodes, which fit the cache, summed 64 times at scale 1.
+    pub fn cached(scale: Scale) -> Self {
+        Self {
+            name: "tree-cached",
+            nodes: (1 << 15) - 1,
+            passes: scale.count(64) as u64,
             tree: OnceLock::new(),
         }
     }
@@ -43,11 +58,15 @@ impl Workload for TreeSum {
     type Data = u64;
 
     fn name(&self) -> &'static str {
-        "tree-sum"
+        self.name
     }
 
     fn about(&self) -> String {
-        format!("sum of {} boxed nodes by joins, no cutoff", self.nodes)
+        let sums = match self.passes {
+            1 => "sum".into(),
+            passes => format!("{passes} sums"),
+        };
+        format!("{sums} of {} boxed nodes by joins, no cutoff", self.nodes)
     }
 
     fn prepare(&self) -> u64 {
@@ -56,14 +75,18 @@ impl Workload for TreeSum {
     }
 
     fn check(&self, total: u64) -> Result<u64> {
-        expect_equal(total, self.nodes * (self.nodes - 1) / 2)?;
-        Ok(self.nodes)
+        expect_equal(total, self.passes * self.nodes * (self.nodes - 1) / 2)?;
+        Ok(self.passes * self.nodes)
     }
 }
 
 impl<F: Fork> RunOn<F> for TreeSum {
     fn run(&self, runtime: &F, total: &mut u64) {
-        *total = runtime.install(|cx| sum::<F>(cx, self.tree()));
+        *total = runtime.install(|cx| {
+            (0..self.passes)
+                .map(|_| sum::<F>(cx, black_box(self.tree())))
+                .sum()
+        });
     }
 }
 
