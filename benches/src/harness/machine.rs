@@ -15,8 +15,10 @@ pub fn cores() -> usize {
 pub struct Machine {
     /// The processor's name, or else its architecture.
     pub processor: String,
-    /// See [`cores`].
+    /// The logical cores that the process may use. See [`cores`].
     pub cores: usize,
+    /// The physical cores of the whole machine. Results of builds before this field have none.
+    pub physical_cores: Option<usize>,
     /// The operating system and architecture.
     pub system: String,
     /// Whether this is a release build. Times from any other mean little.
@@ -35,6 +37,7 @@ impl Machine {
         Self {
             processor: processor().unwrap_or_else(|| ARCH.into()),
             cores: cores(),
+            physical_cores: Some(num_cpus::get_physical()),
             system,
             release_build: !cfg!(debug_assertions),
             versions: env!("TSBENCH_VERSIONS")

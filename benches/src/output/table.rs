@@ -29,6 +29,12 @@ impl<W: Write> Table<W> {
         } = machine;
         writeln!(self.out, "{processor}, {cores} cores, {system}")?;
         writeln!(self.out, "{}", machine.versions.join(", "))?;
+        if let Some(physical) = machine.physical_cores {
+            writeln!(
+                self.out,
+                "Cores: {cores} logical available, {physical} physical in the machine"
+            )?;
+        }
         writeln!(
             self.out,
             "Times are medians. A ratio below 1 means that the first contender is faster."

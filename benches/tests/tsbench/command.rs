@@ -120,6 +120,17 @@ fn the_table_shows_ratios_and_no_progress_bar_in_a_pipe() {
 }
 
 #[test]
+fn physical_cores_are_reported_beside_logical_ones() {
+    let machine = results("fork-join fib -t 1 -c sequential").machine;
+    assert_eq!(machine.physical_cores, Some(num_cpus::get_physical()));
+    let table = stdout(&mut command(&format!(
+        "fork-join fib -t 1 -c sequential {TINY}"
+    )));
+    let physical = format!("{} physical", num_cpus::get_physical());
+    assert!(table.contains(&physical), "{table}");
+}
+
+#[test]
 fn memory_counts_what_a_run_allocates() {
     let results = results("fork-join merge-sort -t 1 -c rayon,sequential --memory");
     let sequential = &cases(&results).next().unwrap().contenders[1];

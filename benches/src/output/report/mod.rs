@@ -47,10 +47,11 @@ fn write_preface(page: &mut String, results: &Results) -> Result<()> {
         ("System", machine.system.clone()),
         ("Versions", machine.versions.join(", ")),
     ];
+    let physical = (machine.physical_cores).map(|cores| ("Physical cores", cores.to_string()));
     let memory = (results.peak_resident_bytes)
         .map(|bytes| ("Peak memory", figure(bytes as f64, Unit::Bytes)));
     page.push_str("<dl>\n");
-    for (name, value) in facts.into_iter().chain(memory) {
+    for (name, value) in facts.into_iter().chain(physical).chain(memory) {
         writeln!(page, "<dt>{name}</dt><dd>{}</dd>", Text(&value))?;
     }
     page.push_str(
