@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use clap::error::ErrorKind;
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches};
 
 use crate::harness::{Method, Rounds, Scale, Settings, Suite, cores};
@@ -19,16 +20,55 @@ Examples:
   tsbench fork-join fib -t 2 -c ts,rayon    one case, two contenders
   tsbench fork-join sort --threads sweep    both sorts, on 1, 2, 4, ... threads
   tsbench async --scale 10 --memory         ten times the work, with peak memory
+  tsbench fork-join --processes 5           each ratio from five processes, with its range
   tsbench all --report out                  everything, with charts in out/index.html";
 
 /// What the user asked for.
 #[derive(Debug)]
 pub(super) struct Request {
+    command: Option<String>,
     pub(super) suites: Vec<Suite>,
     pub(super) filters: Vec<String>,
     pub(super) flags: Flags,
     /// Where to write a trace, in place of measuring.
     pub(super) trace: Option<PathBuf>,
+}
+
+impl Request {
+    /// The arguments that make one process measure the same and print JSON.
+    pub(super) fn for_one_process(&self) -> Vec<String> {
+        let flags = &self.flags;
+        let mut arguments: Vec<_> = self.command.iter().chain(&self.filters).cloned().collect();
+        arguments.extend([
+            "--json".into(),
+            format!("--scale={}", flags.scale.factor()),
+            format!("--seconds={}", flags.seconds.as_secs_f64()),
+        ]);
+        arguments.extend(flags.rounds.map(|rounds| format!("--rounds={rounds}")));
+        arguments.extend(
+            flags
+                .contenders
+                .iter()
+                .map(|name| format!("--contenders={name}")),
+        );
+        if let Some(Threads(counts)) = &flags.threads {
+            let counts: Vec<String> = counts.iter().map(usize::to_string).collect();
+            arguments.push(format!("--threads={}", counts.join(",")));
+        }
+        arguments
+    }
+
+    /// clap does not see a conflict between an option before the command and one after it.
+    fn conflict(&self) -> Option<&'static str> {
+        let flags = &self.flags;
+        match flags.processes {
+            None if flags.baseline.is_some() => Some("--baseline needs --processes"),
+            Some(_) if flags.memory || flags.report.is_some() || self.trace.is_some() => {
+                Some("--processes cannot be used with --memory, --report or trace")
+            }
+            _ => None,
+        }
+    }
 }
 
 #[derive(Debug, Args)]
@@ -63,6 +103,14 @@ pub(super) struct Flags {
     #[arg(long, global = true, default_value = "0.5", value_parser = parse_seconds)]
     seconds: Duration,
 
+    /// Measure in this many fresh processes, and print each figure's median and range
+    #[arg(short, long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    pub(super) processes: Option<u16>,
+
+    /// With --processes: alternate with another build of tsbench, and compare the two
+    #[arg(long, global = true, value_name = "PROGRAM")]
+    pub(super) baseline: Option<PathBuf>,
+
     /// Also report each contender's peak heap, from a run that is not timed
     #[arg(short, long, global = true)]
     pub(super) memory: bool,
@@ -95,19 +143,25 @@ impl Flags {
 
 /// Reads the process's arguments. Exits after `--help` or a bad argument.
 pub(super) fn parse(suites: &[Suite]) -> Request {
-    let matches = command(suites).get_matches();
+    let mut command = command(suites);
+    let matches = command.get_matches_mut();
     let flags = Flags::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let is_chosen = |suite: &&Suite| match matches.subcommand_name() {
         None => suite.by_default,
         Some(name) => name == ALL || name == TRACE || name == suite.name,
     };
-    Request {
+    let request = Request {
+        command: matches.subcommand_name().map(Into::into),
         suites: suites.iter().filter(is_chosen).copied().collect(),
         filters: matches
             .subcommand()
             .map_or(Vec::new(), |(_, sub)| filters(sub)),
         trace: (matches.subcommand_matches(TRACE)).and_then(|sub| sub.get_one(OUTPUT).cloned()),
         flags,
+    };
+    match request.conflict() {
+        Some(message) => command.error(ErrorKind::ArgumentConflict, message).exit(),
+        None => request,
     }
 }
 

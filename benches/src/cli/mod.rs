@@ -2,8 +2,10 @@
 
 mod arguments;
 mod destination;
+mod processes;
 mod run;
 mod selection;
+mod terminal;
 mod trace;
 
 use std::io::{self, Write};
@@ -45,17 +47,18 @@ fn serve(request: &Request) -> ExitCode {
         Ok(plan) => plan,
         Err(error) => return finish(Err(error), USAGE.into()),
     };
-    let outcome = match &request.trace {
+    let outcome = match (&request.trace, flags.processes) {
         _ if flags.list => run::list(&plan),
-        Some(path) => trace::write(plan, path),
-        None => run::run(plan, flags),
+        (Some(path), _) => trace::write(plan, path),
+        (None, Some(count)) => processes::run(request, count),
+        (None, None) => run::run(plan, flags),
     };
     finish(outcome, ExitCode::FAILURE)
 }
 
 fn finish(outcome: Result<()>, failure: ExitCode) -> ExitCode {
     match outcome {
-        Err(error) if !error.is::<run::ReaderLeft>() => {
+        Err(error) if !error.is::<terminal::ReaderLeft>() => {
             // If standard error is gone too, the status still tells.
             let _ = writeln!(io::stderr(), "error: {error:#}");
             failure

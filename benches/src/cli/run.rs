@@ -1,38 +1,17 @@
 //! Measures the selected cases and shows the results as they come.
 
-use std::io::{self, ErrorKind, Write};
-use std::{error, fmt};
+use std::io::{self, Write};
 
 use anyhow::Result;
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::arguments::Flags;
 use super::destination::Destination;
 use super::selection::{Plan, cases};
+use super::terminal::{print_json, printed, progress_bar, warn};
 use crate::harness::{
     Machine, Results, StealClock, SuiteResult, Unit, measure, peak_resident_bytes,
 };
 use crate::output::{Table, figure, page, title};
-
-/// Standard output was a pipe and its reader has closed it, which is no failure.
-#[derive(Debug)]
-pub(super) struct ReaderLeft;
-
-impl fmt::Display for ReaderLeft {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str("standard output is closed")
-    }
-}
-
-impl error::Error for ReaderLeft {}
-
-/// Tells a closed standard output from a broken pipe within a benchmark, which is a failure.
-fn printed(outcome: io::Result<()>) -> Result<()> {
-    outcome.map_err(|error| match error.kind() {
-        ErrorKind::BrokenPipe => ReaderLeft.into(),
-        _ => anyhow::Error::new(error).context("cannot write to standard output"),
-    })
-}
 
 pub(super) fn list(plan: &Plan) -> Result<()> {
     for (suite, cases) in plan {
@@ -66,13 +45,7 @@ pub(super) fn run(plan: Plan, flags: &Flags) -> Result<()> {
     });
     printed(table.machine(&machine))?;
 
-    // indicatif draws only on a terminal, and only when called: never during a timed run.
-    let progress = ProgressBar::new(cases(&plan).count() as u64)
-        .with_style(
-            ProgressStyle::with_template("[{bar:30}] {pos}/{len} {wide_msg}")?
-                .progress_chars("=> "),
-        )
-        .with_finish(ProgressFinish::AndClear);
+    let progress = progress_bar(cases(&plan).count())?;
     let mut suites = Vec::new();
     for (suite, cases) in plan {
         printed(progress.suspend(|| table.suite(suite.name, suite.about)))?;
@@ -99,9 +72,7 @@ pub(super) fn run(plan: Plan, flags: &Flags) -> Result<()> {
         stolen_share: steal_clock.and_then(StealClock::share_since),
         suites,
     };
-    for warning in results.warnings() {
-        let _ = writeln!(io::stderr(), "warning: {warning}");
-    }
+    warn(results.warnings());
     if let Some(report) = report {
         report.write(page(&results)?.as_bytes())?;
     }
@@ -110,8 +81,7 @@ pub(super) fn run(plan: Plan, flags: &Flags) -> Result<()> {
         printed(table.note(&format!("Peak resident memory of the whole run: {peak}")))?;
     }
     if flags.json {
-        let json = serde_json::to_string_pretty(&results)?;
-        printed(writeln!(io::stdout(), "{json}"))?;
+        print_json(&results)?;
     }
     Ok(())
 }

@@ -36,6 +36,7 @@ mod runner;
 mod sample;
 mod settings;
 mod steal;
+mod summary;
 
 pub use case::{Case, Contender, Parameter, Sampler, Suite};
 pub use machine::{Machine, cores};
@@ -45,3 +46,4 @@ pub use runner::{Method, Rounds, measure};
 pub use sample::{Distribution, Metric, Quantile, Sample, Unit};
 pub use settings::{Scale, Settings};
 pub use steal::StealClock;
+pub use summary::{CaseSummary, ContenderSummary, Estimate, SuiteSummary, Summary};

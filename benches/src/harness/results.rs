@@ -150,7 +150,7 @@ fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
 }
 
 /// Interpolates between neighbours, because there are few rounds.
-fn quantile(mut values: Vec<f64>, fraction: f64) -> f64 {
+pub(super) fn quantile(mut values: Vec<f64>, fraction: f64) -> f64 {
     values.sort_by(f64::total_cmp);
     let position = fraction * (values.len() - 1) as f64;
     let (below, above) = (values[position as usize], values[position.ceil() as usize]);

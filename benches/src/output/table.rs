@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
-use super::grid::{Column, columns, title};
-use crate::harness::{CaseResult, Machine};
+use super::grid::{Column, columns, summary_columns, title};
+use crate::harness::{CaseResult, Machine, Summary};
 
 const NAME_WIDTH: usize = 16;
 const FIGURE_WIDTH: usize = 8;
@@ -47,16 +47,38 @@ impl<W: Write> Table<W> {
     }
 
     pub(crate) fn case(&mut self, case: &CaseResult) -> io::Result<()> {
-        let columns = columns(case);
-        let headings = line(&columns, |column| &column.heading);
+        let title = title(&case.name, case.threads, case.parameter.as_ref());
+        self.rows(&title, &case.about, &columns(case))
+    }
+
+    pub(crate) fn summary(&mut self, summary: &Summary) -> io::Result<()> {
+        if let Some(run) = summary.runs.first() {
+            self.machine(&run.machine)?;
+        }
+        let processes = summary.runs.len();
+        writeln!(
+            self.out,
+            "Processes: {processes}. Each figure is their median, with their range."
+        )?;
+        for suite in &summary.suites {
+            self.suite(&suite.name, &suite.about)?;
+            for case in &suite.cases {
+                let title = title(&case.name, case.threads, case.parameter.as_ref());
+                self.rows(&title, &case.about, &summary_columns(case))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn rows(&mut self, title: &str, about: &str, columns: &[Column]) -> io::Result<()> {
+        let headings = line(columns, |column| &column.heading);
         if headings != self.headings {
             writeln!(self.out, "\n{headings}")?;
             self.headings = headings;
         }
-        let title = title(&case.name, case.threads, case.parameter.as_ref());
-        writeln!(self.out, "{title}: {}", case.about)?;
-        for row in 0..case.contenders.len() {
-            writeln!(self.out, "{}", line(&columns, |column| &column.cells[row]))?;
+        writeln!(self.out, "{title}: {about}")?;
+        for row in 0..columns.first().map_or(0, |names| names.cells.len()) {
+            writeln!(self.out, "{}", line(columns, |column| &column.cells[row]))?;
         }
         Ok(())
     }

@@ -7,21 +7,21 @@ use testkit::watchdog;
 use tsbench::harness::{CaseResult, Results};
 use tsbench::suites;
 
-const TINY: &str = "--scale 0.001 --rounds 1";
+pub(crate) const TINY: &str = "--scale 0.001 --rounds 1";
 
-fn command(arguments: &str) -> Command {
+pub(crate) fn command(arguments: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_tsbench"));
     command.args(arguments.split_whitespace());
     command.current_dir(env::temp_dir());
     command
 }
 
-fn run(command: &mut Command) -> Output {
+pub(crate) fn run(command: &mut Command) -> Output {
     let _watchdog = watchdog();
     command.output().unwrap()
 }
 
-fn stdout(command: &mut Command) -> String {
+pub(crate) fn stdout(command: &mut Command) -> String {
     let output = run(command);
     assert!(
         output.status.success(),
@@ -31,7 +31,7 @@ fn stdout(command: &mut Command) -> String {
     String::from_utf8(output.stdout).unwrap()
 }
 
-fn results(arguments: &str) -> Results {
+pub(crate) fn results(arguments: &str) -> Results {
     let json = stdout(&mut command(&format!("{arguments} {TINY} --json")));
     serde_json::from_str(&json).unwrap()
 }
@@ -162,6 +162,12 @@ fn bad_arguments_get_a_clear_error() {
         ("--scale 0", "from 0.001 to 100"),
         ("--scale NaN", "from 0.001 to 100"),
         ("--rounds 0", "--rounds"),
+        ("--processes 0", "--processes"),
+        ("--baseline old", "--baseline needs --processes"),
+        ("--memory fork-join -p 2", "cannot be used with --memory"),
+        ("-p 2 --report out", "cannot be used with"),
+        ("trace fib -p 2", "cannot be used with"),
+        ("fork-join fob -p 2", "no case matches `fob`"),
         ("--seconds=-1", "number of seconds"),
     ] {
         let output = run(&mut command(arguments));
@@ -178,6 +184,7 @@ fn a_closed_pipe_ends_it_quietly() {
         "all --list",
         "fork-join fib",
         "fork-join fib --json",
+        "fork-join fib --processes 1",
         "--help",
     ] {
         let (reader, writer) = io::pipe().unwrap();

@@ -5,4 +5,5 @@ mod command;
 mod harness;
 mod peers;
 mod probe;
+mod processes;
 mod workloads;

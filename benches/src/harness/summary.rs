@@ -1,0 +1,168 @@
+//! The results of several processes summed up.
+//!
+//! A pool's speed depends on where its process happens to put code, stacks and threads, so more
+//! rounds in one process cannot settle a ratio.
+
+use serde::{Deserialize, Serialize};
+
+use super::case::Parameter;
+use super::results::{CaseResult, ContenderResult, Results, divide, quantile};
+
+/// What `--processes` measured.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Summary {
+    /// In the order they ran.
+    pub suites: Vec<SuiteSummary>,
+    /// What each process of this build measured.
+    pub runs: Vec<Results>,
+    /// What each process of the baseline measured, if there is one.
+    pub baseline_runs: Vec<Results>,
+}
+
+/// One suite over all processes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SuiteSummary {
+    /// The suite's name.
+    pub name: String,
+    /// The suite's description.
+    pub about: String,
+    /// In the order they ran.
+    pub cases: Vec<CaseSummary>,
+}
+
+/// One case over all processes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CaseSummary {
+    /// The case's name.
+    pub name: String,
+    /// The work and its size.
+    pub about: String,
+    /// The threads that each contender had.
+    pub threads: usize,
+    /// What the times are.
+    pub measure: String,
+    /// The swept setting, if any.
+    pub parameter: Option<Parameter>,
+    /// The metrics that are the result in place of the time, if any.
+    pub counts: Vec<String>,
+    /// Ours first.
+    pub contenders: Vec<ContenderSummary>,
+}
+
+/// One contender over all processes. Each process contributes one value to each figure.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ContenderSummary {
+    /// The contender's name.
+    pub name: String,
+    /// Its median time, in seconds.
+    pub time: Option<Estimate>,
+    /// The first contender's time over this one's, in the same process.
+    pub ratio: Option<Estimate>,
+    /// The same ratio in the baseline's processes.
+    pub baseline_ratio: Option<Estimate>,
+    /// Its time in this build over its time in the baseline's process of the same turn.
+    pub over_baseline: Option<Estimate>,
+    /// A figure for each of the case's `counts`.
+    pub counts: Vec<Option<Estimate>>,
+}
+
+/// The median and the range of a figure over the processes.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Estimate {
+    /// The middle value.
+    pub median: f64,
+    /// The lowest value.
+    pub min: f64,
+    /// The highest value.
+    pub max: f64,
+}
+
+impl Summary {
+    /// Sums up the cases of the first run. The baseline's count only where they did the same work.
+    pub fn new(runs: Vec<Results>, baseline_runs: Vec<Results>) -> Self {
+        let mut suites = Vec::new();
+        for suite in runs.iter().take(1).flat_map(|first| &first.suites) {
+            let summarise = |case| {
+                let same = |runs| same_case(runs, &suite.name, case);
+                CaseSummary::new(case, &same(&runs), &same(&baseline_runs))
+            };
+            suites.push(SuiteSummary {
+                name: suite.name.clone(),
+                about: suite.about.clone(),
+                cases: suite.cases.iter().map(summarise).collect(),
+            });
+        }
+        Self {
+            suites,
+            runs,
+            baseline_runs,
+        }
+    }
+}
+
+impl CaseSummary {
+    fn new(case: &CaseResult, runs: &[&CaseResult], baseline_runs: &[&CaseResult]) -> Self {
+        let summarise = |ContenderResult { name, .. }: &ContenderResult| {
+            let now = || same_contender(runs, name);
+            let before = || same_contender(baseline_runs, name);
+            let changes = (now().zip(before())).map(|(now, then)| divide(now.median, then.median));
+            let count =
+                |metric: &String| Estimate::of(now().map(|c| Some(c.metric(metric)?.value)));
+            ContenderSummary {
+                name: name.clone(),
+                time: Estimate::of(now().map(|c| Some(c.median))),
+                ratio: Estimate::of(now().map(|c| c.ratio)),
+                baseline_ratio: Estimate::of(before().map(|c| c.ratio)),
+                over_baseline: Estimate::of(changes),
+                counts: case.counts.iter().map(count).collect(),
+            }
+        };
+        Self {
+            name: case.name.clone(),
+            about: case.about.clone(),
+            threads: case.threads,
+            measure: case.measure.clone(),
+            parameter: case.parameter.clone(),
+            counts: case.counts.clone(),
+            contenders: case.contenders.iter().map(summarise).collect(),
+        }
+    }
+}
+
+impl Estimate {
+    /// `None` if no process has a value.
+    fn of(values: impl Iterator<Item = Option<f64>>) -> Option<Self> {
+        let values: Vec<f64> = values.flatten().collect();
+        let at = |fraction| quantile(values.clone(), fraction);
+        (!values.is_empty()).then(|| Self {
+            median: at(0.5),
+            min: at(0.0),
+            max: at(1.0),
+        })
+    }
+}
+
+/// The results for the same work, with ratios that have the same numerator.
+fn same_case<'a>(runs: &'a [Results], suite: &str, case: &CaseResult) -> Vec<&'a CaseResult> {
+    fn key(case: &CaseResult) -> impl PartialEq {
+        let first = case.contenders.first().map(|first| &first.name);
+        (
+            &case.name,
+            &case.about,
+            case.threads,
+            &case.parameter,
+            first,
+        )
+    }
+    (runs.iter().flat_map(|run| &run.suites))
+        .filter(|other| other.name == suite)
+        .filter_map(|suite| suite.cases.iter().find(|other| key(other) == key(case)))
+        .collect()
+}
+
+fn same_contender<'a>(
+    cases: &[&'a CaseResult],
+    name: &str,
+) -> impl Iterator<Item = &'a ContenderResult> {
+    (cases.iter()).filter_map(move |case| case.contenders.iter().find(|c| c.name == name))
+}
