@@ -106,7 +106,7 @@ pub fn remove<C, T>(
         counts.retries += 1;
         backoff.spin();
     }
-    reclaim::catch_up();
+    reclaim::free_backlog();
     None
 }
 
@@ -115,7 +115,7 @@ pub fn remove<C, T>(
 pub fn are_empty<T, const N: usize>(sides: [&Pools<T>; N]) -> bool {
     let empty = Scan(pin()).is_empty(sides);
     if empty {
-        reclaim::catch_up();
+        reclaim::free_backlog();
     }
     empty
 }

@@ -56,7 +56,7 @@ fn pass_on_batch(guard: &Guard) {
 /// Frees the garbage that piled up behind a thread that was preempted while pinned. For a thread
 /// that is not pinned and has nothing better to do.
 #[inline]
-pub(crate) fn catch_up() {
+pub(crate) fn free_backlog() {
     if BACKLOG.load(Relaxed) > USUAL_BACKLOG {
         collect_backlog();
     }

@@ -3,10 +3,10 @@
 #[cfg(ts_shuttle)]
 mod eager_epoch;
 
-#[cfg(not(ts_shuttle))]
-pub(crate) use {crate::epoch::pin, crossbeam_epoch::Guard};
 #[cfg(ts_shuttle)]
 pub(crate) use eager_epoch::{Guard, pin};
+#[cfg(not(ts_shuttle))]
+pub(crate) use {crate::epoch::pin, crossbeam_epoch::Guard};
 
 pub(crate) use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 
@@ -29,7 +29,7 @@ pub(crate) const MODEL: bool = cfg!(ts_shuttle);
 /// A number below `bound` that differs from call to call and from thread to thread.
 #[cfg(not(ts_shuttle))]
 #[inline]
-pub(crate) fn scatter(bound: usize) -> usize {
+pub(crate) fn random_below(bound: usize) -> usize {
     const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
     thread_local!(static CALLS: std::cell::Cell<u64> = const { std::cell::Cell::new(0) });
     let seed = CALLS.with(|calls| {
@@ -43,7 +43,7 @@ pub(crate) fn scatter(bound: usize) -> usize {
 }
 
 #[cfg(ts_shuttle)]
-pub(crate) fn scatter(bound: usize) -> usize {
+pub(crate) fn random_below(bound: usize) -> usize {
     use shuttle::rand::{Rng, thread_rng};
     thread_rng().gen_range(0..bound)
 }

@@ -2,9 +2,9 @@
 
 pub mod baselines;
 mod collection;
-mod crew;
 mod ours;
 mod suite;
+mod threads;
 mod workload;
 
 pub use collection::{Caller, Collection, Counted, DoubleEnded, Element, End, RandomEnds};

@@ -87,13 +87,13 @@ fn cases(settings: &Settings) -> Vec<Case> {
         for (pattern_name, pattern) in PATTERNS {
             for level in [FLAT_OUT, HIGH, LOW] {
                 let name = format!("{kind_name}-{pattern_name}-{}us", level.pause_micros);
-                let case = |workload| Field { kind, workload }.comparison(&name);
+                let case = |workload| Contenders { kind, workload }.comparison(&name);
                 cases.extend(workloads(pattern, level).map(case));
             }
         }
         let name = format!("{kind_name}-delay");
         for workload in workloads(Pattern::ProducerConsumer, SWEEP) {
-            let case = |delay| Field { kind, workload }.sweep_point(&name, delay);
+            let case = |delay| Contenders { kind, workload }.sweep_point(&name, delay);
             cases.extend(DELAY_MICROS.map(Duration::from_micros).map(case));
         }
     }
@@ -102,12 +102,12 @@ fn cases(settings: &Settings) -> Vec<Case> {
 
 /// Makes the contenders for one kind of collection and one workload.
 #[derive(Clone, Copy)]
-struct Field {
+struct Contenders {
     kind: Kind,
     workload: Workload,
 }
 
-impl Field {
+impl Contenders {
     fn comparison(self, name: &str) -> Case {
         let mut case = self.case(name);
         // The default clock comes first, so the ratios are those that a user gets.
@@ -137,9 +137,9 @@ impl Field {
 
     fn timestamped<C: Clock>(self, name: &str, clock: impl Fn() -> C + 'static) -> Contender {
         match self.kind {
-            Kind::Stack => self.enter(name, move || TsStack::with_clock(clock())),
-            Kind::Queue => self.enter(name, move || TsQueue::with_clock(clock())),
-            Kind::Deque => self.enter(name, move || RandomEnds(TsDeque::with_clock(clock()))),
+            Kind::Stack => self.contender(name, move || TsStack::with_clock(clock())),
+            Kind::Queue => self.contender(name, move || TsQueue::with_clock(clock())),
+            Kind::Deque => self.contender(name, move || RandomEnds(TsDeque::with_clock(clock()))),
         }
     }
 
@@ -147,31 +147,31 @@ impl Field {
         let (threads, elements) = (self.workload.threads, self.workload.elements());
         match self.kind {
             Kind::Stack => vec![
-                self.enter("treiber", TreiberStack::default),
-                self.enter("elimination", move || EliminationStack::new(threads)),
-                self.enter("mutex", Locked::stack),
+                self.contender("treiber", TreiberStack::default),
+                self.contender("elimination", move || EliminationStack::new(threads)),
+                self.contender("mutex", Locked::stack),
             ],
             Kind::Queue => vec![
-                self.enter("cts", CtsQueue::new),
-                self.enter("rts", RtsQueue::new),
-                self.enter("michael-scott", MichaelScottQueue::default),
-                self.enter("herlihy-wing", move || {
+                self.contender("cts", CtsQueue::new),
+                self.contender("rts", RtsQueue::new),
+                self.contender("michael-scott", MichaelScottQueue::default),
+                self.contender("herlihy-wing", move || {
                     HerlihyWingQueue::with_capacity(elements)
                 }),
-                self.enter("lcrq", move || SimplifiedLcrq::with_capacity(elements)),
-                self.enter("segqueue", SegQueue::new),
-                self.enter("mutex", Locked::queue),
+                self.contender("lcrq", move || SimplifiedLcrq::with_capacity(elements)),
+                self.contender("segqueue", SegQueue::new),
+                self.contender("mutex", Locked::queue),
             ],
             Kind::Deque => vec![
-                self.enter("flat-combining", move || {
+                self.contender("flat-combining", move || {
                     RandomEnds(FlatCombiningDeque::new(threads))
                 }),
-                self.enter("mutex", || RandomEnds(LockedDeque::default())),
+                self.contender("mutex", || RandomEnds(LockedDeque::default())),
             ],
         }
     }
 
-    fn enter<C: Collection>(self, name: &str, new: impl Fn() -> C + 'static) -> Contender {
+    fn contender<C: Collection>(self, name: &str, new: impl Fn() -> C + 'static) -> Contender {
         let Self { kind, workload } = self;
         let sampler = move || {
             let sample = workload.sample(&new())?;

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail, ensure};
 use lincheck::OrderDeviation;
 
 use super::collection::{Collection, Counted, Element};
-use super::crew::{self, Manner, Report, Role};
+use super::threads::{self, Options, Report, Share};
 use crate::harness::{Sample, Unit};
 
 /// Which operations are timed.
@@ -111,20 +111,21 @@ impl Workload {
 
     fn run<C: Collection>(&self, collection: &C, traced: bool) -> Result<Run> {
         let elements = Element::try_from(self.elements()).context("too many elements")?;
-        let phase = |roles: &[Role], pause| crew::run(collection, roles, Manner { pause, traced });
+        let phase =
+            |shares: &[Share], pause| threads::run(collection, shares, Options { pause, traced });
         let (inserting, removing) = (
             |threads| inserting(elements, threads),
             |threads| removing(elements, threads),
         );
         let run = match self.pattern {
             Pattern::ProducerConsumer => {
-                let mut roles = inserting(self.producers());
+                let mut shares = inserting(self.producers());
                 match self.threads / 2 {
-                    0 => roles[0].removes = self.elements(),
-                    consumers => roles.extend(removing(consumers)),
+                    0 => shares[0].removes = self.elements(),
+                    consumers => shares.extend(removing(consumers)),
                 }
                 Run {
-                    timed: phase(&roles, self.pause)?,
+                    timed: phase(&shares, self.pause)?,
                     untimed: Vec::new(),
                 }
             }
@@ -147,26 +148,26 @@ impl Workload {
 }
 
 /// Splits `0..elements` as evenly as it can.
-fn shares(elements: Element, threads: usize) -> impl Iterator<Item = std::ops::Range<Element>> {
+fn split(elements: Element, threads: usize) -> impl Iterator<Item = std::ops::Range<Element>> {
     let bound = move |thread| (u64::from(elements) * thread as u64 / threads as u64) as Element;
     (0..threads).map(move |thread| bound(thread)..bound(thread + 1))
 }
 
-fn inserting(elements: Element, threads: usize) -> Vec<Role> {
-    let role = |inserts| Role {
+fn inserting(elements: Element, threads: usize) -> Vec<Share> {
+    let share = |inserts| Share {
         inserts,
         removes: 0,
     };
-    shares(elements, threads).map(role).collect()
+    split(elements, threads).map(share).collect()
 }
 
-fn removing(elements: Element, threads: usize) -> Vec<Role> {
-    let role = |removes| Role {
+fn removing(elements: Element, threads: usize) -> Vec<Share> {
+    let share = |removes| Share {
         inserts: 0..0,
         removes,
     };
-    let counts = shares(elements, threads).map(|share| share.len());
-    counts.map(role).collect()
+    let counts = split(elements, threads).map(|range| range.len());
+    counts.map(share).collect()
 }
 
 fn check_exactly_once(run: &Run, elements: usize) -> Result<()> {

@@ -10,7 +10,7 @@
 //!
 //! Ordering: the links are `SeqCst`, like the states that they lead to.
 
-use super::segment::{Segment, Sighting, State, UNSTAMPED, finite};
+use super::segment::{Occupant, Segment, State, UNSTAMPED, finite};
 use crate::Interval;
 use crate::reclaim::retire;
 use crate::sync::{AcqRel, Acquire, AtomicPtr, Guard, Relaxed, SeqCst, pin};
@@ -32,7 +32,7 @@ pub(super) struct Pool<T> {
 unsafe impl<T: Send> Sync for Pool<T> {}
 
 /// What a look at one end of a pool found.
-pub(super) enum Look<'g, T> {
+pub(super) enum Peek<'g, T> {
     Element(Found<'g, T>),
     /// The elements of the pool's first so many pushes have all been taken.
     Empty {
@@ -44,7 +44,7 @@ pub(super) enum Look<'g, T> {
 pub(super) struct Found<'g, T> {
     pool: &'g Pool<T>,
     segment: Link<'g, T>,
-    sighting: Sighting<'g, T>,
+    occupant: Occupant<'g, T>,
 }
 
 /// A segment that cannot be freed during `'g`, with the pointer that may free it later.
@@ -142,8 +142,8 @@ impl<T> Pool<T> {
             let state = newest.state();
             if may_step_back && state.is_empty() && !newest.older.load(Relaxed).is_null() {
                 self.step_back();
-            } else if let Some(index) = newest.vacancy(state) {
-                // SAFETY: we own the pool, and the newest segment is not covered.
+            } else if let Some(index) = newest.free_slot(state) {
+                // SAFETY: we own the pool, and the newest segment is not sealed.
                 unsafe { newest.link(state, index, value, stamp) };
                 return (newest, index);
             } else {
@@ -161,7 +161,7 @@ impl<T> Pool<T> {
         let new = full.get().successor(full.0);
         full.get().newer.store(new, SeqCst);
         self.newest.store(new, SeqCst);
-        if full.get().cover().is_spent() {
+        if full.get().seal().is_spent() {
             self.discard(&full, guard);
         }
     }
@@ -184,7 +184,7 @@ impl<T> Pool<T> {
         if let Some(older) = older().filter(|older| older.get().reopen(pushes)) {
             self.newest.store(older.0, SeqCst);
             older.get().newer.store(ptr::null_mut(), SeqCst);
-            // SAFETY: those were the two links to it. It is not covered, so nobody else retires it.
+            // SAFETY: those were the two links to it. It is not sealed, so nobody else retires it.
             unsafe { newest.retire(guard) };
         }
         self.end_sweep(guard);
@@ -202,19 +202,19 @@ impl<T> Pool<T> {
 
     /// An element that is no older than any that stays in the pool throughout the call.
     #[inline(always)]
-    pub(super) fn youngest<'g>(&'g self, guard: &'g Guard) -> Look<'g, T> {
+    pub(super) fn youngest<'g>(&'g self, guard: &'g Guard) -> Peek<'g, T> {
         let mut at = self.end(&self.newest, guard);
         let mut state = at.get().state();
         let pushes = at.get().pushes(state);
         loop {
             match state.youngest() {
-                Some(index) => match self.sight(&at, state, index) {
-                    Some(found) => return Look::Element(found),
+                Some(index) => match self.found(&at, state, index) {
+                    Some(found) => return Peek::Element(found),
                     None => state = state.without(index),
                 },
                 None => match Link::follow(&at.get().older, guard) {
                     Some(older) => (state, at) = (older.get().state(), older),
-                    None => return Look::Empty { pushes },
+                    None => return Peek::Empty { pushes },
                 },
             }
         }
@@ -226,16 +226,16 @@ impl<T> Pool<T> {
         &'g self,
         guard: &'g Guard,
         wanted: impl Fn(Interval) -> bool,
-    ) -> Look<'g, T> {
+    ) -> Peek<'g, T> {
         let mut at = self.end(&self.oldest, guard);
         let mut state = at.get().state();
         loop {
             if let Some(index) = state.oldest() {
-                match self.sight(&at, state, index) {
-                    Some(found) if wanted(found.stamp()) => return Look::Element(found),
+                match self.found(&at, state, index) {
+                    Some(found) if wanted(found.stamp()) => return Peek::Element(found),
                     _ => state = state.without(index),
                 }
-            } else if state.is_covered()
+            } else if state.is_sealed()
                 && let Some(newer) = Link::follow(&at.get().newer, guard)
             {
                 // The owner may have reopened this segment and refilled it since `state` was read,
@@ -248,7 +248,7 @@ impl<T> Pool<T> {
                 };
             } else {
                 let pushes = at.get().pushes(state);
-                return Look::Empty { pushes };
+                return Peek::Empty { pushes };
             }
         }
     }
@@ -259,11 +259,11 @@ impl<T> Pool<T> {
     }
 
     #[inline]
-    fn sight<'g>(&'g self, at: &Link<'g, T>, state: State, index: usize) -> Option<Found<'g, T>> {
+    fn found<'g>(&'g self, at: &Link<'g, T>, state: State, index: usize) -> Option<Found<'g, T>> {
         Some(Found {
             pool: self,
             segment: Link(at.0, PhantomData),
-            sighting: at.get().sight(state, index)?,
+            occupant: at.get().occupant(state, index)?,
         })
     }
 }
@@ -314,7 +314,7 @@ impl<T> Pool<T> {
     fn unlink(&self, spent: &Link<'_, T>, guard: &Guard) {
         let segment = spent.get();
         let older = Link::follow(&segment.older, guard);
-        let newer = Link::follow(&segment.newer, guard).expect("a spent segment is covered");
+        let newer = Link::follow(&segment.newer, guard).expect("a spent segment is sealed");
         let forward = older.as_ref().map_or(&self.oldest, |it| &it.get().newer);
         forward.store(newer.0, SeqCst);
         let older = older.map_or(ptr::null_mut(), |it| it.0);
@@ -327,18 +327,18 @@ impl<T> Pool<T> {
 impl<T> Found<'_, T> {
     #[inline]
     pub(super) fn stamp(&self) -> Interval {
-        self.sighting.stamp
+        self.occupant.stamp
     }
 
     #[inline]
     pub(super) fn earlier_pushes(&self) -> u64 {
-        self.sighting.earlier_pushes()
+        self.occupant.earlier_pushes()
     }
 
     /// The element, unless another thread took it first.
     #[inline(always)]
     pub(super) fn take(&self, guard: &Guard) -> Option<T> {
-        let (value, state) = self.sighting.take()?;
+        let (value, state) = self.occupant.take()?;
         if state.is_spent() {
             self.pool.discard(&self.segment, guard);
         }
@@ -386,10 +386,10 @@ mod tests {
         // SAFETY: this thread makes every push, one after another.
         let push = |n: u64| unsafe { pool.push_stamped(n, Interval::at(n)) };
         let take = |look| match look {
-            Look::Element(found) => found.take(guard),
-            Look::Empty { .. } => None,
+            Peek::Element(found) => found.take(guard),
+            Peek::Empty { .. } => None,
         };
-        // The first segment keeps one element and is covered by an empty one.
+        // The first segment keeps one element and is sealed by an empty one.
         (1..=5).for_each(push);
         (0..4).for_each(|_| _ = take(pool.youngest(guard)));
 

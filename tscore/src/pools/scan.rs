@@ -4,10 +4,10 @@
 //! slower on an AMD EPYC.
 
 use super::Pools;
-use super::pool::{Found, Look, Pool};
+use super::pool::{Found, Peek, Pool};
 use super::segment::{LAST_READING, UNSTAMPED};
 use crate::registry::Roster;
-use crate::sync::{Guard, scatter};
+use crate::sync::{Guard, random_below};
 use crate::{Clock, Interval};
 use std::fmt;
 
@@ -53,14 +53,14 @@ impl Scan {
             _ => clock.now().min(LAST_READING),
         };
         let (mut best, mut pushes) = (None::<Found<'s, T>>, 0);
-        for pool in circuit(roster).take(roster.len()) {
+        for pool in round_robin(roster).take(roster.len()) {
             match pool.youngest(&self.0) {
-                Look::Empty { pushes: count } => pushes += count,
-                Look::Element(found) if found.stamp().start() > began => {
+                Peek::Empty { pushes: count } => pushes += count,
+                Peek::Element(found) if found.stamp().start() > began => {
                     let eliminated = true;
                     return Search::Found(Candidate { found, eliminated });
                 }
-                Look::Element(found) => {
+                Peek::Element(found) => {
                     if (best.as_ref()).is_none_or(|best| best.stamp().precedes(found.stamp())) {
                         best = Some(found);
                     }
@@ -90,16 +90,16 @@ impl Scan {
         loop {
             let roster = self.roster(pools);
             let (mut best, mut pushes) = (None::<Found<'s, T>>, 0);
-            let (mut looks, mut looks_needed, mut last_blank) = (0, roster.len(), 0);
-            let mut circuit = circuit(roster);
+            let (mut looks, mut looks_needed, mut last_unstamped) = (0, roster.len(), 0);
+            let mut round_robin = round_robin(roster);
             while looks < looks_needed
-                && let Some(pool) = circuit.next()
+                && let Some(pool) = round_robin.next()
             {
                 looks += 1;
                 let found = match pool.oldest(&self.0, |_| true) {
-                    Look::Element(found) => found,
-                    Look::Empty { pushes: count } => {
-                        (pushes, last_blank) = (pushes + count, looks);
+                    Peek::Element(found) => found,
+                    Peek::Empty { pushes: count } => {
+                        (pushes, last_unstamped) = (pushes + count, looks);
                         continue;
                     }
                 };
@@ -108,10 +108,10 @@ impl Scan {
                     return Search::Found(found.into());
                 }
                 if (best.as_ref()).is_none_or(|best| stamp.precedes(best.stamp())) {
-                    (best, looks_needed) = (Some(found), last_blank + roster.len());
+                    (best, looks_needed) = (Some(found), last_unstamped + roster.len());
                 }
                 if stamp == UNSTAMPED {
-                    last_blank = looks;
+                    last_unstamped = looks;
                 }
             }
             if best.is_none() || roster.is_same(&pools.registry.roster(&self.0)) {
@@ -125,10 +125,10 @@ impl Scan {
     pub fn exactly<'s, T>(&'s self, pools: &'s Pools<T>, reading: u64) -> Option<Candidate<'s, T>> {
         let roster = self.roster(pools);
         let look = |pool: &'s Pool<T>| match pool.oldest(&self.0, |it| it.start() >= reading) {
-            Look::Element(found) if found.stamp().start() == reading => Some(found.into()),
+            Peek::Element(found) if found.stamp().start() == reading => Some(found.into()),
             _ => None,
         };
-        circuit(roster).take(roster.len()).find_map(look)
+        round_robin(roster).take(roster.len()).find_map(look)
     }
 
     /// Whether there was a moment during the call when none of `sides` held a stamped element.
@@ -159,15 +159,15 @@ impl Scan {
     #[inline]
     fn progress<T>(&self, rosters: &[Roster<'_, Pool<T>>]) -> Option<u64> {
         let gone = |pool: &Pool<T>| match pool.oldest(&self.0, |_| true) {
-            Look::Empty { pushes } => Some(pushes),
-            Look::Element(found) => (found.stamp() == UNSTAMPED).then(|| found.earlier_pushes()),
+            Peek::Empty { pushes } => Some(pushes),
+            Peek::Element(found) => (found.stamp() == UNSTAMPED).then(|| found.earlier_pushes()),
         };
         rosters.iter().flat_map(Roster::pools).map(gone).sum()
     }
 
     #[inline]
     fn roster<'s, T>(&'s self, pools: &'s Pools<T>) -> Roster<'s, Pool<T>> {
-        let is_spent = |pool: &Pool<T>| matches!(pool.youngest(&self.0), Look::Empty { .. });
+        let is_spent = |pool: &Pool<T>| matches!(pool.youngest(&self.0), Peek::Empty { .. });
         // SAFETY: an empty pool holds no `T`, so dropping it only frees memory.
         unsafe { pools.registry.pruned_roster(&self.0, is_spent) }
     }
@@ -194,9 +194,9 @@ impl Scan {
 
 /// The pools, round and round. It starts anywhere, so that threads break ties differently.
 #[inline]
-fn circuit<P>(roster: Roster<'_, P>) -> impl Iterator<Item = &P> {
+fn round_robin<P>(roster: Roster<'_, P>) -> impl Iterator<Item = &P> {
     let len = roster.len();
-    let mut index = if len > 1 { scatter(len) } else { 0 };
+    let mut index = if len > 1 { random_below(len) } else { 0 };
     std::iter::repeat_with(move || {
         index = if index + 1 < len { index + 1 } else { 0 };
         roster.pool(index)

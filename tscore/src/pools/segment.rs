@@ -29,24 +29,24 @@ pub(super) fn finite(stamp: Interval) -> Interval {
 }
 
 /// A state has a bit for each.
-const MOST_SLOTS: usize = if MODEL { 2 } else { 32 };
+const MAX_SLOTS: usize = if MODEL { 2 } else { 32 };
 const FIRST_SLOTS: usize = 4;
 /// Large elements get fewer slots, because an empty pool keeps one segment.
-const MOST_BYTES: usize = 8 << 10;
+const MAX_BYTES: usize = 8 << 10;
 
 /// A segment takes no more pushes than this, so the count in its state never wraps.
-const MOST_PUSHES: u64 = if MODEL { 5 } else { (1 << 31) - 1 };
+const MAX_PUSHES: u64 = if MODEL { 5 } else { (1 << 31) - 1 };
 
-/// The ticket of a slot that the owner may fill.
-const VACANT: u64 = 0;
+/// The sequence of a slot that the owner may fill.
+const FREE: u64 = 0;
 
-/// Bits 0 to 31: the live slots. Bit 32: covered. Bits 33 to 63: the pool's pushes since the
+/// Bits 0 to 31: the live slots. Bit 32: sealed. Bits 33 to 63: the pool's pushes since the
 /// segment was made, as of the segment's last use.
 #[derive(Clone, Copy)]
 pub(super) struct State(u64);
 
 impl State {
-    const COVERED: u64 = 1 << 32;
+    const SEALED: u64 = 1 << 32;
     const PUSH: u64 = 1 << 33;
 
     #[inline]
@@ -72,14 +72,14 @@ impl State {
 
     /// Whether the owner has moved on to a newer segment.
     #[inline]
-    pub(super) fn is_covered(self) -> bool {
-        self.0 & Self::COVERED != 0
+    pub(super) fn is_sealed(self) -> bool {
+        self.0 & Self::SEALED != 0
     }
 
-    /// Covered and empty. That is final, and the one thread that makes it so unlinks the segment.
+    /// Sealed and empty. That is final, and the one thread that makes it so unlinks the segment.
     #[inline]
     pub(super) fn is_spent(self) -> bool {
-        self.is_covered() && self.is_empty()
+        self.is_sealed() && self.is_empty()
     }
 
     #[inline]
@@ -100,7 +100,7 @@ impl State {
 
 struct Slot<T> {
     /// Which of the pool's pushes filled the slot, from 1. It tells one occupant from the next.
-    ticket: AtomicU64,
+    sequence: AtomicU64,
     start: AtomicU64,
     /// Written after `start`; until then it marks the element as unstamped.
     end: AtomicU64,
@@ -120,11 +120,11 @@ pub(super) struct Segment<T> {
 }
 
 /// An element that was live when a thread looked.
-pub(super) struct Sighting<'g, T> {
+pub(super) struct Occupant<'g, T> {
     segment: &'g Segment<T>,
     state: State,
     index: usize,
-    ticket: u64,
+    sequence: u64,
     pub(super) stamp: Interval,
 }
 
@@ -139,7 +139,7 @@ impl<T> Segment<T> {
     }
 
     fn allocate(len: usize, base: u64, older: *mut Self) -> *mut Self {
-        let len = len.min((MOST_BYTES / size_of::<Slot<T>>()).clamp(1, MOST_SLOTS));
+        let len = len.min((MAX_BYTES / size_of::<Slot<T>>()).clamp(1, MAX_SLOTS));
         let (layout, offset) = Self::layout(len);
         // SAFETY: the layout is not empty.
         let segment = unsafe { alloc::alloc(layout) }.cast::<Self>();
@@ -151,7 +151,7 @@ impl<T> Segment<T> {
         unsafe {
             let slots = segment.byte_add(offset).cast::<Slot<T>>();
             for slot in (0..len).map(|index| slots.add(index)) {
-                (&raw mut (*slot).ticket).write(AtomicU64::new(VACANT));
+                (&raw mut (*slot).sequence).write(AtomicU64::new(FREE));
                 (&raw mut (*slot).start).write(AtomicU64::new(0));
                 (&raw mut (*slot).end).write(AtomicU64::new(0));
             }
@@ -186,7 +186,7 @@ impl<T> Segment<T> {
     fn layout(len: usize) -> (Layout, usize) {
         Layout::array::<Slot<T>>(len)
             .and_then(|slots| Layout::new::<Self>().extend(slots))
-            .expect("a segment is little more than one element or `MOST_BYTES`")
+            .expect("a segment is little more than one element or `MAX_BYTES`")
     }
 
     pub(super) fn bytes(&self) -> usize {
@@ -214,28 +214,28 @@ impl<T> Segment<T> {
 
     /// A slot for the next push. It passes over those whose takers are still reading.
     #[inline]
-    pub(super) fn vacancy(&self, state: State) -> Option<usize> {
-        if state.pushes() == MOST_PUSHES {
+    pub(super) fn free_slot(&self, state: State) -> Option<usize> {
+        if state.pushes() == MAX_PUSHES {
             return None;
         }
         // Ordering: pairs with the store in `take`, so that the taker's read precedes our write.
-        (state.top()..self.slots.len()).find(|&at| self.slots()[at].ticket.load(Acquire) == VACANT)
+        (state.top()..self.slots.len()).find(|&at| self.slots()[at].sequence.load(Acquire) == FREE)
     }
 
     /// Puts an element in the segment.
     ///
     /// # Safety
     ///
-    /// The caller owns the pool, the segment is not covered, and `vacancy(state)` gave `index`
+    /// The caller owns the pool, the segment is not sealed, and `free_slot(state)` gave `index`
     /// since the last link.
     #[inline]
     pub(super) unsafe fn link(&self, state: State, index: usize, value: T, stamp: Interval) {
         let slot = &self.slots()[index];
-        // SAFETY: the slot is vacant, and only the owner fills slots.
+        // SAFETY: the slot is free, and only the owner fills slots.
         unsafe { slot.value.get().cast::<T>().write(value) };
-        // Ordering: these pair with the loads in `sight`. Who sees a word of the new stamp also
-        // sees the new ticket, and so never mixes two occupants.
-        slot.ticket.store(self.pushes(state) + 1, Release);
+        // Ordering: these pair with the loads in `occupant`. Who sees a word of the new stamp also
+        // sees the new sequence, and so never mixes two occupants.
+        slot.sequence.store(self.pushes(state) + 1, Release);
         slot.start.store(stamp.start(), Release);
         slot.end.store(stamp.end(), Release);
         self.state.fetch_add(State::PUSH | 1 << index, SeqCst);
@@ -251,34 +251,34 @@ impl<T> Segment<T> {
 
     /// The element that `state` shows at `index`, unless it has left since.
     #[inline]
-    pub(super) fn sight(&self, state: State, index: usize) -> Option<Sighting<'_, T>> {
+    pub(super) fn occupant(&self, state: State, index: usize) -> Option<Occupant<'_, T>> {
         let slot = &self.slots()[index];
         let stamp = match slot.end.load(SeqCst) {
             u64::MAX => UNSTAMPED,
             end => Interval::new(slot.start.load(Acquire), end),
         };
-        let ticket = slot.ticket.load(Acquire);
-        (ticket != VACANT && ticket <= self.pushes(state)).then_some(Sighting {
+        let sequence = slot.sequence.load(Acquire);
+        (sequence != FREE && sequence <= self.pushes(state)).then_some(Occupant {
             segment: self,
             state,
             index,
-            ticket,
+            sequence,
             stamp,
         })
     }
 
     /// Ends the owner's use of the segment, and returns the new state.
-    pub(super) fn cover(&self) -> State {
-        State(self.state.fetch_or(State::COVERED, SeqCst) | State::COVERED)
+    pub(super) fn seal(&self) -> State {
+        State(self.state.fetch_or(State::SEALED, SeqCst) | State::SEALED)
     }
 
-    /// Whether the owner should go back to this covered segment: it holds elements, and half of it
+    /// Whether the owner should go back to this sealed segment: it holds elements, and half of it
     /// is free. Asking for half keeps a stack that wavers at the boundary from allocating each time.
     pub(super) fn is_worth_reopening(&self, state: State, pushes: u64) -> bool {
-        !state.is_empty() && state.top() <= self.slots.len() / 2 && pushes - self.base < MOST_PUSHES
+        !state.is_empty() && state.top() <= self.slots.len() / 2 && pushes - self.base < MAX_PUSHES
     }
 
-    /// Undoes `cover`, if that is worth it, for a pool that has linked `pushes` elements.
+    /// Undoes `seal`, if that is worth it, for a pool that has linked `pushes` elements.
     pub(super) fn reopen(&self, pushes: u64) -> bool {
         let reopened = |word| {
             let state = State(word);
@@ -298,11 +298,11 @@ impl<T> Segment<T> {
     }
 }
 
-impl<T> Sighting<'_, T> {
+impl<T> Occupant<'_, T> {
     /// How many pushes the pool had before this element's.
     #[inline]
     pub(super) fn earlier_pushes(&self) -> u64 {
-        self.ticket - 1
+        self.sequence - 1
     }
 
     /// The element and the state that taking it left, unless another thread took it first.
@@ -318,18 +318,18 @@ impl<T> Sighting<'_, T> {
             SeqCst,
         ) {
             state = State(word);
-            if state.live() & 1 << self.index == 0 || slot.ticket.load(Acquire) != self.ticket {
+            if state.live() & 1 << self.index == 0 || slot.sequence.load(Acquire) != self.sequence {
                 return None;
             }
             backoff.spin();
         }
         // SAFETY: we cleared the bit that the link set after it wrote the value, so the value is
-        // there and ours alone. The owner keeps off the slot until it is marked vacant.
+        // there and ours alone. The owner keeps off the slot until it is marked free.
         let value = unsafe { slot.value.get().cast::<T>().read() };
         // Not marking it saves taking the cache line from the owner. It costs the use of the slot,
         // but only if the segment is reopened, as a queue's never is.
-        if !(state.is_covered() && state.youngest() > Some(self.index)) {
-            slot.ticket.store(VACANT, Release);
+        if !(state.is_sealed() && state.youngest() > Some(self.index)) {
+            slot.sequence.store(FREE, Release);
         }
         Some((value, state.without(self.index)))
     }

@@ -191,7 +191,7 @@ const fn push(value: u32) -> Step {
 #[test]
 fn a_stack_that_stamps_before_it_links_is_caught() {
     let threads: [&[_]; 2] = [&[push(1), push(2)], &[push(3), Step::Pop(End::Right)]];
-    only_the_wrong_one_is_caught(Kind::HastyStack, Kind::Stack, &threads);
+    only_the_wrong_one_is_caught(Kind::StampFirstStack, Kind::Stack, &threads);
 }
 
 /// The program of the thesis's Figure 6.3.

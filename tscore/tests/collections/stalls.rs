@@ -139,7 +139,7 @@ fn a_stack_that_stamps_before_it_links_is_caught() {
     let _watchdog = watchdog();
     // The fault shows only if two ties fall a certain way, and ties fall at random.
     let is_ever_wrong = |kind| (0..300).any(|_| !figure_1_5(kind).is_linearizable());
-    assert!(is_ever_wrong(Kind::HastyStack));
+    assert!(is_ever_wrong(Kind::StampFirstStack));
     assert!(!is_ever_wrong(Kind::Stack));
 }
 

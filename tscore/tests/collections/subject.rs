@@ -24,7 +24,7 @@ pub(crate) enum Kind {
     Cts,
     Rts,
     /// A stack that stamps before it links, which is wrong.
-    HastyStack,
+    StampFirstStack,
 }
 
 /// The collections that are linearizable and lock-free, and take any clock.
@@ -42,7 +42,7 @@ impl Kind {
     pub(crate) fn pop_ends(self) -> &'static [End] {
         match self {
             Self::Deque => &[End::Left, End::Right],
-            Self::Stack | Self::HastyStack => &[End::Right],
+            Self::Stack | Self::StampFirstStack => &[End::Right],
             Self::Queue | Self::Cts | Self::Rts => &[End::Left],
         }
     }
@@ -54,7 +54,7 @@ impl Kind {
             Self::Deque => Subject::Deque(TsDeque::with_clock(clock)),
             Self::Cts => Subject::Cts(Box::default()),
             Self::Rts => Subject::Rts(Box::default()),
-            Self::HastyStack => Subject::HastyStack(Pools::new(), clock),
+            Self::StampFirstStack => Subject::StampFirstStack(Pools::new(), clock),
         }
     }
 
@@ -70,7 +70,7 @@ pub(crate) enum Subject<T> {
     Deque(TsDeque<T, AnyClock>),
     Cts(Box<CtsQueue<T>>),
     Rts(Box<RtsQueue<T>>),
-    HastyStack(Pools<T>, AnyClock),
+    StampFirstStack(Pools<T>, AnyClock),
 }
 
 impl<T> Subject<T> {
@@ -82,7 +82,7 @@ impl<T> Subject<T> {
             Self::Deque(deque) => deque.push_right(value),
             Self::Cts(queue) => queue.push(value),
             Self::Rts(queue) => queue.push(value),
-            Self::HastyStack(pools, clock) => pools.stamp_then_link(value, || clock.stamp()),
+            Self::StampFirstStack(pools, clock) => pools.stamp_then_link(value, || clock.stamp()),
         }
     }
 
@@ -94,7 +94,7 @@ impl<T> Subject<T> {
             Self::Deque(deque) => deque.pop_right(),
             Self::Cts(queue) => Some(queue.pop_blocking()),
             Self::Rts(queue) => queue.pop_relaxed(),
-            Self::HastyStack(pools, clock) => {
+            Self::StampFirstStack(pools, clock) => {
                 pools::remove(pools, &mut Counts::default(), |scan, pools| {
                     scan.youngest(pools, clock).into()
                 })
@@ -109,7 +109,7 @@ impl<T> Subject<T> {
             Self::Deque(deque) => deque.is_empty(),
             Self::Cts(queue) => queue.is_empty(),
             Self::Rts(queue) => queue.is_empty(),
-            Self::HastyStack(pools, _) => pools::are_empty([pools]),
+            Self::StampFirstStack(pools, _) => pools::are_empty([pools]),
         }
     }
 }

@@ -15,14 +15,14 @@ use super::collection::{Caller, Collection, Element};
 
 /// One thread's share. A thread that has both kinds of operation takes them in turn.
 #[derive(Clone, Debug)]
-pub(super) struct Role {
+pub(super) struct Share {
     pub(super) inserts: Range<Element>,
     pub(super) removes: usize,
 }
 
 /// How each thread goes about its share.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Manner {
+pub(super) struct Options {
     /// The busy wait after each operation.
     pub(super) pause: Duration,
     /// Whether to note when each operation is called, which is too slow for a timed run.
@@ -41,38 +41,45 @@ pub(super) struct Report {
     pub(super) removed_at: Vec<Instant>,
 }
 
-/// Runs each role on a thread of its own.
+/// Runs each share on a thread of its own.
 pub(super) fn run<C: Collection>(
     collection: &C,
-    roles: &[Role],
-    manner: Manner,
+    shares: &[Share],
+    options: Options,
 ) -> Result<Vec<Report>> {
-    let producers = roles.iter().filter(|role| !role.inserts.is_empty());
-    let crew = Crew {
-        manner,
-        absent: CachePadded::new(roles.len().into()),
+    let producers = shares.iter().filter(|share| !share.inserts.is_empty());
+    let phase = Phase {
+        options,
+        not_started: CachePadded::new(shares.len().into()),
         producing: CachePadded::new(producers.count().into()),
     };
-    crew.run(roles, &|index| crew.work(collection, index, &roles[index]))
+    phase.run(shares, &|index| {
+        phase.work(collection, index, &shares[index])
+    })
 }
 
-struct Crew {
-    manner: Manner,
+/// What the threads that run at the same time have in common.
+struct Phase {
+    options: Options,
     /// Threads that have yet to reach the start.
-    absent: CachePadded<AtomicUsize>,
+    not_started: CachePadded<AtomicUsize>,
     /// Threads that may still insert.
     producing: CachePadded<AtomicUsize>,
 }
 
-impl Crew {
-    fn run(&self, roles: &[Role], work: &(dyn Fn(usize) -> Report + Sync)) -> Result<Vec<Report>> {
+impl Phase {
+    fn run(
+        &self,
+        shares: &[Share],
+        work: &(dyn Fn(usize) -> Report + Sync),
+    ) -> Result<Vec<Report>> {
         thread::scope(|scope| {
-            let spawn = |(index, role)| {
+            let spawn = |(index, share)| {
                 let spawned = thread::Builder::new().spawn_scoped(scope, move || work(index));
                 // The others must not wait for a thread that does not exist.
-                spawned.inspect_err(|_| drop(self.arrive(role)))
+                spawned.inspect_err(|_| drop(self.arrive(share)))
             };
-            let threads: Vec<_> = roles.iter().enumerate().map(spawn).collect();
+            let threads: Vec<_> = shares.iter().enumerate().map(spawn).collect();
             let join = |spawned: std::io::Result<thread::ScopedJoinHandle<Report>>| {
                 let outcome = spawned.context("cannot start a thread")?.join();
                 outcome.map_err(|_| anyhow!("a thread panicked"))
@@ -82,33 +89,33 @@ impl Crew {
         })
     }
 
-    fn arrive(&self, role: &Role) -> Option<Producing<'_>> {
-        self.absent.fetch_sub(1, Relaxed);
-        (!role.inserts.is_empty()).then(|| Producing(&self.producing))
+    fn arrive(&self, share: &Share) -> Option<Producing<'_>> {
+        self.not_started.fetch_sub(1, Relaxed);
+        (!share.inserts.is_empty()).then(|| Producing(&self.producing))
     }
 
-    fn work<C: Collection>(&self, collection: &C, index: usize, role: &Role) -> Report {
-        let Manner { pause, traced } = self.manner;
+    fn work<C: Collection>(&self, collection: &C, index: usize, share: &Share) -> Report {
+        let Options { pause, traced } = self.options;
         let mut caller = Caller::new(index);
-        let mut removed = touched(role.removes, 1);
+        let mut removed = touched(share.removes, 1);
         let now = Instant::now();
-        let mut inserted_at = touched(if traced { role.inserts.len() } else { 0 }, (0, now));
-        let mut removed_at = touched(if traced { role.removes } else { 0 }, now);
+        let mut inserted_at = touched(if traced { share.inserts.len() } else { 0 }, (0, now));
+        let mut removed_at = touched(if traced { share.removes } else { 0 }, now);
 
-        let _producing = self.arrive(role);
-        while self.absent.load(Relaxed) > 0 {
+        let _producing = self.arrive(share);
+        while self.not_started.load(Relaxed) > 0 {
             thread::yield_now();
         }
         let start = Instant::now();
-        let mut inserts = role.inserts.clone();
-        while !inserts.is_empty() || removed.len() < role.removes {
+        let mut inserts = share.inserts.clone();
+        while !inserts.is_empty() || removed.len() < share.removes {
             if let Some(element) = inserts.next() {
                 inserted_at.extend(traced.then(|| (element, Instant::now())));
                 collection.insert(&mut caller, element);
                 busy_wait(pause);
             }
-            if removed.len() < role.removes {
-                let alone = !role.inserts.is_empty();
+            if removed.len() < share.removes {
+                let alone = !share.inserts.is_empty();
                 let Some((element, called_at)) = self.remove(collection, &mut caller, alone) else {
                     break;
                 };
@@ -136,9 +143,9 @@ impl Crew {
         let backoff = Backoff::new();
         let mut last_try = alone;
         loop {
-            let called_at = self.manner.traced.then(Instant::now);
+            let called_at = self.options.traced.then(Instant::now);
             let found = collection.remove(caller);
-            busy_wait(self.manner.pause);
+            busy_wait(self.options.pause);
             if found.is_some() || last_try {
                 return found.map(|element| (element, called_at));
             }
@@ -150,7 +157,7 @@ impl Crew {
     }
 }
 
-/// Signs a producer off, also if it panics.
+/// Counts a producer as finished when dropped, also if it panics.
 struct Producing<'a>(&'a AtomicUsize);
 
 impl Drop for Producing<'_> {
