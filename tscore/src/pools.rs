@@ -16,6 +16,7 @@
 //! assert_eq!(oldest, Some('a'));
 //! ```
 
+mod chain;
 #[cfg(test)]
 mod cost;
 mod pool;

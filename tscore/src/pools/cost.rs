@@ -14,6 +14,13 @@ pub(super) fn count_visit() {
     VISITS.set(VISITS.get() + 1);
 }
 
+/// How many times `work` visits a segment.
+pub(super) fn visits(work: impl FnOnce()) -> u64 {
+    let before = VISITS.get();
+    work();
+    VISITS.get() - before
+}
+
 #[derive(Default)]
 struct Both {
     pools: Pools<u8>,
@@ -46,13 +53,8 @@ impl Both {
             &|| assert!(self.pop_oldest().is_some()),
             &|| _ = are_empty([&self.pools]),
         ];
-        let cost = |operation: &&dyn Fn()| {
-            VISITS.set(0);
-            operation();
-            VISITS.get()
-        };
         let runs = operations.iter().flat_map(|operation| [operation; 500]);
-        runs.map(cost).max().unwrap()
+        runs.map(visits).max().unwrap()
     }
 }
 

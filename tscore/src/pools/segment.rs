@@ -8,7 +8,7 @@
 //! for linearizability need one order of them all, across pools and with the clock.
 
 use crate::Interval;
-use crate::sync::{Acquire, AtomicPtr, AtomicU64, MODEL, Release, SeqCst};
+use crate::sync::{Acquire, AtomicBool, AtomicPtr, AtomicU64, MODEL, Relaxed, Release, SeqCst};
 use crossbeam_utils::Backoff;
 use std::alloc::{self, Layout};
 use std::cell::UnsafeCell;
@@ -76,7 +76,7 @@ impl State {
         self.0 & Self::SEALED != 0
     }
 
-    /// Sealed and empty. That is final, and the one thread that makes it so unlinks the segment.
+    /// Sealed and empty. That is final, and the segment may be unlinked.
     #[inline]
     pub(super) fn is_spent(self) -> bool {
         self.is_sealed() && self.is_empty()
@@ -115,8 +115,7 @@ pub(super) struct Segment<T> {
     slots: *const [Slot<T>],
     pub(super) older: AtomicPtr<Self>,
     pub(super) newer: AtomicPtr<Self>,
-    /// The next segment that waits to be unlinked.
-    pub(super) next_spent: AtomicPtr<Self>,
+    pub(super) is_unlinked: AtomicBool,
 }
 
 /// An element that was live when a thread looked.
@@ -161,7 +160,7 @@ impl<T> Segment<T> {
                 slots: ptr::slice_from_raw_parts(slots, len),
                 older: AtomicPtr::new(older),
                 newer: AtomicPtr::default(),
-                next_spent: AtomicPtr::default(),
+                is_unlinked: AtomicBool::new(false),
             });
         }
         segment
@@ -187,6 +186,11 @@ impl<T> Segment<T> {
         Layout::array::<Slot<T>>(len)
             .and_then(|slots| Layout::new::<Self>().extend(slots))
             .expect("a segment is little more than one element or `MAX_BYTES`")
+    }
+
+    /// Differs between any two segments of a pool, since each takes a push before the next is made.
+    pub(super) fn id(&self) -> u64 {
+        self.base
     }
 
     pub(super) fn bytes(&self) -> usize {
@@ -267,32 +271,41 @@ impl<T> Segment<T> {
         })
     }
 
-    /// Ends the owner's use of the segment, and returns the new state.
-    pub(super) fn seal(&self) -> State {
-        State(self.state.fetch_or(State::SEALED, SeqCst) | State::SEALED)
+    /// Ends the owner's use of the segment.
+    pub(super) fn seal(&self) {
+        self.state.fetch_or(State::SEALED, SeqCst);
     }
 
-    /// Whether the owner should go back to this sealed segment: it holds elements, and half of it
-    /// is free. Asking for half keeps a stack that wavers at the boundary from allocating each time.
-    pub(super) fn is_worth_reopening(&self, state: State, pushes: u64) -> bool {
-        !state.is_empty() && state.top() <= self.slots.len() / 2 && pushes - self.base < MAX_PUSHES
+    /// Seals the segment if it holds an element, and says whether it did. It takes a pointer because
+    /// other threads may free a sealed segment before the call returns.
+    ///
+    /// # Safety
+    ///
+    /// `segment` stays allocated until it is sealed.
+    pub(super) unsafe fn seal_unless_empty(segment: *const Self) -> bool {
+        let sealed = |word| (!State(word).is_empty()).then_some(word | State::SEALED);
+        // SAFETY: the caller's promise. An exchange that succeeds is the last access.
+        unsafe { (*segment).state.fetch_update(SeqCst, SeqCst, sealed) }.is_ok()
     }
 
-    /// Undoes `seal`, if that is worth it, for a pool that has linked `pushes` elements.
+    /// Undoes `seal`, for a pool that has linked `pushes` elements, if the segment holds an element
+    /// and its upper half is free. With less room, a stack that wavers at the boundary between two
+    /// segments would allocate each time.
     pub(super) fn reopen(&self, pushes: u64) -> bool {
+        let pushes = pushes - self.base;
         let reopened = |word| {
             let state = State(word);
-            (self.is_worth_reopening(state, pushes))
-                .then(|| (pushes - self.base) * State::PUSH + u64::from(state.live()))
+            (!state.is_empty() && state.top() <= self.slots.len() / 2 && pushes < MAX_PUSHES)
+                .then(|| pushes * State::PUSH + u64::from(state.live()))
         };
         self.state.fetch_update(SeqCst, SeqCst, reopened).is_ok()
     }
 
     /// Takes the oldest element, with no other thread about.
     pub(super) fn take_leftover(&mut self) -> Option<T> {
-        let state = State(*self.state.get_mut());
+        let state = State(self.state.load(Relaxed));
         let index = state.oldest()?;
-        *self.state.get_mut() = state.without(index).0;
+        self.state.store(state.without(index).0, Relaxed);
         // SAFETY: the slot was live, so it holds a value, and it is not any longer.
         Some(unsafe { self.slots()[index].value.get().cast::<T>().read() })
     }

@@ -49,12 +49,12 @@ impl Guard {
 
 impl Drop for Guard {
     fn drop(&mut self) {
-        COLLECTOR.with_borrow_mut(|collector| {
+        let expired: Vec<_> = COLLECTOR.with_borrow_mut(|collector| {
             collector.pins.remove(&self.0);
             let oldest_pin = collector.pins.first().copied().unwrap_or(u64::MAX);
-            while let Some((_, work)) = collector.garbage.pop_front_if(|it| it.0 < oldest_pin) {
-                work();
-            }
+            std::iter::from_fn(|| collector.garbage.pop_front_if(|it| it.0 < oldest_pin)).collect()
         });
+        // Not within the borrow, because the work may switch threads.
+        expired.into_iter().for_each(|(_, work)| work());
     }
 }

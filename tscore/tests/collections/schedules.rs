@@ -237,7 +237,7 @@ fn blocked_pops_are_woken() {
     assert_eq!(violations_of(Kind::Cts, &threads), 0);
 }
 
-/// Many segments come and go in one pool, so that sweepers meet one another and the owner.
+/// Many segments come and go in one pool, so that unlinks meet one another and the owner.
 #[test]
 fn elements_survive_races_on_the_chain() {
     explore(Search::as_set(), || {
