@@ -1,9 +1,12 @@
 //! Cheap readings of time, for stamps that steer preference and decide nothing else.
 
+mod calibrated;
+
 use crate::counter::Counter;
+use calibrated::Calibrated;
 use std::fmt::Debug;
-use std::sync::LazyLock;
-use std::time::{Duration, Instant};
+use std::sync::{LazyLock, OnceLock};
+use std::time::Instant;
 
 /// Nanoseconds since some fixed moment.
 ///
@@ -16,17 +19,15 @@ pub trait TimeSource: Debug + Send + Sync {
 
 /// The machine's time: the hardware counter where it is invariant and the kernel keeps time by
 /// it, [`Instant`] elsewhere.
+///
+/// A suspend can reset that counter. If it is found to have jumped back, readings go on from where
+/// they were, by `Instant` from then on. A jump forward shows as time that has passed.
 #[derive(Clone, Copy, Debug)]
 pub struct MachineTime(Source);
 
 #[derive(Clone, Copy, Debug)]
 enum Source {
-    Hardware {
-        counter: Counter,
-        origin: u64,
-        /// Nanoseconds in a tick, with 32 fractional bits.
-        tick: u64,
-    },
+    Hardware(Counter, &'static Calibrated),
     Portable {
         origin: Instant,
     },
@@ -34,14 +35,18 @@ enum Source {
     Absent,
 }
 
-/// Each end of the calibration is known to about 50 ns, so the rate is right to about 0.1%.
-const CALIBRATION: Duration = Duration::from_micros(100);
-
 impl MachineTime {
     /// The process's clock. The first call spends about 100 µs measuring the counter's rate.
     pub fn new() -> Self {
+        static CALIBRATED: OnceLock<Calibrated> = OnceLock::new();
         static SHARED: LazyLock<MachineTime> = LazyLock::new(|| {
-            Counter::trusted().map_or_else(MachineTime::portable, MachineTime::calibrated)
+            if let Some(counter) = Counter::trusted()
+                && let Some(time) = Calibrated::new(|| counter.read())
+            {
+                MachineTime(Source::Hardware(counter, CALIBRATED.get_or_init(|| time)))
+            } else {
+                MachineTime::portable()
+            }
         });
         *SHARED
     }
@@ -53,33 +58,6 @@ impl MachineTime {
         let origin = Instant::now();
         Self(Source::Portable { origin })
     }
-
-    fn calibrated(counter: Counter) -> Self {
-        let (origin, began) = paired_reading(counter);
-        while began.elapsed() < CALIBRATION {
-            std::hint::spin_loop();
-        }
-        let (last, ended) = paired_reading(counter);
-        let ticks = u128::from(last.saturating_sub(origin));
-        match ((ended - began).as_nanos() << 32).checked_div(ticks) {
-            Some(tick) => Self(Source::Hardware {
-                counter,
-                origin,
-                tick: tick as u64,
-            }),
-            None => Self::portable(),
-        }
-    }
-}
-
-/// Both clocks at one moment. The tightest of several tries discards those that were preempted.
-fn paired_reading(counter: Counter) -> (u64, Instant) {
-    let attempt = |_| {
-        let (before, instant, after) = (counter.read(), Instant::now(), counter.read());
-        (after.abs_diff(before), before.midpoint(after), instant)
-    };
-    let (_, ticks, instant) = (0..8).map(attempt).min().expect("the range is not empty");
-    (ticks, instant)
 }
 
 impl Default for MachineTime {
@@ -92,14 +70,7 @@ impl TimeSource for MachineTime {
     #[inline]
     fn now(&self) -> u64 {
         match self.0 {
-            Source::Hardware {
-                counter,
-                origin,
-                tick,
-            } => {
-                let ticks = counter.read().saturating_sub(origin);
-                ((u128::from(ticks) * u128::from(tick)) >> 32) as u64
-            }
+            Source::Hardware(counter, time) => time.now(|| counter.read()),
             Source::Portable { origin } => origin.elapsed().as_nanos() as u64,
             Source::Absent => 0,
         }
@@ -109,6 +80,7 @@ impl TimeSource for MachineTime {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use std::time::Duration;
 
     #[test]
     fn both_sources_count_nanoseconds() {

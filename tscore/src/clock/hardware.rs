@@ -32,7 +32,11 @@ impl<F: Clock> Source<F> {
 /// Stamps with one reading of the processor's counter, and so shares no memory between threads.
 ///
 /// The counter is used on x86-64 Linux, if it is invariant and the kernel keeps time by it.
-/// Everywhere else this is an [`AtomicClock`].
+/// Everywhere else this is an [`AtomicClock`]. That is decided once for the process.
+///
+/// A suspend can reset the counter. A collection may then misorder its elements, until those from
+/// before the suspend have been removed. It loses none. Where that matters, use a
+/// [`CasClock`].
 #[derive(Debug)]
 pub struct HardwareClock(Source<AtomicClock>);
 
@@ -72,6 +76,7 @@ impl Clock for HardwareClock {
 /// Stamps with two readings of the processor's counter, a delay apart.
 ///
 /// Where [`HardwareClock`] does not use the counter, this is a [`CasClock`] with the same delay.
+/// Where it does, a suspend affects both alike.
 #[derive(Debug)]
 pub struct IntervalClock {
     source: Source<CasClock>,

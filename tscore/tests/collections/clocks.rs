@@ -1,11 +1,13 @@
 //! The promises of the `Clock` trait.
 
 use crate::subject::{AnyClock, CLOCKS, End, KINDS};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Barrier, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
 use testkit::{in_own_process, watchdog};
-use tscore::{CasClock, Clock, Interval, IntervalClock, StutterClock};
+use tscore::{AtomicClock, CasClock, Clock, Interval, IntervalClock, StutterClock};
+use tsqueue::TsQueue;
 
 #[test]
 fn stamps_follow_the_order_of_events_across_threads() {
@@ -57,6 +59,53 @@ fn the_stutter_clock_remembers_threads_that_have_ended() {
         let later = clock.stamp();
         assert!(stamps.iter().all(|stamp| stamp.precedes(later)));
     });
+}
+
+/// Reads far ahead until it is reset, as the processor's counter may be by a suspend.
+#[derive(Default)]
+struct Resettable {
+    clock: AtomicClock,
+    is_reset: AtomicBool,
+}
+
+impl Resettable {
+    fn lead(&self) -> u64 {
+        if self.is_reset.load(SeqCst) {
+            0
+        } else {
+            1 << 40
+        }
+    }
+}
+
+impl Clock for Resettable {
+    fn stamp(&self) -> Interval {
+        Interval::at(self.clock.stamp().start() + self.lead())
+    }
+
+    fn now(&self) -> u64 {
+        self.clock.now() + self.lead()
+    }
+}
+
+#[test]
+fn order_is_back_once_the_elements_from_before_a_reset_have_left() {
+    let _watchdog = watchdog();
+    let clock = Resettable::default();
+    let queue = TsQueue::with_clock(&clock);
+    // Every other value goes to another thread's pool.
+    let push = |value: u32| match value % 2 {
+        0 => queue.push(value),
+        _ => thread::scope(|scope| _ = scope.spawn(|| queue.push(value))),
+    };
+    (0..10).for_each(push);
+    clock.is_reset.store(true, SeqCst);
+    (10..20).for_each(push);
+    let mut across = Vec::from_iter(std::iter::from_fn(|| queue.pop()));
+    across.sort_unstable();
+    assert_eq!(across, Vec::from_iter(0..20));
+    (20..30).for_each(push);
+    assert!(queue.into_iter().eq(20..30));
 }
 
 struct Broken;
