@@ -1,15 +1,9 @@
 //! The cooperative queue, whose pops never compete for an element.
 
+use crate::sleepers::Sleepers;
 use std::fmt;
-use std::sync::PoisonError;
-use std::sync::atomic::Ordering::SeqCst;
 use tscore::pools::{self, Choice, Pools};
 use tscore::{AtomicClock, Clock, Counts};
-
-#[cfg(ts_shuttle)]
-use shuttle::sync::{Condvar, Mutex, atomic::AtomicUsize};
-#[cfg(not(ts_shuttle))]
-use std::sync::{Condvar, Mutex, atomic::AtomicUsize};
 
 /// A linearizable queue whose pop **blocks** until it has an element.
 ///
@@ -28,12 +22,7 @@ pub struct CtsQueue<T> {
     pools: Pools<T>,
     pushes: AtomicClock,
     pops: AtomicClock,
-    /// Ordering: a pop counts itself and then searches, and a push links and then reads the count.
-    /// All four are `SeqCst`, so one of the two sees the other.
-    sleepers: AtomicUsize,
-    /// Held from a sleeper's last search until it waits, so that no notice falls in between.
-    lock: Mutex<()>,
-    pushed: Condvar,
+    sleepers: Sleepers,
 }
 
 impl<T> CtsQueue<T> {
@@ -43,20 +32,20 @@ impl<T> CtsQueue<T> {
             pools: Pools::new(),
             pushes: AtomicClock::new(),
             pops: AtomicClock::new(),
-            sleepers: AtomicUsize::new(0),
-            lock: Mutex::new(()),
-            pushed: Condvar::new(),
+            sleepers: Sleepers::default(),
         }
     }
 
     /// Adds an element at the back.
     #[inline]
     pub fn push(&self, value: T) {
-        self.pools.stamp_then_link(value, || self.pushes.stamp());
-        if self.sleepers.load(SeqCst) > 0 {
-            drop(self.lock.lock());
-            self.pushed.notify_all();
-        }
+        let mut number = 0;
+        self.pools.stamp_then_link(value, || {
+            let stamp = self.pushes.stamp();
+            number = stamp.start();
+            stamp
+        });
+        self.sleepers.wake(number);
     }
 
     /// Removes the element at the front. If there is none it sleeps until there is, maybe for ever.
@@ -76,7 +65,7 @@ impl<T> CtsQueue<T> {
             }
             // Spinning gives a controlled schedule nothing new to explore.
             if backoff.is_completed() || cfg!(ts_shuttle) {
-                return self.sleep_for(number, counts);
+                return (self.sleepers).sleep_until(number, || self.take(number, counts));
             }
             backoff.snooze();
         }
@@ -101,19 +90,6 @@ impl<T> CtsQueue<T> {
         counts.retries += u64::from(value.is_none());
         value
     }
-
-    #[cold]
-    fn sleep_for(&self, number: u64, counts: &mut Counts) -> T {
-        self.sleepers.fetch_add(1, SeqCst);
-        let mut lock = self.lock.lock().unwrap_or_else(PoisonError::into_inner);
-        loop {
-            if let Some(value) = self.take(number, counts) {
-                self.sleepers.fetch_sub(1, SeqCst);
-                return value;
-            }
-            lock = (self.pushed.wait(lock)).unwrap_or_else(PoisonError::into_inner);
-        }
-    }
 }
 
 impl<T> Default for CtsQueue<T> {
@@ -125,5 +101,37 @@ impl<T> Default for CtsQueue<T> {
 impl<T> fmt::Debug for CtsQueue<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("CtsQueue").finish_non_exhaustive()
+    }
+}
+
+#[cfg(all(test, not(ts_shuttle)))]
+mod tests {
+    use super::*;
+    use std::sync::mpsc;
+    use std::thread;
+
+    /// A pop that is woken in vain scans in vain, and counts that as a retry.
+    #[test]
+    fn a_push_wakes_only_the_pop_whose_turn_it_is() {
+        const POPS: usize = 200;
+        let _watchdog = testkit::watchdog();
+        let (queue, (done, finished)) = (CtsQueue::new(), mpsc::channel());
+        let pop = || {
+            let mut counts = Counts::default();
+            queue.pop_blocking_counted(&mut counts);
+            done.send(counts.retries).unwrap();
+        };
+        let retries: Vec<_> = thread::scope(|scope| {
+            (0..POPS).for_each(|_| _ = scope.spawn(pop));
+            testkit::wait_until(|| queue.sleepers.len() == POPS);
+            let push = |_| {
+                queue.push(());
+                finished.recv().unwrap()
+            };
+            (0..POPS).map(push).collect()
+        });
+        // The first pop to be served has only spun. Waking all would add a hundred to the mean.
+        let mean = retries.iter().sum::<u64>() / POPS as u64;
+        assert!(mean <= retries[0] + 2, "{mean} against {}", retries[0]);
     }
 }

@@ -14,6 +14,7 @@
 
 mod cts;
 mod rts;
+mod sleepers;
 mod ts;
 
 pub use cts::CtsQueue;
