@@ -10,10 +10,12 @@ mod counter;
 #[doc(hidden)]
 pub mod epoch;
 mod interval;
+mod once_box;
+mod per_thread;
 pub mod pools;
-mod reclaim;
-mod registry;
-mod seat;
+mod producer;
+#[cfg(test)]
+mod steps;
 mod sync;
 pub mod time;
 

@@ -17,7 +17,7 @@
 //! ```
 
 mod chain;
-#[cfg(test)]
+#[cfg(all(test, not(ts_shuttle)))]
 mod cost;
 mod pool;
 mod scan;
@@ -25,9 +25,9 @@ mod segment;
 
 pub use scan::{Candidate, Scan, Search, Vacancy};
 
-use crate::registry::Registry;
-use crate::sync::pin;
-use crate::{Interval, reclaim};
+use crate::Interval;
+use crate::per_thread::PerThread;
+use crate::sync::{free_backlog, pin};
 use crossbeam_utils::Backoff;
 use pool::Pool;
 use std::fmt;
@@ -35,7 +35,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 
 /// Stamped elements, in a pool for each thread that pushes.
 pub struct Pools<T> {
-    registry: Registry<Pool<T>>,
+    per_thread: PerThread<Pool<T>>,
 }
 
 /// What a collection's rule makes of one scan.
@@ -63,8 +63,8 @@ pub struct Counts {
 impl<T> Pools<T> {
     /// No pools yet. This does not allocate.
     pub fn new() -> Self {
-        let registry = Registry::new();
-        Self { registry }
+        let per_thread = PerThread::new();
+        Self { per_thread }
     }
 
     /// Makes `value` visible in this thread's pool, and then stamps it. Until then it is younger
@@ -72,7 +72,7 @@ impl<T> Pools<T> {
     #[inline]
     pub fn link_then_stamp(&self, value: T, stamp: impl FnOnce() -> Interval) {
         // SAFETY: `with_own` lends a pool to one call at a time.
-        (self.registry).with_own(|pool| unsafe { pool.push_then_stamp(value, stamp) });
+        (self.per_thread).with_own(|pool| unsafe { pool.push_then_stamp(value, stamp) });
     }
 
     /// Stamps `value`, and then makes it visible in this thread's pool. That saves a write, and is
@@ -80,7 +80,7 @@ impl<T> Pools<T> {
     #[inline]
     pub fn stamp_then_link(&self, value: T, stamp: impl FnOnce() -> Interval) {
         // SAFETY: `with_own` lends a pool to one call at a time.
-        (self.registry).with_own(|pool| unsafe { pool.push_stamped(value, stamp()) });
+        (self.per_thread).with_own(|pool| unsafe { pool.push_stamped(value, stamp()) });
     }
 }
 
@@ -107,7 +107,7 @@ pub fn remove<C, T>(
         counts.retries += 1;
         backoff.spin();
     }
-    reclaim::free_backlog();
+    free_backlog();
     None
 }
 
@@ -116,7 +116,7 @@ pub fn remove<C, T>(
 pub fn are_empty<T, const N: usize>(sides: [&Pools<T>; N]) -> bool {
     let empty = Scan(pin()).is_empty(sides);
     if empty {
-        reclaim::free_backlog();
+        free_backlog();
     }
     empty
 }

@@ -4,9 +4,12 @@
 mod eager_epoch;
 
 #[cfg(ts_shuttle)]
-pub(crate) use eager_epoch::{Guard, pin};
+pub(crate) use eager_epoch::{Guard, free_backlog, pin, retire};
 #[cfg(not(ts_shuttle))]
-pub(crate) use {crate::epoch::pin, crossbeam_epoch::Guard};
+pub(crate) use {
+    crate::epoch::{free_backlog, pin, retire},
+    crossbeam_epoch::Guard,
+};
 
 pub(crate) use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 

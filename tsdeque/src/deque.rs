@@ -14,9 +14,9 @@ use tscore::{Clock, Counts, DefaultClock};
 /// An unbounded double-ended queue that is linearizable and lock-free.
 ///
 /// Any thread may push and pop at either end, also from a thread-local destructor. A pop takes
-/// time in proportion to the number of threads that push, and not to the number of elements. The
-/// algorithm is that of chapter 7 of Andreas Haas's thesis, *Fast Concurrent Data Structures
-/// Through Timestamping* (2015).
+/// time in proportion to the number of threads that have pushed lately or left elements in it, and
+/// not to the number of elements. The algorithm is that of chapter 7 of Andreas Haas's thesis, *Fast
+/// Concurrent Data Structures Through Timestamping* (2015).
 ///
 /// ```
 /// use tsdeque::TsDeque;

@@ -130,7 +130,7 @@ mod tests {
             };
             (0..POPS).map(push).collect()
         });
-        // The first pop to be served has only spun. Waking all would add a hundred to the mean.
+        // The first pop to be served has only spun. Waking all would add dozens to the mean.
         let mean = retries.iter().sum::<u64>() / POPS as u64;
         assert!(mean <= retries[0] + 2, "{mean} against {}", retries[0]);
     }

@@ -8,7 +8,8 @@ use tscore::{Clock, Counts, DefaultClock};
 /// An unbounded first-in, first-out queue that is linearizable and lock-free.
 ///
 /// Any thread may push and pop, also from a thread-local destructor. A pop takes time in
-/// proportion to the number of threads that push, and not to the number of elements.
+/// proportion to the number of threads that have pushed lately or left elements in it, and not to
+/// the number of elements.
 ///
 /// ```
 /// use tsqueue::TsQueue;

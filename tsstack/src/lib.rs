@@ -16,7 +16,8 @@ pub use tscore::Counts;
 /// An unbounded last-in, first-out stack that is linearizable and lock-free.
 ///
 /// Any thread may push and pop, also from a thread-local destructor. A pop takes time in
-/// proportion to the number of threads that push, and not to the number of elements.
+/// proportion to the number of threads that have pushed lately or left elements in it, and not to
+/// the number of elements.
 ///
 /// ```
 /// use tsstack::TsStack;

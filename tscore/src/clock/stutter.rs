@@ -5,7 +5,7 @@
 
 use super::Clock;
 use crate::Interval;
-use crate::registry::Registry;
+use crate::per_thread::{Idle, PerThread};
 use crate::sync::{AtomicU64, SeqCst, pin};
 use crossbeam_utils::CachePadded;
 use std::fmt;
@@ -13,8 +13,8 @@ use std::fmt;
 /// Stamps with one more than the greatest of all threads' counters. A stamp reads every counter and
 /// writes only its own, so overlapping stamps may be equal.
 pub struct StutterClock {
-    counters: Registry<CachePadded<AtomicU64>>,
-    /// The greatest of the counters that were removed after their threads had ended.
+    counters: PerThread<CachePadded<AtomicU64>>,
+    /// The greatest of the counters that were removed for being idle.
     floor: AtomicU64,
 }
 
@@ -22,7 +22,7 @@ impl StutterClock {
     /// A clock whose first stamp is 1.
     pub fn new() -> Self {
         Self {
-            counters: Registry::new(),
+            counters: PerThread::new(),
             floor: AtomicU64::new(0),
         }
     }
@@ -43,15 +43,22 @@ impl Clock for StutterClock {
     fn now(&self) -> u64 {
         let guard = &pin();
         let fold_into_floor = |counter: &CachePadded<AtomicU64>| {
-            self.floor.fetch_max(counter.load(SeqCst), SeqCst);
-            true
+            let uses = read(counter);
+            self.floor.fetch_max(uses, SeqCst);
+            Some(Idle { uses, bytes: 0 })
         };
         // SAFETY: dropping a counter only frees memory.
-        let roster = unsafe { self.counters.pruned_roster(guard, fold_into_floor) };
-        // The floor is read after the roster, so it covers every counter that is missing there.
-        let readings = roster.pools().map(|counter| counter.load(SeqCst));
-        readings.fold(self.floor.load(SeqCst), u64::max)
+        let counters = unsafe { self.counters.snapshot(guard, fold_into_floor) };
+        // The floor is read after the snapshot, so it covers every counter that is missing there.
+        (counters.iter().map(read)).fold(self.floor.load(SeqCst), u64::max)
     }
+}
+
+#[inline]
+fn read(counter: &CachePadded<AtomicU64>) -> u64 {
+    #[cfg(test)]
+    crate::steps::count();
+    counter.load(SeqCst)
 }
 
 impl Default for StutterClock {

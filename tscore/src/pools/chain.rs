@@ -11,8 +11,7 @@
 //! Ordering: the links are `SeqCst`, like the states that they lead to.
 
 use super::segment::Segment;
-use crate::reclaim::retire;
-use crate::sync::{AtomicPtr, AtomicU64, Guard, Relaxed, SeqCst, pin};
+use crate::sync::{AtomicPtr, AtomicU64, Guard, Relaxed, SeqCst, pin, retire};
 use std::marker::PhantomData;
 use std::ptr;
 

@@ -3,6 +3,7 @@
 use super::chain::{Chain, Link};
 use super::segment::{Occupant, Segment, State, UNSTAMPED, finite};
 use crate::Interval;
+use crate::per_thread::Idle;
 use crate::sync::{Guard, Relaxed};
 
 pub(super) struct Pool<T> {
@@ -114,6 +115,15 @@ impl<T> Pool<T> {
         newest.pushes(newest.state())
     }
 
+    /// `None` unless the pool is empty.
+    pub(super) fn idle(&self, guard: &Guard) -> Option<Idle> {
+        let Peek::Empty { pushes: uses } = self.youngest(guard) else {
+            return None;
+        };
+        let bytes = self.chain.newest(guard).get().bytes();
+        Some(Idle { uses, bytes })
+    }
+
     /// An element that is no older than any that stays in the pool throughout the call.
     #[inline(always)]
     pub(super) fn youngest<'g>(&'g self, guard: &'g Guard) -> Peek<'g, T> {
@@ -215,7 +225,7 @@ impl<T> Found<'_, T> {
 #[cfg(all(test, not(ts_shuttle)))]
 mod tests {
     use super::*;
-    use crate::pools::cost::visits;
+    use crate::steps::steps;
     use crate::sync::pin;
     use std::cell::Cell;
 
@@ -235,7 +245,7 @@ mod tests {
                 // SAFETY: this thread makes every push, one after another.
                 (1..=ELEMENTS).for_each(|n| unsafe { pool.push_stamped(n, Interval::at(n)) });
                 let mut stalled = 0;
-                visits(|| {
+                steps(|| {
                     while let Peek::Element(found) = peek(&pool, guard) {
                         if stalled == stalls {
                             found.take(guard).unwrap();

@@ -6,7 +6,7 @@
 use super::Pools;
 use super::pool::{Found, Peek, Pool};
 use super::segment::{LAST_READING, UNSTAMPED};
-use crate::registry::Roster;
+use crate::per_thread::Snapshot;
 use crate::sync::{Guard, random_below};
 use crate::{Clock, Interval};
 use std::fmt;
@@ -34,7 +34,7 @@ pub struct Candidate<'s, T> {
 pub struct Vacancy<'s, T> {
     scan: &'s Scan,
     pools: &'s Pools<T>,
-    roster: Roster<'s, Pool<T>>,
+    snapshot: Snapshot<'s, Pool<T>>,
     /// Summed over the pools. No count falls, so an equal sum means that none has changed.
     pushes: u64,
 }
@@ -46,14 +46,14 @@ impl Scan {
     /// and the removal can take effect back to back, whatever else the collection holds.
     #[inline(always)]
     pub fn youngest<'s, T>(&'s self, pools: &'s Pools<T>, clock: &impl Clock) -> Search<'s, T> {
-        let roster = self.roster(pools);
+        let snapshot = self.snapshot(pools);
         // With one pool there is no search to cut short.
-        let began = match roster.len() {
+        let began = match snapshot.len() {
             0 | 1 => LAST_READING,
             _ => clock.now().min(LAST_READING),
         };
         let (mut best, mut pushes) = (None::<Found<'s, T>>, 0);
-        for pool in round_robin(roster).take(roster.len()) {
+        for pool in round_robin(snapshot).take(snapshot.len()) {
             match pool.youngest(&self.0) {
                 Peek::Empty { pushes: count } => pushes += count,
                 Peek::Element(found) if found.stamp().start() > began => {
@@ -67,7 +67,7 @@ impl Scan {
                 }
             }
         }
-        self.conclude(best, pools, roster, pushes)
+        self.conclude(best, pools, snapshot, pushes)
     }
 
     /// Searches for an element that no other is older than, as a queue removes it.
@@ -86,12 +86,12 @@ impl Scan {
     ) -> Search<'s, T> {
         // Whatever was pushed before the candidate is linked by the time that we see the candidate.
         // A pool that showed a stamp earlier on can only gain younger ones. But one that showed
-        // none, or was not yet on the roster, may have gained an older element and needs a new look.
+        // none, or was not yet in the snapshot, may have gained an older element and needs a new look.
         loop {
-            let roster = self.roster(pools);
+            let snapshot = self.snapshot(pools);
             let (mut best, mut pushes) = (None::<Found<'s, T>>, 0);
-            let (mut looks, mut looks_needed, mut last_unstamped) = (0, roster.len(), 0);
-            let mut round_robin = round_robin(roster);
+            let (mut looks, mut looks_needed, mut last_unstamped) = (0, snapshot.len(), 0);
+            let mut round_robin = round_robin(snapshot);
             while looks < looks_needed
                 && let Some(pool) = round_robin.next()
             {
@@ -108,14 +108,14 @@ impl Scan {
                     return Search::Found(found.into());
                 }
                 if (best.as_ref()).is_none_or(|best| stamp.precedes(best.stamp())) {
-                    (best, looks_needed) = (Some(found), last_unstamped + roster.len());
+                    (best, looks_needed) = (Some(found), last_unstamped + snapshot.len());
                 }
                 if stamp == UNSTAMPED {
                     last_unstamped = looks;
                 }
             }
-            if best.is_none() || roster.is_same(&pools.registry.roster(&self.0)) {
-                return self.conclude(best, pools, roster, pushes);
+            if best.is_none() || pools.per_thread.is_current(snapshot) {
+                return self.conclude(best, pools, snapshot, pushes);
             }
         }
     }
@@ -123,12 +123,12 @@ impl Scan {
     /// Searches for the element that is stamped with just `reading`, among stamps that are all
     /// single readings.
     pub fn exactly<'s, T>(&'s self, pools: &'s Pools<T>, reading: u64) -> Option<Candidate<'s, T>> {
-        let roster = self.roster(pools);
+        let snapshot = self.snapshot(pools);
         let look = |pool: &'s Pool<T>| match pool.oldest(&self.0, |it| it.start() >= reading) {
             Peek::Element(found) if found.stamp().start() == reading => Some(found.into()),
             _ => None,
         };
-        round_robin(roster).take(roster.len()).find_map(look)
+        round_robin(snapshot).take(snapshot.len()).find_map(look)
     }
 
     /// Whether there was a moment during the call when none of `sides` held a stamped element.
@@ -138,17 +138,14 @@ impl Scan {
     #[inline]
     pub(super) fn is_empty<T, const N: usize>(&self, sides: [&Pools<T>; N]) -> bool {
         loop {
-            let rosters = sides.map(|pools| self.roster(pools));
-            let Some(first) = self.progress(&rosters) else {
+            let snapshots = sides.map(|pools| self.snapshot(pools));
+            let Some(first) = self.progress(&snapshots) else {
                 return false;
             };
-            let Some(second) = self.progress(&rosters) else {
+            let Some(second) = self.progress(&snapshots) else {
                 return false;
             };
-            let is_current = |side: usize| {
-                let current = sides[side].registry.roster(&self.0);
-                rosters[side].is_same(&current)
-            };
+            let is_current = |side: usize| sides[side].per_thread.is_current(snapshots[side]);
             if first == second && (0..N).all(is_current) {
                 return true;
             }
@@ -157,19 +154,22 @@ impl Scan {
 
     /// How many elements have come and gone, or `None` if a stamped one is still there.
     #[inline]
-    fn progress<T>(&self, rosters: &[Roster<'_, Pool<T>>]) -> Option<u64> {
+    fn progress<T>(&self, snapshots: &[Snapshot<'_, Pool<T>>]) -> Option<u64> {
         let gone = |pool: &Pool<T>| match pool.oldest(&self.0, |_| true) {
             Peek::Empty { pushes } => Some(pushes),
             Peek::Element(found) => (found.stamp() == UNSTAMPED).then(|| found.earlier_pushes()),
         };
-        rosters.iter().flat_map(Roster::pools).map(gone).sum()
+        snapshots.iter().flat_map(|it| it.iter()).map(gone).sum()
     }
 
     #[inline]
-    fn roster<'s, T>(&'s self, pools: &'s Pools<T>) -> Roster<'s, Pool<T>> {
-        let is_spent = |pool: &Pool<T>| matches!(pool.youngest(&self.0), Peek::Empty { .. });
-        // SAFETY: an empty pool holds no `T`, so dropping it only frees memory.
-        unsafe { pools.registry.pruned_roster(&self.0, is_spent) }
+    fn snapshot<'s, T>(&'s self, pools: &'s Pools<T>) -> Snapshot<'s, Pool<T>> {
+        // SAFETY: an idle pool holds no `T`, so dropping it only frees memory.
+        unsafe {
+            pools
+                .per_thread
+                .snapshot(&self.0, |pool| pool.idle(&self.0))
+        }
     }
 
     #[inline(always)]
@@ -177,7 +177,7 @@ impl Scan {
         &'s self,
         best: Option<Found<'s, T>>,
         pools: &'s Pools<T>,
-        roster: Roster<'s, Pool<T>>,
+        snapshot: Snapshot<'s, Pool<T>>,
         pushes: u64,
     ) -> Search<'s, T> {
         match best {
@@ -185,7 +185,7 @@ impl Scan {
             None => Search::Empty(Vacancy {
                 scan: self,
                 pools,
-                roster,
+                snapshot,
                 pushes,
             }),
         }
@@ -194,12 +194,12 @@ impl Scan {
 
 /// The pools, round and round. It starts anywhere, so that threads break ties differently.
 #[inline]
-fn round_robin<P>(roster: Roster<'_, P>) -> impl Iterator<Item = &P> {
-    let len = roster.len();
+fn round_robin<P>(snapshot: Snapshot<'_, P>) -> impl Iterator<Item = &P> {
+    let len = snapshot.len();
     let mut index = if len > 1 { random_below(len) } else { 0 };
     std::iter::repeat_with(move || {
         index = if index + 1 < len { index + 1 } else { 0 };
-        roster.pool(index)
+        snapshot.get(index)
     })
 }
 
@@ -209,8 +209,8 @@ impl<T> Vacancy<'_, T> {
     #[inline]
     pub fn still_holds(&self) -> bool {
         let guard = &self.scan.0;
-        let pushes: u64 = self.roster.pools().map(|pool| pool.pushes(guard)).sum();
-        pushes == self.pushes && self.roster.is_same(&self.pools.registry.roster(guard))
+        let pushes: u64 = self.snapshot.iter().map(|pool| pool.pushes(guard)).sum();
+        pushes == self.pushes && self.pools.per_thread.is_current(self.snapshot)
     }
 }
 

@@ -206,7 +206,7 @@ impl<T> Segment<T> {
     #[inline]
     pub(super) fn state(&self) -> State {
         #[cfg(test)]
-        super::cost::count_visit();
+        crate::steps::count();
         State(self.state.load(SeqCst))
     }
 

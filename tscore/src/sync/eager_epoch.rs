@@ -28,24 +28,18 @@ pub(crate) fn pin() -> Guard {
     })
 }
 
-impl Guard {
-    pub(crate) fn defer<R>(&self, work: impl FnOnce() -> R + 'static) {
-        // SAFETY: `work` borrows nothing.
-        unsafe { self.defer_unchecked(work) }
-    }
-
-    /// # Safety
-    ///
-    /// `work` must be sound to run at any later time.
-    pub(crate) unsafe fn defer_unchecked<R>(&self, work: impl FnOnce() -> R) {
-        let work: Box<dyn FnOnce() + '_> = Box::new(|| drop(work()));
-        // SAFETY: only the lifetime changes, which the caller allows.
-        let work: Box<dyn FnOnce()> = unsafe { std::mem::transmute(work) };
-        COLLECTOR.with_borrow_mut(|collector| collector.garbage.push_back((collector.now, work)));
-    }
-
-    pub(crate) fn flush(&self) {}
+/// # Safety
+///
+/// `free` must be sound to run at any later time.
+pub(crate) unsafe fn retire(free: impl FnOnce(), _bytes: usize, _guard: &Guard) {
+    let free: Box<dyn FnOnce() + '_> = Box::new(free);
+    // SAFETY: only the lifetime changes, which the caller allows.
+    let free: Box<dyn FnOnce()> = unsafe { std::mem::transmute(free) };
+    COLLECTOR.with_borrow_mut(|collector| collector.garbage.push_back((collector.now, free)));
 }
+
+/// There never is one.
+pub(crate) fn free_backlog() {}
 
 impl Drop for Guard {
     fn drop(&mut self) {

@@ -11,6 +11,8 @@ mod schedules;
 #[cfg(not(ts_shuttle))]
 mod clocks;
 #[cfg(not(ts_shuttle))]
+mod destructors;
+#[cfg(not(ts_shuttle))]
 mod elements;
 #[cfg(not(ts_shuttle))]
 mod memory;

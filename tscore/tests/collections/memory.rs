@@ -94,28 +94,94 @@ fn memory_is_flat_over_thousands_of_short_lived_threads() {
     });
 }
 
+/// Runs `work` on so many threads, all alive at once, and waits until they have quite ended.
+fn crowd(threads: usize, work: impl Fn() + Sync) {
+    let all_done = Barrier::new(threads);
+    thread::scope(|scope| {
+        let spawn = |_| scope.spawn(|| (work(), all_done.wait()));
+        for thread in Vec::from_iter((0..threads).map(spawn)) {
+            thread.join().unwrap();
+        }
+    });
+}
+
 #[test]
 fn pools_are_given_up_after_a_crowd_of_threads() {
     const THREADS: usize = 600;
     in_own_process(|| {
         let (subjects, baseline) = (KINDS.map(Kind::build), Baseline::now());
-        let all_pushed = Barrier::new(THREADS);
-        let work = || {
-            subjects.iter().for_each(|subject| push_many(subject, 3));
-            all_pushed.wait();
-        };
-        thread::scope(|scope| {
-            let threads: Vec<_> = (0..THREADS).map(|_| scope.spawn(work)).collect();
-            threads
-                .into_iter()
-                .for_each(|thread| thread.join().unwrap());
+        crowd(THREADS, || {
+            for subject in &subjects {
+                push_many(subject, 4);
+                pop_many(subject, End::Left, 1);
+            }
         });
         for subject in &subjects {
             pop_many(subject, End::Left, 3 * THREADS as u64);
-            // The collector frees what it kept for each thread only as it is used.
-            (0..20_000).for_each(|_| assert!(subject.is_empty()));
+            assert!(subject.is_empty());
         }
         baseline.assert_within(SLACK, Kind::Queue);
+    });
+}
+
+const LARGE: usize = 64 << 10;
+
+fn push_and_pop_large(subject: &Subject<[u8; LARGE]>) {
+    subject.push(End::Right, [0; LARGE]);
+    assert!(subject.pop(End::Left).is_some());
+}
+
+#[test]
+fn the_large_segments_of_threads_that_ended_are_freed() {
+    in_own_process(|| {
+        for kind in KINDS {
+            let (baseline, subject) = (Baseline::now(), kind.build());
+            crowd(150, || push_and_pop_large(&subject));
+            assert!(subject.is_empty());
+            // A few pools are kept for threads to come.
+            baseline.assert_within(SLACK + 4 * LARGE, kind);
+
+            crowd(150, || push_and_pop_large(&subject));
+            // This scan removes the pools, but frees nothing since it finds an element.
+            push_and_pop_large(&subject);
+            drop(subject);
+            baseline.assert_within(SLACK, kind);
+        }
+    });
+}
+
+#[test]
+fn the_large_segments_of_idle_threads_are_freed() {
+    const THREADS: usize = 150;
+    in_own_process(|| {
+        let (baseline, subject) = (Baseline::now(), Kind::Queue.build());
+        let idle = Barrier::new(THREADS + 1);
+        let push_and_idle = || {
+            subject.push(End::Right, [0_u8; LARGE]);
+            (0..2).for_each(|_| _ = idle.wait());
+        };
+        thread::scope(|scope| {
+            (0..THREADS).for_each(|_| _ = scope.spawn(push_and_idle));
+            idle.wait();
+            (0..5_000).for_each(|_| _ = subject.pop(End::Left));
+            let allowed = SLACK + 4 * LARGE;
+            let growth = std::panic::catch_unwind(|| baseline.assert_within(allowed, Kind::Queue));
+            idle.wait();
+            growth.unwrap();
+        });
+    });
+}
+
+#[test]
+fn a_guard_of_the_global_collector_holds_none_of_our_garbage() {
+    in_own_process(|| {
+        let _foreign = crossbeam_epoch::pin();
+        for kind in KINDS {
+            let (subject, baseline) = (kind.build(), Baseline::now());
+            push_many(&subject, 200_000);
+            pop_many(&subject, End::Left, 200_000);
+            baseline.assert_within(SLACK, kind);
+        }
     });
 }
 

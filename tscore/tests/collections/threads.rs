@@ -49,7 +49,7 @@ fn one_thread_uses_thousands_of_collections() {
 }
 
 /// One destructor is registered before the thread first pushes and one after, so one of them runs
-/// when the thread has already left its seat.
+/// when the thread has already given up its pools.
 #[test]
 fn thread_local_destructors_push_and_pop() {
     struct Parting(Arc<Subject<u32>>);
