@@ -7,6 +7,9 @@ use std::fmt::{self, Display};
 /// the search to some hundreds of megabytes and a few seconds.
 pub const DEFAULT_BUDGET: u64 = 50_000_000;
 
+/// What a remembered state costs apart from its contents: headers, allocations and a slot in a table.
+pub(crate) const ENTRY_WORDS: usize = 16;
+
 /// The search ran out of budget. The history may or may not be linearizable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

@@ -1,16 +1,13 @@
 //! The exact checker: Wing and Gong's depth-first search over orders, with Lowe's memory of the
 //! positions that it has already left.
 
-use crate::budget::{Budget, DEFAULT_BUDGET, TooLarge};
+use crate::budget::{Budget, DEFAULT_BUDGET, ENTRY_WORDS, TooLarge};
 use crate::history::{History, Operation};
 use crate::shrink::shrink;
 use crate::specification::Specification;
 use crate::verdict::{Cause, Verdict, Violation};
 use std::collections::HashSet;
 use std::rc::Rc;
-
-/// What a position costs apart from its contents: headers, allocations and a slot in the table.
-const POSITION_WORDS: usize = 16;
 
 /// Decides whether `history` is linearizable for an object that starts as `initial`.
 ///
@@ -149,7 +146,7 @@ fn has_order<S: Specification>(
                     continue;
                 };
                 let words = position.ready.len() + position.state.heap_words();
-                budget.spend(POSITION_WORDS + words)?;
+                budget.spend(ENTRY_WORDS + words)?;
                 advance(Position::clone(position), choice)
             }
         };

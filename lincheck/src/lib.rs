@@ -8,6 +8,7 @@
 //! | record what threads do | [`Recorder`] |
 //! | check a short history against any [`Specification`] | [`check`] |
 //! | check a stack or queue history of any length | [`check_stack`], [`check_queue`] |
+//! | check a long run against any [`Specification`] | [`OnlineChecker`], [`check_online`] |
 //! | check a queue or a stack event by event, given its commit points | [`Monitor`] |
 //! | measure how far a queue strays from arrival order | [`OrderDeviation`] |
 //!
@@ -40,6 +41,7 @@ mod exact;
 mod history;
 mod matching;
 mod monitor;
+mod online;
 mod queue;
 mod recorder;
 mod shrink;
@@ -56,6 +58,7 @@ pub use exact::{check, check_within};
 pub use history::{History, Operation};
 pub use matching::RepeatedValue;
 pub use monitor::{Monitor, Rejection};
+pub use online::{OnlineChecker, OnlineError, check_online};
 pub use queue::check_queue;
 pub use recorder::{Log, Recorder};
 pub use specification::Specification;

@@ -6,6 +6,7 @@ mod command;
 mod deviation;
 mod generate;
 mod monitor;
+mod online;
 mod real_runs;
 mod recorder;
 mod stack;

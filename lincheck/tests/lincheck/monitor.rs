@@ -15,6 +15,8 @@ struct Run {
 }
 
 const THREADS: usize = 5;
+/// The search can try every order of this many within its budget.
+const MAX_PUSHES: usize = 8;
 
 impl Run {
     fn new(monitor: Monitor<u32>) -> Self {
@@ -73,7 +75,7 @@ fn accepts_exactly(monitor: Monitor<u32>, schedule: Schedule, is_allowed: fn(&Pl
     let mut results = vec![None];
     for (thread, pushes, choice) in schedule {
         match run.running[thread] {
-            None if pushes => {
+            None if pushes && results.len() <= MAX_PUSHES => {
                 let value = results.len() as u32;
                 results.push(Some(value));
                 run.call(thread, Call::Push(value));

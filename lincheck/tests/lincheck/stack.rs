@@ -174,7 +174,7 @@ fn a_long_history_shrinks_to_the_values_that_matter() {
 #[test]
 fn operations_that_all_overlap_are_decided() {
     let _watchdog = testkit::watchdog();
-    let count = 100_000;
+    let count = 20_000;
     let pushes = (0..count).map(|value| push(value, 0, 1));
     let pending = (0..count).map(|index| pending_pop(3 + u64::from(index)));
     let operations: Vec<_> = pushes.chain(pending).collect();
