@@ -1,18 +1,18 @@
-//! Reads the history format of the Violin project.
+//! Reads the history format of the Violin project, extended to deques.
 
-use lincheck::{Call, History, Operation, Reply};
+use crate::syntax::{Method, expected, first_word, is, parse_call, parse_reply, quote_id, token};
+use lincheck::{Call, DequeCall, History, Operation, Reply};
 use std::collections::HashMap;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Object {
-    Stack,
-    Queue,
+pub(crate) enum HistoryFile<'a> {
+    Stack(Parsed<'a, Call<&'a str>>),
+    Queue(Parsed<'a, Call<&'a str>>),
+    Deque(Parsed<'a, DequeCall<&'a str>>),
 }
 
-/// A file's contents. Its line numbers serve as the history's times.
-pub(crate) struct Recording<'a> {
-    pub(crate) object: Object,
-    pub(crate) history: History<Call<&'a str>, Reply<&'a str>>,
+/// A file's events. Their line numbers serve as the history's times.
+pub(crate) struct Parsed<'a, C> {
+    pub(crate) history: History<C, Reply<&'a str>>,
     /// What the file calls each operation of the history.
     pub(crate) ids: Vec<&'a str>,
 }
@@ -22,38 +22,83 @@ pub(crate) struct Malformed {
     pub(crate) cause: String,
 }
 
-pub(crate) fn parse(text: &str) -> Result<Recording<'_>, Malformed> {
-    let mut reader = Reader::default();
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Object {
+    Stack,
+    Queue,
+    Deque,
+}
+
+pub(crate) fn parse(text: &str) -> Result<HistoryFile<'_>, Malformed> {
+    // The object decides which calls there are, and may be named anywhere in the file.
+    let object = text.lines().find_map(parse_object).and_then(Result::ok);
+    match object {
+        Some(Object::Stack) => parse_events(text, object).map(HistoryFile::Stack),
+        Some(Object::Queue) => parse_events(text, object).map(HistoryFile::Queue),
+        Some(Object::Deque) => parse_events(text, object).map(HistoryFile::Deque),
+        None => {
+            // A malformed line says more about a file that is no history at all.
+            parse_events::<Call<&str>>(text, object)?;
+            let cause = "no specification: add `# @object atomic-stack`, \
+                         `# @object atomic-queue` or `# @object atomic-deque`";
+            Err(Malformed {
+                line: 1,
+                cause: cause.into(),
+            })
+        }
+    }
+}
+
+/// `None` unless the line has an `@object` comment.
+fn parse_object(content: &str) -> Option<Result<Object, String>> {
+    let (directive, argument) = first_word(content.split_once('#')?.1);
+    let argument = argument.split('#').next()?.trim();
+    is(directive, "@object").then(|| match argument {
+        name if is(name, "atomic-stack") => Ok(Object::Stack),
+        name if is(name, "atomic-queue") => Ok(Object::Queue),
+        name if is(name, "atomic-deque") => Ok(Object::Deque),
+        name => Err(expected(
+            "`atomic-stack`, `atomic-queue` or `atomic-deque`",
+            name,
+        )),
+    })
+}
+
+fn parse_events<'a, C: Method<'a>>(
+    text: &'a str,
+    object: Option<Object>,
+) -> Result<Parsed<'a, C>, Malformed> {
+    let mut reader = Reader {
+        object,
+        operations: Vec::new(),
+        ids: Vec::new(),
+        index_of: HashMap::new(),
+    };
     for (line, content) in (1..).zip(text.lines()) {
         let read = reader.read_line(line, content);
         read.map_err(|cause| Malformed { line, cause })?;
     }
-    let object = reader.object.ok_or_else(|| Malformed {
-        line: 1,
-        cause: "no specification: add `# @object atomic-stack` or `# @object atomic-queue`".into(),
-    })?;
-    Ok(Recording {
-        object,
+    Ok(Parsed {
         history: reader.operations.into_iter().collect(),
         ids: reader.ids,
     })
 }
 
-#[derive(Default)]
-struct Reader<'a> {
+struct Reader<'a, C> {
     object: Option<Object>,
-    operations: Vec<Operation<Call<&'a str>, Reply<&'a str>>>,
+    operations: Vec<Operation<C, Reply<&'a str>>>,
     ids: Vec<&'a str>,
     index_of: HashMap<&'a str, usize>,
 }
 
-impl<'a> Reader<'a> {
+impl<'a, C: Method<'a>> Reader<'a, C> {
     fn read_line(&mut self, line: u64, content: &'a str) -> Result<(), String> {
-        let (event, comment) = content.split_once('#').unwrap_or((content, ""));
-        let (directive, argument) = first_word(comment);
-        if is(directive, "@object") {
-            self.read_object(argument)?;
+        if let Some(object) = parse_object(content)
+            && Some(object?) != self.object
+        {
+            return Err("an earlier `@object` line names another specification".into());
         }
+        let (event, _comment) = content.split_once('#').unwrap_or((content, ""));
         let event = event.trim();
         if event.is_empty() {
             return Ok(());
@@ -73,22 +118,10 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn read_object(&mut self, argument: &str) -> Result<(), String> {
-        let object = match argument.split('#').next().unwrap_or_default().trim() {
-            name if is(name, "atomic-stack") => Object::Stack,
-            name if is(name, "atomic-queue") => Object::Queue,
-            name => return Err(expected("`atomic-stack` or `atomic-queue`", name)),
-        };
-        if *self.object.get_or_insert(object) != object {
-            return Err("an earlier `@object` line names another specification".into());
-        }
-        Ok(())
-    }
-
-    fn begin(&mut self, line: u64, id: &'a str, call: Call<&'a str>) -> Result<(), String> {
+    fn begin(&mut self, line: u64, id: &'a str, call: C) -> Result<(), String> {
         if let Some(earlier) = self.index_of.insert(id, self.operations.len()) {
-            let earlier = self.operations[earlier].called_at();
-            return Err(format!("[{id}] was already called on line {earlier}"));
+            let (id, earlier) = (quote_id(id), self.operations[earlier].called_at());
+            return Err(format!("{id} was already called on line {earlier}"));
         }
         self.operations.push(Operation::pending(call, line));
         self.ids.push(id);
@@ -96,94 +129,22 @@ impl<'a> Reader<'a> {
     }
 
     fn end(&mut self, line: u64, id: &str, reply: Reply<&'a str>) -> Result<(), String> {
+        let error = |what: &str| Err(format!("{} {what}", quote_id(id)));
         let Some(&index) = self.index_of.get(id) else {
-            return Err(format!("[{id}] returns but has not been called"));
+            return error("returns but has not been called");
         };
         let operation = &mut self.operations[index];
         if let Some(earlier) = operation.returned_at() {
-            return Err(format!("[{id}] already returned on line {earlier}"));
+            return error(&format!("already returned on line {earlier}"));
         }
-        match (*operation.call(), reply) {
-            (Call::Pop, Reply::Done) => Err(format!(
-                "[{id}] is a remove, so it returns a value or `empty`"
-            )),
-            (Call::Push(_), Reply::Value(_) | Reply::Empty) => {
-                Err(format!("[{id}] is an insert, so it returns nothing"))
-            }
-            (call, reply) => {
+        let call = *operation.call();
+        match (call.is_insert(), reply) {
+            (false, Reply::Done) => error("is a remove, so it returns a value or `empty`"),
+            (true, Reply::Value(_) | Reply::Empty) => error("is an insert, so it returns nothing"),
+            _ => {
                 *operation = Operation::completed(call, operation.called_at(), reply, line);
                 Ok(())
             }
         }
-    }
-}
-
-fn parse_call(call: &str) -> Result<Call<&str>, String> {
-    let (method, argument) = match call.split_once('(') {
-        Some((method, rest)) => match rest.strip_suffix(')') {
-            Some(argument) => (method.trim(), argument.trim()),
-            None => return Err(expected("a call that ends in `)`", call)),
-        },
-        None => (call, ""),
-    };
-    let is_one_of = |names: [&str; 3]| names.iter().any(|name| is(method, name));
-    if is_one_of(["add", "push", "enqueue"]) {
-        if is(argument, "empty") {
-            return Err(
-                "`empty` cannot be a value: it is what a remove that finds none returns".into(),
-            );
-        }
-        token(argument, "one value in parentheses").map(Call::Push)
-    } else if !is_one_of(["remove", "pop", "dequeue"]) {
-        Err(expected(
-            "add(V), push(V), enqueue(V), remove, pop or dequeue",
-            call,
-        ))
-    } else if argument.is_empty() {
-        Ok(Call::Pop)
-    } else {
-        Err(expected("a remove with no argument", call))
-    }
-}
-
-fn parse_reply(reply: &str) -> Result<Reply<&str>, String> {
-    match reply {
-        "" => Ok(Reply::Done),
-        _ if is(reply, "empty") => Ok(Reply::Empty),
-        _ => token(reply, "one value").map(Reply::Value),
-    }
-}
-
-/// An ID or a value. Being strict here turns a garbled line into an error, not a wrong verdict.
-fn token<'a>(text: &'a str, what: &str) -> Result<&'a str, String> {
-    let text = text.trim();
-    let stray =
-        |c: char| c.is_whitespace() || c.is_control() || is_invisible(c) || "()[],;".contains(c);
-    if text.is_empty() || text.contains(stray) {
-        return Err(expected(what, text));
-    }
-    Ok(text)
-}
-
-/// Zero-width characters, which would make two values that look alike differ.
-fn is_invisible(c: char) -> bool {
-    matches!(c, '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}')
-}
-
-fn first_word(text: &str) -> (&str, &str) {
-    let text = text.trim();
-    let (word, rest) = text.split_once(char::is_whitespace).unwrap_or((text, ""));
-    (word, rest.trim_start())
-}
-
-fn is(word: &str, keyword: &str) -> bool {
-    word.eq_ignore_ascii_case(keyword)
-}
-
-fn expected(wanted: &str, found: &str) -> String {
-    match found.char_indices().nth(60) {
-        _ if found.is_empty() => format!("expected {wanted}, found nothing"),
-        Some((cut, _)) => format!("expected {wanted}, found {:?}...", &found[..cut]),
-        None => format!("expected {wanted}, found {found:?}"),
     }
 }
