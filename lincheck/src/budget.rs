@@ -3,11 +3,12 @@
 use std::error::Error;
 use std::fmt::{self, Display};
 
-/// The budget of [`check`](crate::check). A step is about one word of memory copied, so this bounds
-/// the search to some hundreds of megabytes and a few seconds.
+/// The budget of [`check`](crate::check), and of each return in an
+/// [`OnlineChecker`](crate::OnlineChecker). A step is about one word of memory copied, so this
+/// bounds the search to some hundreds of megabytes and a few seconds.
 pub const DEFAULT_BUDGET: u64 = 50_000_000;
 
-/// What a remembered state costs apart from its contents: headers, allocations and a slot in a table.
+/// What a remembered state costs apart from its contents: headers, allocations and a table slot.
 pub(crate) const ENTRY_WORDS: usize = 16;
 
 /// The search ran out of budget. The history may or may not be linearizable.

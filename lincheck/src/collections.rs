@@ -1,18 +1,19 @@
 //! The specifications of a stack, a queue and a deque.
 
+use crate::action::{Action, End, group_by_value};
 use crate::calls::{Call, DequeCall, Reply};
 use crate::history::History;
+use crate::lookahead::Lookahead;
 use crate::specification::Specification;
-use crate::steps::{End, Exits, Step, group_by_value};
 use crate::verdict::Verdict;
 use crate::{check_queue, check_stack};
 use std::collections::VecDeque;
 use std::hash::Hash;
 
-/// Defines a specification from the [`Step`] that each of its calls stands for, and its fast
+/// Defines a specification from the [`Action`] that each of its calls stands for, and its fast
 /// checker if it has one.
 macro_rules! collection {
-    ($(#[$doc:meta])* $name:ident, $call:ident, $step:ident $(, $fast:ident)?) => {
+    ($(#[$doc:meta])* $name:ident, $call:ident, $action:ident $(, $fast:ident)?) => {
         $(#[$doc])*
         #[derive(Clone, Debug, PartialEq, Eq, Hash)]
         pub struct $name<T>(VecDeque<T>);
@@ -35,7 +36,7 @@ macro_rules! collection {
             type Reply = Reply<T>;
 
             fn apply(&mut self, call: &$call<T>) -> Reply<T> {
-                $step(call).apply(&mut self.0)
+                $action(call).apply(&mut self.0)
             }
 
             fn heap_words(&self) -> usize {
@@ -43,7 +44,7 @@ macro_rules! collection {
             }
 
             fn separable_groups(&self, history: &History<$call<T>, Reply<T>>) -> Vec<Vec<usize>> {
-                group_by_value(&self.0, history, $step)
+                group_by_value(&self.0, history, $action)
             }
 
             $(fn fast_verdict(
@@ -57,8 +58,8 @@ macro_rules! collection {
                 &'a self,
                 history: &'a History<$call<T>, Reply<T>>,
             ) -> impl Fn(&Self, &$call<T>) -> bool {
-                let exits = Exits::new(&self.0, history, $step);
-                move |state, call| exits.is_dead_end(&state.0, $step(call))
+                let lookahead = Lookahead::new(&self.0, history, $action);
+                move |state, call| lookahead.is_dead_end(&state.0, $action(call))
             }
         }
     };
@@ -66,38 +67,38 @@ macro_rules! collection {
 
 collection! {
     /// Last in, first out.
-    Stack, Call, stack_step, check_stack
+    Stack, Call, stack_action, check_stack
 }
 
 collection! {
     /// First in, first out.
-    Queue, Call, queue_step, check_queue
+    Queue, Call, queue_action, check_queue
 }
 
 collection! {
     /// In and out at both ends.
-    Deque, DequeCall, deque_step
+    Deque, DequeCall, deque_action
 }
 
-fn stack_step<T>(call: &Call<T>) -> Step<'_, T> {
+fn stack_action<T>(call: &Call<T>) -> Action<'_, T> {
     match call {
-        Call::Push(value) => Step::Push(End::Right, value),
-        Call::Pop => Step::Pop(End::Right),
+        Call::Push(value) => Action::Push(End::Right, value),
+        Call::Pop => Action::Pop(End::Right),
     }
 }
 
-fn queue_step<T>(call: &Call<T>) -> Step<'_, T> {
+fn queue_action<T>(call: &Call<T>) -> Action<'_, T> {
     match call {
-        Call::Push(value) => Step::Push(End::Right, value),
-        Call::Pop => Step::Pop(End::Left),
+        Call::Push(value) => Action::Push(End::Right, value),
+        Call::Pop => Action::Pop(End::Left),
     }
 }
 
-fn deque_step<T>(call: &DequeCall<T>) -> Step<'_, T> {
+fn deque_action<T>(call: &DequeCall<T>) -> Action<'_, T> {
     match call {
-        DequeCall::PushLeft(value) => Step::Push(End::Left, value),
-        DequeCall::PushRight(value) => Step::Push(End::Right, value),
-        DequeCall::PopLeft => Step::Pop(End::Left),
-        DequeCall::PopRight => Step::Pop(End::Right),
+        DequeCall::PushLeft(value) => Action::Push(End::Left, value),
+        DequeCall::PushRight(value) => Action::Push(End::Right, value),
+        DequeCall::PopLeft => Action::Pop(End::Left),
+        DequeCall::PopRight => Action::Pop(End::Right),
     }
 }

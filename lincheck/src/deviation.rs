@@ -79,7 +79,7 @@ impl OrderDeviation {
                 .map(|push| Entry {
                     inserted: push.called_at(),
                     removed: u64::MAX,
-                    kind: Kind::LeftBehind,
+                    kind: Kind::Leftover,
                 }),
         );
         Ok(Self::of_entries(entries))
@@ -109,7 +109,7 @@ impl OrderDeviation {
                     deviation.max = deviation.max.max(overtaken);
                     inserted.add(rank);
                 }
-                Kind::LeftBehind => inserted.add(rank),
+                Kind::Leftover => inserted.add(rank),
                 Kind::EmptyPop => {
                     deviation.empty_pops += 1;
                     deviation.empty_total += overtaken;
@@ -128,7 +128,7 @@ struct Entry {
 
 enum Kind {
     Removed,
-    LeftBehind,
+    Leftover,
     EmptyPop,
 }
 

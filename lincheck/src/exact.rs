@@ -1,5 +1,5 @@
-//! The exact checker: Wing and Gong's depth-first search over orders, with Lowe's memory of the
-//! positions that it has already left.
+//! The exact checker: Wing and Gong's depth-first search over orders, with Lowe's cache of the
+//! configurations that it has already visited.
 
 use crate::budget::{Budget, DEFAULT_BUDGET, ENTRY_WORDS, TooLarge};
 use crate::history::{History, Operation};
@@ -58,14 +58,14 @@ type Operations<S> = [Operation<<S as Specification>::Call, <S as Specification>
 /// Where the search stands once some operations have taken effect: those below `admitted` that
 /// are not `ready`.
 #[derive(Clone, PartialEq, Eq, Hash)]
-struct Position<S> {
+struct Configuration<S> {
     state: S,
     admitted: usize,
     /// The operations that no remaining one precedes, earliest return first.
     ready: Vec<usize>,
 }
 
-impl<S: Specification> Position<S> {
+impl<S: Specification> Configuration<S> {
     fn admit(&mut self, operations: &Operations<S>) {
         let deadline = |index: usize| operations[index].deadline();
         let mut earliest = self.ready.first().map_or(u64::MAX, |&i| deadline(i));
@@ -104,50 +104,50 @@ fn has_order<S: Specification>(
     budget: &mut Budget,
 ) -> Result<bool, TooLarge> {
     let (operations, is_dead_end) = (history.operations(), initial.dead_ends(history));
-    let mut start = Position {
+    let mut start = Configuration {
         state: initial.clone(),
         admitted: 0,
         ready: Vec::new(),
     };
     start.admit(operations);
 
-    let advance = |position: Position<S>, choice: usize| {
-        if is_dead_end(&position.state, operations[position.ready[choice]].call()) {
+    let advance = |node: Configuration<S>, choice: usize| {
+        if is_dead_end(&node.state, operations[node.ready[choice]].call()) {
             return None;
         }
-        position.after(choice, operations)
+        node.after(choice, operations)
     };
 
     let mut seen = HashSet::new();
-    // The positions on the current path that offer a choice, each with the choices left to try.
-    let mut forks = Vec::new();
+    // The nodes on the current path that offer a choice, each with the choices left to try.
+    let mut branches = Vec::new();
     let mut current = Some(start);
     loop {
         current = match current {
-            Some(position) if position.is_complete(operations) => return Ok(true),
+            Some(node) if node.is_complete(operations) => return Ok(true),
             // No choice, so nothing to copy or to come back to.
-            Some(position) if position.ready.len() == 1 => {
+            Some(node) if node.ready.len() == 1 => {
                 budget.spend(1)?;
-                advance(position, 0)
+                advance(node, 0)
             }
-            Some(position) => {
-                let position = Rc::new(position);
-                if seen.insert(Rc::clone(&position)) {
-                    forks.push((0..position.ready.len(), position));
+            Some(node) => {
+                let node = Rc::new(node);
+                if seen.insert(Rc::clone(&node)) {
+                    branches.push((0..node.ready.len(), node));
                 }
                 None
             }
             None => {
-                let Some((choices, position)) = forks.last_mut() else {
+                let Some((choices, node)) = branches.last_mut() else {
                     return Ok(false);
                 };
                 let Some(choice) = choices.next() else {
-                    forks.pop();
+                    branches.pop();
                     continue;
                 };
-                let words = position.ready.len() + position.state.heap_words();
+                let words = node.ready.len() + node.state.heap_words();
                 budget.spend(ENTRY_WORDS + words)?;
-                advance(Position::clone(position), choice)
+                advance(Configuration::clone(node), choice)
             }
         };
     }

@@ -143,7 +143,7 @@ impl<C, R> FromIterator<Operation<C, R>> for History<C, R> {
 }
 
 /// Deeper indentation than this no longer helps a reader.
-const MAX_LANES: usize = 16;
+const MAX_COLUMNS: usize = 16;
 
 impl<C: Display, R: Display> History<C, R> {
     /// Writes one event a line, indenting operations that overlap by different amounts.
@@ -152,22 +152,22 @@ impl<C: Display, R: Display> History<C, R> {
         out: &mut fmt::Formatter<'_>,
         name: impl Fn(usize) -> N,
     ) -> fmt::Result {
-        let mut lanes = [None; MAX_LANES];
+        let mut columns = [None; MAX_COLUMNS];
         for event in self.events() {
             let (index, reply) = match event {
                 Event::Call(index) => (index, None),
                 Event::Return(index) => (index, self.operations[index].reply()),
             };
-            // A call takes the first free lane and its return frees that lane.
+            // A call takes the first free column and its return frees that column.
             let (before, after) = match reply {
                 None => (None, Some(index)),
                 Some(_) => (Some(index), None),
             };
-            let lane = lanes.iter().position(|&holder| holder == before);
-            if let Some(lane) = lane {
-                lanes[lane] = after;
+            let column = columns.iter().position(|&holder| holder == before);
+            if let Some(column) = column {
+                columns[column] = after;
             }
-            let indent = 2 * lane.unwrap_or(MAX_LANES);
+            let indent = 2 * column.unwrap_or(MAX_COLUMNS);
             let event = match reply {
                 None => format!("call {}", self.operations[index].call),
                 Some(reply) => format!("return {reply}"),

@@ -33,12 +33,14 @@
 
 #![forbid(unsafe_code)]
 
+mod action;
 mod budget;
 mod calls;
 mod collections;
 mod deviation;
 mod exact;
 mod history;
+mod lookahead;
 mod matching;
 mod monitor;
 mod online;
@@ -47,7 +49,6 @@ mod recorder;
 mod shrink;
 mod specification;
 mod stack;
-mod steps;
 mod verdict;
 
 pub use budget::{DEFAULT_BUDGET, TooLarge};

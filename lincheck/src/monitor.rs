@@ -169,7 +169,7 @@ impl<T: Clone + Eq + Hash> Monitor<T> {
     ///
     /// # Errors
     ///
-    /// Unless it is a push that returns [`Reply::Done`], or a pop that returns what it committed to.
+    /// Unless it is a push that returns [`Reply::Done`], or a pop that returns what it committed.
     ///
     /// # Panics
     ///

@@ -1,4 +1,5 @@
-//! The online checker, after the universal construction of Wang and others.
+//! The online checker, after the universal construction of Wang and others (*A Forward
+//! Simulation-Based Hierarchy of Linearizable Concurrent Objects*, section 3).
 //!
 //! Their simplified object keeps one linearization of the history so far, and picks a new one for
 //! each operation. A checker cannot know which an implementation picked, so it keeps them all. Of

@@ -7,8 +7,8 @@
 //!
 //! A pending push returns at the end of time. So does a pending pop, and it takes a value that no
 //! other pop returned: the earliest such pop takes the value whose push returned first, and so on.
-//! Both of the last two patterns only ever need the values that were in by some moment to be on
-//! their way out by some other, and no other assignment does that sooner.
+//! To avoid the last two patterns, the values pushed by one moment must all have their pops called
+//! by another, and no other assignment achieves that sooner.
 
 use crate::calls::{Call, Reply};
 use crate::collections::Queue;
@@ -82,13 +82,13 @@ fn find_pattern<T: Eq + Hash>(
     let interval = |pair| Interval::new(operations, pair);
     let mut intervals: Vec<_> = pairs.into_iter().map(interval).collect();
     intervals.sort_by_key(|interval| interval.from);
-    let guessed = assign_pending_pops(operations, &mut intervals);
+    let assigned = assign_pending_pops(operations, &mut intervals);
     let cover = Cover::new(&intervals);
     let found = find_overtaking(operations, &intervals, &cover)
         .or_else(|| find_false_empty(operations, &cover));
     // Show the pending pops and the values that use them up, or one might explain the pattern.
     Ok(found.map(|mut found| {
-        found.indices.extend(guessed);
+        found.indices.extend(assigned);
         found
     }))
 }

@@ -19,7 +19,7 @@ struct Shared<C, R> {
     tick: Box<dyn Fn() -> u64 + Send + Sync>,
     /// Locked only when a log is dropped, and never across a tick, so a model checker that runs
     /// all its threads on one cannot deadlock here.
-    handed_in: Mutex<Vec<Operation<C, R>>>,
+    collected: Mutex<Vec<Operation<C, R>>>,
 }
 
 impl<C, R> Recorder<C, R> {
@@ -49,7 +49,7 @@ impl<C, R> Recorder<C, R> {
     pub fn with_clock(tick: impl Fn() -> u64 + Send + Sync + 'static) -> Self {
         Self(Arc::new(Shared {
             tick: Box::new(tick),
-            handed_in: Mutex::default(),
+            collected: Mutex::default(),
         }))
     }
 
@@ -69,7 +69,7 @@ impl<C, R> Recorder<C, R> {
     #[track_caller]
     pub fn finish(self) -> History<C, R> {
         let shared = Arc::into_inner(self.0).expect("drop every `Log` before `Recorder::finish`");
-        let operations = shared.handed_in.into_inner();
+        let operations = shared.collected.into_inner();
         History::from_iter(operations.unwrap_or_else(PoisonError::into_inner))
     }
 }
@@ -111,9 +111,9 @@ impl<C, R> Log<C, R> {
 
 impl<C, R> Drop for Log<C, R> {
     fn drop(&mut self) {
-        let handed_in = self.shared.handed_in.lock();
-        let mut handed_in = handed_in.unwrap_or_else(PoisonError::into_inner);
-        handed_in.append(&mut self.operations);
+        let collected = self.shared.collected.lock();
+        let mut collected = collected.unwrap_or_else(PoisonError::into_inner);
+        collected.append(&mut self.operations);
     }
 }
 

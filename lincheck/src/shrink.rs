@@ -8,8 +8,8 @@ use crate::history::History;
 use crate::specification::Specification;
 use crate::verdict::Violation;
 
-/// A budget for a checker that takes about one step for each operation. Halving a long history down
-/// to a few values checks several times its length in all.
+/// A budget counted in operations checked. Halving a long history down to a few values checks
+/// several times its length in all.
 pub(crate) fn shrink_budget<C, R>(violation: &Violation<C, R>) -> u64 {
     1_000_000 + 16 * violation.indices.len() as u64
 }

@@ -104,6 +104,7 @@ impl<'a> Sweep<'a> {
         std::mem::take(&mut self.cost)
     }
 
+    /// Removes the value of pop `index` and all above it. A failure leaves a checkpoint to undo it.
     fn take_turn(&mut self, index: usize) -> Result<(), Vec<Delay>> {
         let (pop, pushes) = (self.timeline.pops[index], &self.timeline.pushes);
         if pop.push.is_some_and(|push| !self.remaining.contains(push)) {
@@ -123,10 +124,8 @@ impl<'a> Sweep<'a> {
             span.start = pushes[push].returned;
         }
         let mut leftovers = 0;
-        while let Some(above) = {
-            self.absorb_closed(&mut span);
-            self.remaining.find_within(&span)
-        } {
+        self.absorb_closed(&mut span);
+        while let Some(above) = self.remaining.find_within(&span) {
             self.remaining.remove(above);
             match pushes[above].pop_called {
                 Some(called) if called > pop.returned => {
@@ -136,6 +135,7 @@ impl<'a> Sweep<'a> {
                 Some(called) => span.end = span.end.max(called),
                 None => leftovers += 1,
             }
+            self.absorb_closed(&mut span);
         }
         self.closed.insert((span.start, span.end));
 
@@ -166,9 +166,9 @@ impl<'a> Sweep<'a> {
         }
     }
 
-    /// With `missing` pending pops lacking, take the last of the next `missing` that are unused. The
-    /// spans that end before its call hold more leftovers than there are pending pops before it. So
-    /// one of these leftovers stays until that call, and the span that holds it reaches that far.
+    /// The present span lacks `missing` pending pops. Let `until` be the time by which that many
+    /// unused ones have been called. The spans that end earlier hold more leftovers than there are
+    /// pending pops before `until`, so one leftover stays that long, and its span reaches that far.
     fn possible_delays(&mut self, missing: usize) -> Vec<Delay> {
         let Some(until) = self.pending_pops.nth(missing - 1) else {
             return Vec::new();

@@ -102,11 +102,13 @@ proptest! {
 
     #[test]
     fn the_stack_monitor_accepts_the_commits_that_are_linearizable(schedule in schedules()) {
-        accepts_exactly(Monitor::stack(), schedule, |history| search(history, Stack::new()).is_linearizable());
+        accepts_exactly(Monitor::stack(), schedule, |history| {
+            search(history, Stack::new()).is_linearizable()
+        });
     }
 
     #[test]
-    fn the_queue_monitor_accepts_the_commits_that_are_linearization_points(schedule in schedules()) {
+    fn the_queue_monitor_accepts_the_linearization_points(schedule in schedules()) {
         accepts_exactly(Monitor::queue(), schedule, |history| {
             let pinned = history.operations().iter().map(|op| match (op.call(), op.reply()) {
                 (Call::Pop, Some(&reply)) => {
