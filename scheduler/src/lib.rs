@@ -42,79 +42,50 @@
 //!   They never kill a worker.
 //! - **Shutdown.** A dropped pool runs its queued closures and cancels its futures.
 
-mod affinity;
-mod broadcast;
-mod builder;
-mod census;
-mod current_pool;
-mod error;
-mod handoff;
-mod inbox;
-mod install;
-mod isolate;
-mod job;
-mod join;
-mod lane;
-mod latch;
-mod launch;
-mod origin;
-mod park;
-mod patience;
-mod policy;
-mod registry;
-mod roster;
-mod scope;
-mod sleep;
-mod spares;
-mod spawn;
-mod stats;
-mod submissions;
-mod sync;
+// The layers, from the top. Each uses only those below it; `docs/architecture.md` is the map.
+mod fork;
 pub mod task;
-#[cfg(any(test, doctest))]
-mod tests;
-mod this_thread;
-mod thread_builder;
-mod thread_pool;
-mod time;
-mod trace;
-mod unwind;
+
+mod pool;
+
 mod worker;
 
-pub use broadcast::{BroadcastContext, broadcast, spawn_broadcast};
-pub use builder::{ThreadPoolBuilder, max_num_threads};
-pub use error::ThreadPoolBuildError;
-pub use isolate::isolate;
-pub use join::{FnContext, join, join_context};
-pub use policy::Policy;
-pub use scope::{Scope, ScopeFifo, in_place_scope, in_place_scope_fifo, scope, scope_fifo};
-pub use spawn::{spawn, spawn_fifo};
-pub use stats::{Counters, Stats};
+mod registry;
+
+mod job;
+
+mod sys;
+
+#[cfg(any(test, doctest))]
+mod tests;
+
+pub use fork::{
+    BroadcastContext, FnContext, Scope, ScopeFifo, Yield, broadcast, current_num_threads,
+    current_thread_has_pending_tasks, current_thread_index, in_place_scope, in_place_scope_fifo,
+    isolate, join, join_context, scope, scope_fifo, spawn, spawn_broadcast, spawn_fifo,
+    yield_local, yield_now,
+};
+pub use pool::{
+    ThreadBuilder, ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder, max_num_threads,
+};
+pub use registry::{Counters, Policy, Stats};
 pub use task::block_on::block_on;
 pub use task::handle::{JoinError, JoinHandle};
 pub use task::spawn::{spawn_compute, spawn_future};
-pub use this_thread::{
-    Yield, current_num_threads, current_thread_has_pending_tasks, current_thread_index,
-    yield_local, yield_now,
-};
-pub use thread_builder::ThreadBuilder;
-pub use thread_pool::ThreadPool;
 
 /// What this workspace's `rayon-core` package needs beyond the public API. Not for other use.
 #[doc(hidden)]
 pub mod stand_in {
-    pub use crate::error::Cause;
-    pub use crate::thread_builder::{CustomSpawn, DefaultSpawn, ThreadSpawn};
+    pub use crate::pool::{Cause, CustomSpawn, DefaultSpawn, ThreadSpawn};
 
     /// Why a build failed.
     pub fn cause(error: &crate::ThreadPoolBuildError) -> &Cause {
-        error.cause()
+        &error.0
     }
 
     /// Whether the current pool has a panic handler.
     pub fn has_panic_handler() -> bool {
-        crate::current_pool::with_current_pool(|pool| {
-            pool.registry.settings.panic_handler.is_some()
-        })
+        let registry = &crate::pool::current_pool().registry;
+        registry.settings.panic_handler.is_some()
     }
 }

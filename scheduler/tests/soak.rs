@@ -21,6 +21,8 @@ struct Ledger {
     dropped: AtomicUsize,
     /// Steps that were dropped without having run, though nothing may cancel them.
     lost: AtomicUsize,
+    /// Taken on every kind of thread, and held across isolated forks.
+    lock: Mutex<()>,
 }
 
 /// One node of a random program.
@@ -71,7 +73,7 @@ impl Step {
             let n = self.rng.u32(..14);
             return assert_eq!(leaves(n), 1 << n);
         }
-        match self.rng.u32(..if self.isolated { 10 } else { 14 }) {
+        match self.rng.u32(..if self.isolated { 11 } else { 16 }) {
             0 | 1 => {
                 let (a, b) = (self.child(), self.child());
                 ts::join(|| a.run(), || b.run());
@@ -123,12 +125,35 @@ impl Step {
                 let child = self.child();
                 block_on(ts::spawn_compute(|| child.run())).unwrap();
             }
-            10 => {
+            10 => self.fork_under_lock(),
+            11 if self.rng.u32(..16) == 0 => block_on(self.flood_of_block_on()),
+            12 => {
                 let children = Mutex::new(self.children());
                 let next = || children.lock().unwrap().pop();
                 ts::broadcast(|_| std::iter::from_fn(next).for_each(Self::run));
             }
             _ => check(block_on(ts::spawn_future(self.child().run_async()))),
+        }
+    }
+
+    /// Other threads block on the lock meanwhile, all the workers perhaps.
+    fn fork_under_lock(&mut self) {
+        let (_held, depth) = (self.ledger.lock.lock().unwrap(), self.rng.u32(..8));
+        ts::isolate(|| match self.rng.u32(..3) {
+            0 => assert_eq!(leaves(depth), 1 << depth),
+            1 => ts::scope(|s| (0..depth).for_each(|_| s.spawn(|_| _ = leaves(3)))),
+            _ => assert_eq!(block_on(ts::spawn_compute(|| leaves(4))).unwrap(), 16),
+        });
+    }
+
+    /// Futures that each block their thread on a child.
+    async fn flood_of_block_on(&mut self) {
+        let spawn = |_| {
+            let leaf = Self::new(self.rng.fork(), 0, false, &self.ledger).run_async();
+            ts::spawn_future(async { check(block_on(ts::spawn_future(leaf))) })
+        };
+        for handle in Vec::from_iter((0..40).map(spawn)) {
+            check(handle.await);
         }
     }
 
@@ -147,7 +172,7 @@ impl Step {
                 return ts::task::yield_now().await;
             }
             let spawn = |child: Self| ts::spawn_future(child.run_async());
-            match self.rng.u32(..7) {
+            match self.rng.u32(..8) {
                 0 | 1 => {
                     for handle in Vec::from_iter(self.children().into_iter().map(spawn)) {
                         check(handle.await);
@@ -164,6 +189,7 @@ impl Step {
                     ts::spawn_compute(|| child.run()).await.unwrap();
                 }
                 4 => assert_eq!(leaves(8), 256),
+                6 => self.fork_under_lock(),
                 5 => {
                     let failing: ts::JoinHandle<()> =
                         ts::spawn_future(async { resume_unwind(Box::new(Expected)) });
@@ -194,7 +220,8 @@ fn leaves(depth: u32) -> u32 {
 fn random_pool(rng: &mut Rng, most_workers: usize) -> ThreadPool {
     let builder = ThreadPoolBuilder::new()
         .num_threads(rng.usize(1..=most_workers))
-        .stack_size(16 << 20)
+        .stack_size(1 << 20)
+        .heavy_fences(rng.bool())
         .policy([Policy::Timestamp, Policy::Lifo, Policy::Fifo][rng.usize(..3)])
         .elimination(rng.bool())
         .standby_threads(rng.usize(..3));

@@ -36,7 +36,8 @@
 //! and the next reading becomes the end. The interval is open until then, and it always contains
 //! the time of the push. Stamps only steer thieves: a wrong clock loses no item.
 
-mod barrier;
+#[doc(hidden)]
+pub mod barrier;
 mod bias;
 mod item;
 mod owner;

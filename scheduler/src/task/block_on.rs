@@ -1,8 +1,11 @@
 //! Driving a future on the calling thread.
 
-use crate::park::{Goal, Parker, block_until};
-use crate::registry::Anchor;
-use crate::worker::Worker;
+use crate::job::Latch;
+use crate::pool::ThreadPool;
+use crate::registry::standby::Blocking;
+use crate::sys::park::Parker;
+use crate::sys::sync::Mutex;
+use crate::worker::{Worker, enter_pool, wait_with};
 use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -11,8 +14,9 @@ use std::task::{Context, Poll, Wake, Waker};
 
 /// Polls `future` on this thread until it is ready. It need not be `Send` or `'static`.
 ///
-/// A worker runs its pool's other futures and closures between polls, so this works with a single
-/// worker too. Any other thread sleeps, and builds no pool for it.
+/// A future may call this, as it may within tokio's `block_in_place`: its thread counts as blocked,
+/// and [standby threads](crate::ThreadPoolBuilder::standby_threads) poll the other futures. A worker
+/// runs closures meanwhile, as it does in a join. Any other thread sleeps, and builds no pool for it.
 ///
 /// ```
 /// let local = std::rc::Rc::new(40);
@@ -21,50 +25,57 @@ use std::task::{Context, Poll, Wake, Waker};
 ///
 /// # Deadlocks
 ///
-/// A worker runs those other jobs on top of its stack, so prefer `.await` where you can.
+/// A job cannot go on until those that run on top of its wait have returned.
 ///
-/// - A job cannot go on until those above it have returned. Blocking a worker on the handle of a
-///   task that is itself waiting, in a join or a `block_on`, deadlocks if this worker is the one that
-///   it waits on. [`isolate`](crate::isolate) around that task's wait prevents it.
-/// - A worker nests at most 32 unrelated closures, or 64 polls. If all workers are that deep, the
-///   innermost wait must be able to end without a job that it did not spawn.
+/// - On a worker those are closures. If one of them may need what the caller holds or does next, call
+///   this inside [`isolate`](crate::isolate).
+/// - They are futures too, but only if no standby thread can be had: if those are turned off, the
+///   platform has no threads, or
+///   [`max_blocking_threads`](crate::ThreadPoolBuilder::max_blocking_threads) are stuck.
 ///
 /// # Panics
 ///
 /// If `future` does.
 pub fn block_on<F: Future>(future: F) -> F::Output {
-    let worker = Worker::of_thread();
-    let of_worker = |worker: &Worker| Arc::clone(worker.registry().sleep.parker(worker.index));
-    let signal = Arc::new(Signal {
-        woken: AtomicBool::new(false),
-        parker: worker.map_or_else(Arc::default, of_worker),
-    });
+    let signal = Arc::<Signal>::default();
     let waker = Waker::from(Arc::clone(&signal));
-    let mut future = pin!(future);
+    let (mut future, mut blocking) = (pin!(future), None);
     loop {
         if let Poll::Ready(output) = future.as_mut().poll(&mut Context::from_waker(&waker)) {
             return output;
         }
-        match worker {
-            Some(worker) => worker.serve_until(&*signal),
-            None => block_until(&*signal, || Arc::clone(&signal.parker)),
+        signal.wait(blocking.get_or_insert_with(Blocking::begin));
+    }
+}
+
+impl ThreadPool {
+    /// [`block_on`](crate::block_on), with this as the current pool. The future stays on the calling
+    /// thread, and what it spawns or forks goes to this pool.
+    pub fn block_on<F: Future>(&self, future: F) -> F::Output {
+        match Worker::of_pool(self.registry()) {
+            Some(worker) => worker.in_own_pool(|| block_on(future)),
+            None => enter_pool(self.handle(), || block_on(future)),
         }
-        // A swap, to acquire from every wake so far, also those that found the flag set.
-        signal.woken.swap(false, AcqRel);
     }
 }
 
-/// Like [`block_on`], with `pool` as the current pool during the polls.
-pub(crate) fn block_on_in<F: Future>(pool: &Arc<Anchor>, future: F) -> F::Output {
-    match Worker::of_pool(&pool.registry) {
-        Some(worker) => worker.at_home(|| block_on(future)),
-        None => Worker::away(|| pool.visit(|| block_on(future))),
-    }
-}
-
+/// The waker of a `block_on`, and the latch that it waits for.
+#[derive(Default)]
 struct Signal {
     woken: AtomicBool,
-    parker: Arc<Parker>,
+    parker: Mutex<Option<Arc<Parker>>>,
+}
+
+impl Signal {
+    fn wait(&self, blocking: &Blocking<'_>) {
+        // Any poll may have made this thread a worker, by building a pool around it.
+        wait_with(self, &|woken| match Worker::of_thread() {
+            Some(worker) => worker.wait_for_wake(woken),
+            None => blocking.wait(woken),
+        });
+        // A swap, to acquire from every wake so far, also those that found the flag set.
+        self.woken.swap(false, AcqRel);
+    }
 }
 
 impl Wake for Signal {
@@ -73,15 +84,22 @@ impl Wake for Signal {
     }
 
     fn wake_by_ref(self: &Arc<Self>) {
-        // Releases the reason for the wake to the swap in `block_on`.
-        if !self.woken.swap(true, AcqRel) {
-            self.parker.unpark();
+        // Releases the reason for the wake to the swap in `wait`. A waiter that registers after we
+        // have looked for its parker sees the flag, by the lock.
+        if !self.woken.swap(true, AcqRel)
+            && let Some(parker) = { self.parker.lock().clone() }
+        {
+            parker.unpark();
         }
     }
 }
 
-impl Goal for Signal {
-    fn is_reached(&self) -> bool {
+impl Latch for Signal {
+    fn is_set(&self) -> bool {
         self.woken.load(Acquire)
+    }
+
+    fn register(&self, parker: &Arc<Parker>) {
+        *self.parker.lock() = Some(Arc::clone(parker));
     }
 }

@@ -1,8 +1,8 @@
 //! The result of a spawned future.
 
-use super::waker::shield;
+use super::waker::catch_panics;
 use crate::registry::TaskHeader;
-use crate::unwind::{self, Payload};
+use crate::sys::unwind::{self, Payload};
 use async_task::Task;
 use std::any::Any;
 use std::error::Error;
@@ -22,7 +22,7 @@ use std::task::{Context, Poll};
 ///
 /// # Panics
 ///
-/// If it is polled again after it has given its result.
+/// If it is polled again after it has given its result, or in a forked child before it has one.
 pub struct JoinHandle<T> {
     /// `None` only while the handle is being dropped.
     task: Option<Task<Outcome<T>, TaskHeader>>,
@@ -40,8 +40,9 @@ impl<T> JoinHandle<T> {
     /// does a computation that has started.
     pub fn abort(&self) {
         if let Some(header) = self.task.as_ref().map(Task::metadata) {
+            header.handle.registry.assert_not_inherited();
             header.aborted.store(true, Relaxed);
-            header.anchor.roster().wake(&header.enrolment);
+            header.handle.owned_tasks().wake(&header.key);
         }
     }
 
@@ -57,12 +58,13 @@ impl<T> Future for JoinHandle<T> {
     #[inline]
     fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
         let task = self.task.as_mut().expect("the handle has not been dropped");
-        let shielded = if task.is_finished() {
+        let wrapped = if task.is_finished() {
             None
         } else {
-            shield(context.waker())
+            task.metadata().handle.registry.assert_not_inherited();
+            catch_panics(context.waker())
         };
-        let context = &mut Context::from_waker(shielded.as_ref().unwrap_or(context.waker()));
+        let context = &mut Context::from_waker(wrapped.as_ref().unwrap_or(context.waker()));
         Pin::new(task).poll(context).map(Outcome::into_result)
     }
 }

@@ -1,14 +1,13 @@
 //! Putting futures into a pool, at first and after each wake.
 
 use super::handle::JoinHandle;
-use super::supervisor::Supervisor;
-use crate::current_pool::with_current_pool;
-use crate::job::Order;
-use crate::registry::{Anchor, Task, TaskHeader};
-use crate::roster::Enrolment;
-use crate::spawn::spawn_in;
-use crate::worker::Worker;
+use super::harness::Harness;
+use crate::pool::{ThreadPool, current_pool};
+use crate::registry::queue::Order;
+use crate::registry::{Handle, OwnedKey, Task, TaskHeader};
+use crate::worker::{Readied, Worker, spawn_in};
 use async_task::{Runnable, ScheduleInfo, WithInfo};
+use futures_task::{FutureObj, Spawn, SpawnError};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
@@ -26,13 +25,13 @@ where
     F: Future + Send + 'static,
     F::Output: Send + 'static,
 {
-    with_current_pool(|pool| spawn_future_in(pool, future))
+    spawn_future_in(current_pool(), future)
 }
 
 /// Runs a closure on the current pool as [`spawn`](crate::spawn) does, and lets a future await it.
 ///
 /// The closure runs on a worker, never on a standby thread, and may fork. A pool that is dropped
-/// still runs it.
+/// still runs it. The closures that one poll or job spawns in this way start oldest first.
 ///
 /// ```
 /// let halves = ts_scheduler::spawn_compute(|| ts_scheduler::join(|| 20, || 22));
@@ -43,61 +42,96 @@ where
     F: FnOnce() -> T + Send + 'static,
     T: Send + 'static,
 {
-    with_current_pool(|pool| spawn_compute_in(pool, closure))
+    spawn_compute_in(current_pool(), closure)
+}
+
+impl ThreadPool {
+    /// [`spawn_future`](crate::spawn_future) in this pool.
+    pub fn spawn_future<F>(&self, future: F) -> JoinHandle<F::Output>
+    where
+        F: Future + Send + 'static,
+        F::Output: Send + 'static,
+    {
+        spawn_future_in(self.handle(), future)
+    }
+
+    /// [`spawn_compute`](crate::spawn_compute) in this pool.
+    pub fn spawn_compute<F, T>(&self, closure: F) -> JoinHandle<T>
+    where
+        F: FnOnce() -> T + Send + 'static,
+        T: Send + 'static,
+    {
+        spawn_compute_in(self.handle(), closure)
+    }
+}
+
+impl Spawn for ThreadPool {
+    fn spawn_obj(&self, future: FutureObj<'static, ()>) -> Result<(), SpawnError> {
+        self.spawn_future(future);
+        Ok(())
+    }
 }
 
 #[inline]
-pub(crate) fn spawn_future_in<F>(pool: &Arc<Anchor>, future: F) -> JoinHandle<F::Output>
+fn spawn_future_in<F>(pool: &Arc<Handle>, future: F) -> JoinHandle<F::Output>
 where
     F: Future<Output: Send + 'static> + Send + 'static,
 {
     let worker = Worker::of_pool(&pool.registry);
-    let (task, handle) = allocate::<F, true>(worker.map_or(pool, |w| &w.anchor), future);
+    let (task, handle) = allocate::<F, true>(worker.map_or(pool, |w| &w.handle), future);
     match worker {
         // The other threads may be gone. The poll will only cancel the future.
         Some(worker) if pool.registry.is_closing() && worker.is_adopted() => _ = task.0.run(),
-        Some(worker) => worker.schedule(task, false),
+        Some(worker) => worker.push_future(task, Readied::SpawnedOrWoken),
         None => pool.registry.submit_future(task),
     }
     handle
 }
 
-pub(crate) fn spawn_compute_in<T: Send + 'static>(
-    pool: &Arc<Anchor>,
+fn spawn_compute_in<T: Send + 'static>(
+    pool: &Arc<Handle>,
     closure: impl FnOnce() -> T + Send + 'static,
 ) -> JoinHandle<T> {
     // A future that ends in its first poll, which a detached closure makes.
     let (task, handle) = allocate::<_, false>(pool, async move { closure() });
-    spawn_in(&pool.registry, Order::NewestFirst, move || _ = task.0.run());
+    spawn_in(&pool.registry, Order::FifoWithinBatch, move || {
+        _ = task.0.run()
+    });
     handle
 }
 
 #[inline]
-fn allocate<F, const AT_SHUTDOWN: bool>(
-    anchor: &Arc<Anchor>,
+fn allocate<F, const CANCEL_AT_SHUTDOWN: bool>(
+    pool: &Arc<Handle>,
     future: F,
 ) -> (Task, JoinHandle<F::Output>)
 where
     F: Future<Output: Send + 'static> + Send + 'static,
 {
     let header = TaskHeader {
-        anchor: Arc::clone(anchor),
-        enrolment: Enrolment::new(),
+        handle: Arc::clone(pool),
+        key: OwnedKey::new(),
         aborted: AtomicBool::new(false),
     };
     // SAFETY: async-task passes the header in its final place, and drops the future before it.
-    let supervise =
-        |header: &TaskHeader| unsafe { Supervisor::<F, AT_SHUTDOWN>::new(future, header) };
+    let wrap =
+        |header: &TaskHeader| unsafe { Harness::<F, CANCEL_AT_SHUTDOWN>::new(future, header) };
     let builder = async_task::Builder::new().metadata(header);
-    let (runnable, task) = builder.spawn(supervise, WithInfo(woken));
+    let (runnable, task) = builder.spawn(wrap, WithInfo(woken));
     (Task(runnable), JoinHandle::new(task))
 }
 
 #[inline]
 fn woken(runnable: Runnable<TaskHeader>, info: ScheduleInfo) {
-    let registry = &runnable.metadata().anchor.registry;
+    let registry = &runnable.metadata().handle.registry;
+    let readied = match info.woken_while_running {
+        true => Readied::Yielded,
+        false => Readied::SpawnedOrWoken,
+    };
     match Worker::of_pool(registry) {
-        Some(worker) => worker.schedule(Task(runnable), info.woken_while_running),
+        Some(worker) => worker.push_future(Task(runnable), readied),
+        // A forked child may wake its parent's futures by dropping a channel. They never run there.
+        None if registry.is_inherited() => std::mem::forget(runnable),
         // Once queued, the future may end and take the last reference to the pool with it.
         None => Arc::clone(registry).submit_future(Task(runnable)),
     }

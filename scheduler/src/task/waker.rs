@@ -1,6 +1,6 @@
 //! Keeps a foreign waker's panic from reaching async-task, which would abort the process.
 
-use crate::unwind::{catch, discard};
+use crate::sys::unwind::{catch, discard};
 use std::cell::Cell;
 use std::ptr;
 use std::sync::Arc;
@@ -19,20 +19,20 @@ pub(super) fn trust(waker: &Waker) {
 
 /// A waker that does what `waker` does but never panics, unless `waker` is known not to.
 #[inline]
-pub(super) fn shield(waker: &Waker) -> Option<Waker> {
+pub(super) fn catch_panics(waker: &Waker) -> Option<Waker> {
     let trusted = ptr::eq(waker.vtable(), TRUSTED.get());
-    (!trusted).then(|| Arc::new(Shield(Some(waker.clone()))).into())
+    (!trusted).then(|| Arc::new(CatchPanics(Some(waker.clone()))).into())
 }
 
-struct Shield(Option<Waker>);
+struct CatchPanics(Option<Waker>);
 
-impl Wake for Shield {
+impl Wake for CatchPanics {
     fn wake(self: Arc<Self>) {
         discard(catch(|| self.0.as_ref().map(Waker::wake_by_ref)));
     }
 }
 
-impl Drop for Shield {
+impl Drop for CatchPanics {
     fn drop(&mut self) {
         discard(self.0.take());
     }

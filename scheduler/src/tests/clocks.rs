@@ -1,6 +1,6 @@
 //! The scheduler under clocks that the test controls.
 
-use crate::time::Time;
+use crate::sys::time::Time;
 use crate::{self as ts, ThreadPool, ThreadPoolBuilder, block_on, join, spawn_future};
 use futures::channel::oneshot;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::SeqCst};
@@ -30,7 +30,7 @@ fn pool(workers: usize, time: &Arc<TestTime>) -> ThreadPool {
     let mut builder = ThreadPoolBuilder::new()
         .num_threads(workers)
         .standby_threads(0);
-    builder.blueprint.settings.time = Time::Injected(Arc::<TestTime>::clone(time));
+    builder.config.settings.time = Time::Injected(Arc::<TestTime>::clone(time));
     builder.elimination(false).build().unwrap()
 }
 
@@ -70,7 +70,7 @@ fn a_thief_takes_from_the_victim_whose_job_is_oldest() {
                 return while ts::yield_now() == Some(ts::Yield::Executed) {};
             }
             time.now.fetch_add(MILLISECOND, SeqCst);
-            crate::worker::Worker::running().lane().jobs.refresh();
+            crate::worker::Worker::running().read_clock();
             let block = || {
                 (
                     turn.fetch_add(1, SeqCst),
@@ -229,4 +229,30 @@ fn a_broken_clock_costs_no_progress() {
         pool.install(|| ());
         pool.shutdown();
     }
+}
+
+#[test]
+fn an_old_backlog_of_futures_does_not_hold_up_a_call_from_outside() {
+    let _watchdog = watchdog();
+    let (time, polls) = (Arc::<TestTime>::default(), Arc::new(AtomicUsize::new(0)));
+    let pool = Arc::new(pool(1, &time));
+    let (sender, ran_at) = std::sync::mpsc::channel();
+    let long_poll = |_| {
+        let (pool, time, polls) = (Arc::clone(&pool), Arc::clone(&time), Arc::clone(&polls));
+        let sender = sender.clone();
+        spawn_future(async move {
+            if polls.fetch_add(1, SeqCst) == 100 {
+                let count = Arc::clone(&polls);
+                let submit = || pool.spawn(move || sender.send(count.load(SeqCst)).unwrap());
+                std::thread::scope(|threads| _ = threads.spawn(submit));
+            }
+            time.now.fetch_add(10 * MILLISECOND, SeqCst);
+        })
+    };
+    let handles: Vec<_> = pool.install(|| (0..400).map(long_poll).collect());
+    let ran_at = ran_at.recv().unwrap();
+    handles
+        .into_iter()
+        .for_each(|handle| block_on(handle).unwrap());
+    assert!(ran_at <= 102, "{ran_at}");
 }

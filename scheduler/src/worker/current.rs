@@ -1,49 +1,65 @@
-//! The calling thread's worker.
+//! The calling thread's worker and context.
 //!
 //! These thread-locals have no destructors, so they work from within other thread-locals' too.
 
 use super::Worker;
-use crate::lane::Lane;
-use crate::origin::Origin;
-use crate::registry::Registry;
-use crate::unwind::Defer;
+use crate::registry::queue::ListHead;
+use crate::registry::{ActiveContext, Context, Handle, Registry, standby};
+use crate::sys::unwind::Defer;
 use std::cell::Cell;
 use std::ptr;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::Arc;
 
 thread_local! {
     static WORKER: Cell<*const Worker> = const { Cell::new(ptr::null()) };
-    /// The worker's lane in use: all that a join needs. Null also while the worker visits another
-    /// pool, in that pool's `block_on`.
-    static LANE: Cell<*const Lane> = const { Cell::new(ptr::null()) };
 }
 
-/// The lane for a join, if the thread is acting as a worker. Use it only within the calling frame.
-#[inline(always)]
-pub(crate) fn current_lane<'frame>() -> Option<&'frame Lane> {
-    // SAFETY: a worker, which owns its lanes, outlives every frame that starts while it is set.
-    unsafe { LANE.get().as_ref() }
+/// The context of what this thread forks.
+#[inline]
+pub(crate) fn current_context() -> Context {
+    Worker::of_thread().map_or_else(Context::of_outsider, |w| w.lane().context().clone())
 }
 
-pub(super) fn follow(lane: &Lane) {
-    if !LANE.get().is_null() {
-        LANE.set(lane);
+/// Runs `body` in `context`, on any thread.
+pub(crate) fn with_context<R>(context: ActiveContext, body: impl FnOnce() -> R) -> R {
+    if let Some(worker) = Worker::of_thread() {
+        return worker.in_context(context, body);
     }
+    // If `body` makes this thread a worker, that starts in `context` and must leave it too.
+    let _leave = Defer(|| {
+        if let Some(adopted) = Worker::of_thread() {
+            let outer = Context::of_outsider().activate();
+            adopted.leave_context(adopted.queues.lanes.entered_from(outer));
+        }
+    });
+    context.run_as_outsider(body)
 }
 
-/// The origin of a job that this thread puts into a queue other than its own lane.
-pub(crate) fn submitter_origin() -> Origin {
-    Worker::of_thread().map_or_else(Origin::of_outsider, |w| w.lane().origin().one_up())
+/// Makes `pool`, of which this thread is no worker, the current pool while `body` runs.
+pub(crate) fn enter_pool<R>(pool: &Arc<Handle>, body: impl FnOnce() -> R) -> R {
+    if let Some(worker) = Worker::of_thread() {
+        // The next join must notice that it belongs to another pool.
+        worker.shut_gate();
+    }
+    pool.enter(body)
+}
+
+/// For a forked child: its one thread belongs to no pool.
+pub(crate) fn forget_thread() {
+    WORKER.set(ptr::null());
+    ListHead::reset();
+    Handle::forget_entered();
+    standby::forget_thread();
 }
 
 impl Worker {
     /// The thread's worker, if its pool is the current one. Use it only within the calling frame.
     #[inline]
     pub(crate) fn current<'frame>() -> Option<&'frame Self> {
-        current_lane().and_then(|_| Self::of_thread())
+        Self::of_thread().filter(|_| Handle::entered().is_none())
     }
 
-    /// The thread's worker, also while it visits another pool.
+    /// The thread's worker, also while it has entered another pool.
     #[inline]
     pub(crate) fn of_thread<'frame>() -> Option<&'frame Self> {
         // SAFETY: a worker outlives every frame that starts while it is set.
@@ -53,7 +69,7 @@ impl Worker {
     /// The thread's worker, for code that only workers reach.
     #[inline]
     pub(crate) fn running<'frame>() -> &'frame Self {
-        Self::of_thread().expect("only workers run jobs")
+        Self::of_thread().expect("a forked child cannot go on with a job of its parent's pool")
     }
 
     /// The thread's worker, if it belongs to this pool.
@@ -62,48 +78,36 @@ impl Worker {
         Self::of_thread().filter(|worker| ptr::eq(&**worker.registry(), registry))
     }
 
-    /// Whether this is the thread of `use_current_thread`, which runs no main loop.
-    pub(crate) fn is_adopted(&self) -> bool {
-        self.seat().absent.load(Relaxed)
-    }
-
     /// Makes this the thread's worker while `body` runs.
     pub(crate) fn occupy_thread(&self, body: impl FnOnce()) {
+        if let Some(outer) = Self::of_thread() {
+            outer.shut_gate();
+        }
         let previous = WORKER.replace(self);
         let _restore = Defer(|| WORKER.set(previous));
-        self.at_home(body);
+        self.exit_other_pool(body);
     }
 
     /// Makes this the thread's worker for good.
     pub(crate) fn adopt_thread(self) {
         let worker = Box::leak(Box::new(self));
-        worker.set_in_closure(true);
+        worker.set_in_closure();
+        (worker.queues.lanes).relabel(Context::of_outsider().activate());
         WORKER.set(worker);
-        LANE.set(worker.lane());
     }
 
     /// Runs `body` with this worker's pool as the current one.
     #[inline]
-    pub(crate) fn at_home<R>(&self, body: impl FnOnce() -> R) -> R {
-        with_lane(self.lane(), body)
+    pub(crate) fn in_own_pool<R>(&self, body: impl FnOnce() -> R) -> R {
+        match Handle::entered() {
+            None => body(),
+            Some(_) => self.exit_other_pool(body),
+        }
     }
 
-    /// Runs `body` as if the thread were no worker at all.
-    pub(super) fn incognito<R>(body: impl FnOnce() -> R) -> R {
-        let previous = WORKER.replace(ptr::null());
-        let _restore = Defer(|| WORKER.set(previous));
-        Self::away(body)
+    #[cold]
+    fn exit_other_pool<R>(&self, body: impl FnOnce() -> R) -> R {
+        let _shut = Defer(|| self.shut_gate());
+        Handle::exit(body)
     }
-
-    /// Runs `body` as if the thread were no worker, until it has to wait.
-    pub(crate) fn away<R>(body: impl FnOnce() -> R) -> R {
-        with_lane(ptr::null(), body)
-    }
-}
-
-#[inline]
-fn with_lane<R>(lane: *const Lane, body: impl FnOnce() -> R) -> R {
-    let previous = LANE.replace(lane);
-    let _restore = Defer(|| LANE.set(previous));
-    body()
 }

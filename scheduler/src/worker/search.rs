@@ -1,213 +1,265 @@
-//! What a worker does when one look found nothing: it keeps looking for a while, and then sleeps.
-//! [`crate::sleep`] has the protocol.
+//! What a worker does when it has no job: it scans for a while, and then sleeps.
+//! [`crate::registry::sleep`] explains the protocol.
 
-use super::scan::{Reach, YOUTH};
-use super::{Found, Worker};
-use crate::origin::Appetite;
-use crate::park::Goal;
-use crate::patience::{MAX_ROUNDS, Patience, SPIN_ROUNDS, pause_until};
-use crate::trace::Event;
+use super::Worker;
+use super::run::Found;
+use super::steal::{Scan, YOUNG, YoungFutures};
+use crate::job::{Job, Latch, Place};
+use crate::registry::handoff::Handed;
+use crate::registry::queue::Unconfirmed;
+use crate::registry::sleep::SleepKind;
+use crate::registry::{Context, Filter, Task, Work};
+use crate::sys::backoff::{Backoff, MAX_ROUNDS, SPIN_ROUNDS, pause_until};
+use crate::sys::stack;
+use crate::sys::trace::Event;
 use std::cell::Cell;
-use std::ptr;
 use std::time::Duration;
 
 /// A sleep shorter than this many nanoseconds might better have been spent searching.
 const SHORT_SLEEP: u64 = 150_000;
 
-/// How long the watcher sleeps, and so how long a lone future can be stuck behind a long poll.
-const WATCH: Duration = Duration::from_millis(1);
+/// The length of a timed sleep, and so how long a lone future can be stuck behind a long poll.
+const TIMED_SLEEP: Duration = Duration::from_millis(1);
 
-pub(super) struct Habits {
-    patience: Patience,
-    /// Whether we have left the set of occupied workers.
-    vacated: Cell<bool>,
+/// What a worker remembers from one search to the next.
+pub(super) struct IdleState {
+    backoff: Backoff,
+    is_in_busy_set: Cell<bool>,
     /// Whether our last futures were a small batch from outside. Another thread is then spawning
     /// in a loop, and each look at the queue would take a cache line from it. So we let a few
     /// microseconds' worth gather first.
-    pub(super) streaming: Cell<bool>,
+    pub(super) expects_more: Cell<bool>,
 }
 
-impl Habits {
+impl IdleState {
     pub(super) fn new() -> Self {
         Self {
-            patience: Patience::new(),
-            vacated: Cell::new(false),
-            streaming: Cell::new(false),
+            backoff: Backoff::new(),
+            is_in_busy_set: Cell::new(true),
+            expects_more: Cell::new(false),
         }
     }
 }
 
-/// How a search goes on.
-struct Plan {
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Caller {
+    /// The worker has nothing on its stack that could make more work.
+    MainLoop,
+    Wait,
+}
+
+/// One search, from its first scan to a job or a set latch.
+struct Search<'a> {
+    latch: &'a dyn Latch,
+    filter: &'a Filter,
+    caller: Caller,
+    /// Scans since the start or the last wake-up.
     round: u32,
-    reach: Reach,
-    /// Whether futures are being passed around, so that someone should watch them.
-    watch: bool,
+    next_scan: Scan,
+    /// Timed while futures are being passed around, since one may get stuck.
+    next_sleep: SleepKind,
+    /// How long to sleep while some join list is unconfirmed.
+    look_again_in: Duration,
 }
 
 impl Worker {
-    /// Returns a job, or `None` once `goal` is reached. Our own deques hold none for `appetite`.
-    pub(super) fn search(&self, goal: &dyn Goal, appetite: &Appetite) -> Option<Found> {
-        // Looking pins an epoch, which may run any crate's deferred destructor. What that spawns or
-        // wakes must not go into our own deques, where a search does not look.
-        Self::incognito(|| self.search_others(goal, appetite))
-    }
-
-    fn search_others(&self, goal: &dyn Goal, appetite: &Appetite) -> Option<Found> {
-        // A biased deque counts as work, which would keep others awake and the pool from finishing.
-        self.lane().jobs.drop_bias();
-        self.deques.futures.drop_bias();
-        let streaming = self.habits.streaming.take();
-        if !streaming && let Some(found) = self.find(appetite, Reach::SAMPLE) {
-            return Some(found);
-        }
-        let registry = self.registry();
-        if appetite.futures {
-            self.set_in_closure(false);
-        }
-        registry.sleep.start_searching(appetite);
-        if streaming {
-            (0..SPIN_ROUNDS).any(|round| pause_until(round, || goal.is_reached()));
-        }
-        let mut plan = Plan {
-            round: 0,
-            reach: Reach::SAMPLE,
-            watch: false,
-        };
-        let found = loop {
-            let found = self.keep_looking(goal, appetite, &mut plan);
-            if found.is_some() || goal.is_reached() {
-                if (1..MAX_ROUNDS).contains(&plan.round) {
-                    self.habits.patience.paid();
-                }
-                break found;
+    /// Returns a job, or `None` once `latch` is set. Our own queues hold none that `filter` admits.
+    pub(super) fn search(
+        &self,
+        latch: &dyn Latch,
+        filter: &Filter,
+        caller: Caller,
+    ) -> Option<Found> {
+        // Each of these counts as a job, which would keep others awake and the pool from finishing.
+        self.shut_gate();
+        self.queues.drop_biases();
+        let expects_more = self.idle.expects_more.take();
+        let found = (!expects_more).then(|| self.find(filter, Scan::SAMPLE));
+        let found = found.flatten().or_else(|| {
+            if filter.admits_futures() {
+                self.set_polling();
             }
-            plan = self.sleep(goal, appetite, plan.watch);
-        };
-        self.occupy_seat();
-        registry.sleep.stop_searching(appetite);
-        if !appetite.is_restricted() {
-            registry.pass_on(appetite);
-        }
+            self.registry().sleep.start_searching(filter);
+            if expects_more {
+                (0..SPIN_ROUNDS).any(|round| pause_until(round, || latch.is_set()));
+            }
+            self.search_until_done(Search {
+                latch,
+                filter,
+                caller,
+                round: 0,
+                next_scan: Scan::SAMPLE,
+                next_sleep: SleepKind::Untimed,
+                look_again_in: TIMED_SLEEP,
+            })
+        });
+        self.remote().counters.collect_thread_counts();
         found
     }
 
-    /// Returns `None` when `goal` is reached or patience has run out.
-    fn keep_looking(&self, goal: &dyn Goal, appetite: &Appetite, plan: &mut Plan) -> Option<Found> {
-        let (registry, patience) = (self.registry(), &self.habits.patience);
-        let receives =
-            registry.settings.elimination && appetite.futures && !appetite.is_restricted();
-        let mut attending = false;
-        loop {
-            let sighting = self.look(appetite, plan.reach);
-            plan.watch |= sighting.spared;
-            // A spared future is old, and ours, well within the longest patience.
-            let rounds = if sighting.spared {
-                MAX_ROUNDS
-            } else {
-                patience.rounds()
-            };
-            let over = plan.round >= rounds || goal.is_reached();
-            let mut filled = false;
-            if sighting.lead.is_none() && !over {
-                attending = receives;
-                filled = pause_until(plan.round, || receives && registry.handoff.attend());
+    fn search_until_done(&self, mut search: Search<'_>) -> Option<Found> {
+        let found = loop {
+            let found = self.spin(&mut search);
+            if found.is_some() || search.latch.is_set() {
+                break found;
             }
-            if attending && (filled || over || sighting.lead.is_some()) {
-                attending = false;
-                if let Some(handed) = registry.handoff.close() {
-                    self.seat().tally.eliminations.add(1);
-                    registry.trace.mark(self.index, Event::Elimination);
-                    self.refresh();
-                    return Some(Found::foreign(handed.into()));
+            self.sleep(&mut search);
+        };
+        if (1..MAX_ROUNDS).contains(&search.round) {
+            self.idle.backoff.succeeded();
+        }
+        self.join_busy_set();
+        self.registry().sleep.stop_searching(search.filter);
+        self.registry().notify_remaining(search.filter);
+        found
+    }
+
+    /// Scans again and again. Returns `None` when the latch is set or it is time to sleep.
+    fn spin(&self, search: &mut Search<'_>) -> Option<Found> {
+        let (registry, latch, filter) = (self.registry(), search.latch, search.filter);
+        let slot = registry.slot_of(self.index);
+        let uses_slot = registry.settings.elimination && filter.admits_futures();
+        let mut must_close_slot = false;
+        loop {
+            let seen = self.scan(filter, search.next_scan);
+            let mut rounds = self.idle.backoff.rounds();
+            if seen.skipped_young_future {
+                // Within the most rounds it will be old, and we may take it.
+                (rounds, search.next_sleep) = (MAX_ROUNDS, SleepKind::Timed);
+            }
+            let is_over = search.round >= rounds || latch.is_set();
+            let mut is_filled = false;
+            if seen.best.is_none() && !is_over {
+                must_close_slot = uses_slot;
+                is_filled = pause_until(search.round, || uses_slot && slot.keep_open());
+            }
+            if must_close_slot && (is_filled || is_over || seen.best.is_some()) {
+                must_close_slot = false;
+                if let Some(handed) = slot.close() {
+                    return Some(self.receive(handed));
                 }
             }
-            match sighting.lead {
-                Some(_) if goal.is_reached() => return None,
-                Some(lead) => match self.take_share(lead, appetite) {
+            match seen.best {
+                Some(_) if latch.is_set() => return None,
+                Some(candidate) => match self.take_batch(candidate, filter) {
                     Some(found) => return Some(found),
-                    None => _ = pause_until(plan.round, || false),
+                    None => _ = pause_until(search.round, || false),
                 },
-                None if over => return None,
-                None => plan.reach = Reach::SAMPLE,
+                None if is_over => return None,
+                None => search.next_scan = Scan::SAMPLE,
             }
-            plan.round = plan.round.saturating_add(1);
-            if plan.round == SPIN_ROUNDS {
-                self.vacate_seat();
+            search.round = search.round.saturating_add(1);
+            if search.round == SPIN_ROUNDS {
+                self.leave_busy_set();
             }
         }
     }
 
-    fn sleep(&self, goal: &dyn Goal, appetite: &Appetite, watch: bool) -> Plan {
-        let (registry, tally) = (self.registry(), &self.seat().tally);
-        self.vacate_seat();
-        self.shrink_queues();
-        let parker = registry.sleep.parker(self.index);
-        goal.wake_through(parker);
-        let watching = registry.sleep.lie_down(self.index, appetite, watch);
-        let last_look = self.look(appetite, Reach::ALL);
-        let mut plan = Plan {
-            round: MAX_ROUNDS,
-            reach: Reach::ALL,
-            watch: last_look.spared,
+    fn receive(&self, handed: Handed<Job, Task>) -> Found {
+        self.remote().counters.eliminations.add(1);
+        self.registry().trace.mark(self.index, Event::Elimination);
+        self.read_clock();
+        let work = match handed {
+            Handed::Closure(job) => Work::Closure(job, Context::PLAIN),
+            Handed::Future(task) => Work::Future(task),
         };
-        if last_look.lead.is_none() && (watch || !last_look.spared) && !goal.is_reached() {
-            let (polls, began) = (registry.poll_count(), registry.now());
-            // Only in its main loop has a worker nothing on its stack that could make more work.
-            let off_duty = ptr::addr_eq(goal, &*registry.census);
-            if off_duty {
-                registry.leave_census();
-            }
-            tally.parks.add(1);
-            let timeout = watching.then_some(WATCH);
-            let unparked = registry
-                .trace
-                .span(self.index, Event::Park, || parker.park(timeout));
-            if off_duty {
-                registry.census.enter();
-            }
-            let slept = registry.now().saturating_sub(began);
-            if unparked {
-                self.habits.patience.ran_out(slept < SHORT_SLEEP);
-                plan = Plan {
-                    round: 0,
-                    watch: false,
-                    ..plan
-                };
-            } else {
-                plan.watch = registry.poll_count() != polls;
-                // By a clock that stands still, no future would ever be old.
-                plan.reach.spare_young = slept >= YOUTH;
+        Found::Elsewhere(work, Place::OtherThread)
+    }
+
+    /// The sleep protocol's second move. It parks only if the scan after the fence sees no job.
+    fn sleep(&self, search: &mut Search<'_>) {
+        let (registry, latch, filter) = (self.registry(), search.latch, search.filter);
+        self.leave_busy_set();
+        self.queues.shrink();
+        registry.queues.shrink();
+        latch.register(registry.sleep.parker(self.index));
+
+        let offered = search.next_sleep;
+        let kind = (registry.sleep).transition_to_sleeping(self.index, filter, offered);
+        let seen = self.scan(filter, Scan::ALL);
+        let late_joins = self.look_for_late_joins(filter);
+        // Unless a sleep ends in a wake-up, one more full scan decides whether to sleep again.
+        (search.round, search.next_scan) = (MAX_ROUNDS, Scan::ALL);
+        search.next_sleep = match seen.skipped_young_future {
+            true => SleepKind::Timed,
+            false => SleepKind::Untimed,
+        };
+        let has_job = seen.best.is_some() || matches!(late_joins, Ok(true));
+        let leaves_future_unwatched = seen.skipped_young_future && offered == SleepKind::Untimed;
+        if !has_job && !leaves_future_unwatched && !latch.is_set() {
+            let timeouts = [
+                (kind == SleepKind::Timed).then_some(TIMED_SLEEP),
+                late_joins.is_err().then_some(search.look_again_in),
+                latch.time_left(),
+            ];
+            self.park(search, kind, timeouts.into_iter().flatten().min());
+        }
+        if registry.sleep.transition_from_sleeping(self.index, filter) {
+            self.remote().counters.wakeups.add(1);
+            search.round = 0;
+        }
+    }
+
+    fn look_for_late_joins(&self, filter: &Filter) -> Result<bool, Unconfirmed> {
+        let mut seen = Ok(false);
+        for victim in self.registry().victims() {
+            match victim.queues.look_again(filter) {
+                Ok(false) => {}
+                Ok(true) => return Ok(true),
+                unconfirmed => seen = unconfirmed,
             }
         }
-        if registry.sleep.get_up(self.index, appetite) {
-            tally.wakeups.add(1);
-            plan.round = 0;
+        seen
+    }
+
+    fn park(&self, search: &mut Search<'_>, kind: SleepKind, timeout: Option<Duration>) {
+        let (registry, counters) = (self.registry(), &self.remote().counters);
+        let (polls, began) = (registry.poll_count(), registry.now());
+        if search.caller == Caller::MainLoop {
+            stack::free_spare();
+            registry.remove_active();
         }
-        plan
+        counters.collect_thread_counts();
+        counters.parks.add(1);
+        let park = || registry.sleep.parker(self.index).park(timeout);
+        let was_unparked = registry.trace.span(self.index, Event::Park, park);
+        if search.caller == Caller::MainLoop {
+            registry.termination.add_active();
+        }
+        let slept = registry.now().saturating_sub(began);
+        if was_unparked {
+            match slept {
+                ..SHORT_SLEEP => self.idle.backoff.slept_briefly(),
+                _ => self.idle.backoff.slept_long(),
+            }
+            (search.round, search.next_sleep) = (0, SleepKind::Untimed);
+            search.look_again_in = TIMED_SLEEP;
+        } else if kind == SleepKind::Timed {
+            search.next_sleep = match registry.poll_count() == polls {
+                true => SleepKind::Untimed,
+                false => SleepKind::Timed,
+            };
+            if slept < YOUNG {
+                search.next_scan.young_futures = YoungFutures::Take;
+            }
+        } else {
+            search.look_again_in = search.look_again_in.saturating_mul(8);
+        }
     }
 
     /// Lets scans skip us, if there is nothing to steal.
-    fn vacate_seat(&self) {
-        let is_bare = || self.seat().sources(&Appetite::EVERYTHING).next().is_none();
-        if !self.habits.vacated.get() && is_bare() {
-            self.habits.vacated.set(true);
-            self.registry().occupied.remove(self.index);
+    fn leave_busy_set(&self) {
+        let is_empty = || (self.remote().queues.sources(&Filter::Everything).next()).is_none();
+        if self.idle.is_in_busy_set.get() && is_empty() {
+            self.idle.is_in_busy_set.set(false);
+            self.registry().busy.remove(self.index);
         }
     }
 
-    /// Must come between `vacate_seat` and the next push.
-    pub(super) fn occupy_seat(&self) {
-        if self.habits.vacated.replace(false) {
-            self.registry().occupied.insert(self.index);
+    /// Must come between `leave_busy_set` and the next push.
+    pub(super) fn join_busy_set(&self) {
+        if !self.idle.is_in_busy_set.replace(true) {
+            self.registry().busy.insert(self.index);
         }
-    }
-
-    fn shrink_queues(&self) {
-        self.lane().shrink_with_covers();
-        self.deques.detached.shrink_to_fit();
-        self.deques.futures.shrink_to_fit();
-        self.deques.deferred.shrink_to_fit();
-        self.registry().shrink_queues();
     }
 }

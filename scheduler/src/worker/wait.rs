@@ -1,210 +1,233 @@
-//! The loops in which a worker runs jobs until something has happened.
+//! The loops in which a worker runs jobs until a latch is set.
+//!
+//! Outside `isolate`, a waiter refuses no closure: its own newest comes first, then its broadcasts,
+//! then what its thief has forked, then any. It polls futures only in its main loop, or in a
+//! `block_on` when no standby thread can be had.
 
-use super::scan::Reach;
-use super::{Found, Worker};
-use crate::origin::{Appetite, MAX_NESTING, Origin};
-use crate::park::Goal;
-use crate::patience::{SPIN_ROUNDS, pause_until};
-use crate::registry::Work;
-use crate::trace::Event;
-use crate::unwind::abort_on_unwind;
-use tsdeque::work::Mark;
+use super::run::Found;
+use super::search::Caller;
+use super::steal::Scan;
+use super::{Worker, wait_for};
+use crate::job::{Frame, Latch, Place};
+use crate::registry::{Context, Filter, Registry, Work};
+use crate::sys::park::Parker;
+use crate::sys::stack;
+use crate::sys::trace::Event;
+use crate::sys::unwind::abort_on_unwind;
+use std::ptr::NonNull;
+use std::sync::Arc;
 
-/// Whose jobs to take.
+/// Whose jobs a yield may run.
 #[derive(Clone, Copy)]
-pub(crate) enum Range {
+pub(crate) enum YieldTo {
     Own,
     Pool,
 }
 
-/// The goal of a caller that wants one job run, and no more.
-struct AtOnce;
+/// The latch of a caller that wants one job run, and no more.
+struct AlreadySet;
 
-impl Goal for AtOnce {
-    fn is_reached(&self) -> bool {
+impl Latch for AlreadySet {
+    fn is_set(&self) -> bool {
         true
+    }
+}
+
+/// Also set when standby threads turn out to be unavailable, which unparks every worker.
+struct OrNoStandby<'a>(&'a dyn Latch, &'a Registry);
+
+impl Latch for OrNoStandby<'_> {
+    fn is_set(&self) -> bool {
+        self.0.is_set() || self.1.standby.are_unavailable()
+    }
+
+    fn register(&self, parker: &Arc<Parker>) {
+        self.0.register(parker);
     }
 }
 
 impl Worker {
     /// Runs every kind of job until the pool has finished.
     pub(crate) fn main_loop(&self) {
-        abort_on_unwind(|| self.serve(&*self.registry().census, &Appetite::EVERYTHING));
-    }
-
-    fn serve(&self, goal: &impl Goal, appetite: &Appetite) {
-        while !goal.is_reached() {
-            if let Some(task) = self.plain_turn() {
-                self.poll(task);
-            } else if let Some(found) = self
-                .next_turn(appetite)
-                .or_else(|| self.search(goal, appetite))
-            {
-                self.run(found, goal);
-            }
-        }
-    }
-
-    /// The wait of `block_on`, in which the worker does all that it does in its main loop.
-    pub(crate) fn serve_until(&self, goal: &impl Goal) {
-        // A future can nest a `block_on` too, so futures have a bound of their own.
-        let region = self.lane().origin().region.clone();
-        if region.is_some() || self.nesting.get() >= 2 * MAX_NESTING {
-            // A future that keeps waking itself must not keep out the jobs that it waits for.
-            self.at_home(|| self.run_one(Range::Pool));
-            return self.wait(goal);
-        }
-        let appetite = Appetite {
-            futures: true,
-            ..self.appetite()
+        let finished = &*self.registry().termination;
+        let search = || {
+            self.reuse_lane_for(&Context::PLAIN);
+            self.search(finished, &Filter::Everything, Caller::MainLoop)
         };
-        // A closure was counted when it started. A poll is counted only here, if it comes to wait.
-        let uncounted_polls = u64::from(!self.seat().is_in_closure());
-        self.while_waiting(|| {
-            // This frame's own forks do not outrank it, so they are out of reach once covered.
-            while appetite.is_restricted()
-                && !goal.is_reached()
-                && let Some(found) = self.own_fork()
-            {
-                self.run(found, goal);
-            }
-            self.nested(Origin::PLAIN, uncounted_polls, || {
-                let first = self.next_turn(&appetite);
-                if let Some(found) = first.or_else(|| self.find(&appetite, Reach::SAMPLE)) {
-                    self.run(found, goal);
+        abort_on_unwind(|| {
+            while !finished.is_set() {
+                if let Some(task) = self.quick_turn() {
+                    self.poll(task);
+                } else if let Some(found) = self.next_turn().or_else(search) {
+                    match &found {
+                        Found::InLane(_) => {}
+                        Found::Elsewhere(Work::Closure(_, of_job), _) => {
+                            self.reuse_lane_for(of_job)
+                        }
+                        Found::Elsewhere(Work::Future(_), _) => {
+                            self.reuse_lane_for(&Context::PLAIN)
+                        }
+                    }
+                    self.run(found, finished);
                 }
-                self.serve(goal, &appetite);
-            });
+            }
         });
     }
 
-    /// The wait of a join or scope. It first runs the lane's jobs above `mark`, or all of them,
-    /// since this frame forked those.
+    /// The end of a join whose frame was not simply unlinked. Returns whether the second closure is
+    /// the caller's to run. If not, it has run.
+    ///
+    /// # Safety
+    ///
+    /// `ListHead::confirm_unlink` has just returned `false` for `frame`.
     #[inline]
-    pub(crate) fn finish_forks(&self, goal: &impl Goal, mark: Option<Mark>) {
-        abort_on_unwind(|| match mark {
-            Some(mark) => self.run_own_jobs(goal, |lane| lane.jobs.pop_above(mark)),
-            None => self.run_own_jobs(goal, |lane| lane.jobs.pop()),
-        });
-        self.wait(goal);
+    pub(crate) unsafe fn finish_join(&self, frame: NonNull<Frame>) -> bool {
+        if self.is_adopted() {
+            // This thread could exit at any time outside a join, and its list head with it.
+            self.shut_gate();
+        } else {
+            self.publish_joins();
+        }
+        let taken_back = self.lane().forks.pop_exact(frame.as_ptr().cast());
+        if taken_back.is_none() {
+            // SAFETY: the frame has been published by us, or stolen under a lock that we took since.
+            self.wait_for_join(unsafe { Frame::latch(frame) });
+        }
+        taken_back.is_some()
     }
 
-    /// Runs closures, and no futures, until `goal` is reached.
-    pub(crate) fn wait(&self, goal: &dyn Goal) {
-        if goal.is_reached() {
-            return;
+    #[cold]
+    fn wait_for_join(&self, latch: &dyn Latch) {
+        // The job may only lie under those that the first closure gave to a scope.
+        stack::with_room(|| {
+            while !latch.is_set()
+                && let Some(job) = self.lane().forks.pop()
+            {
+                self.run_job(job, Place::SameThread);
+            }
+            self.cache.count.flush();
+        });
+        wait_for(latch);
+    }
+
+    /// The wait of a scope, which mostly finds all its jobs at the top of the lane.
+    #[inline]
+    pub(crate) fn wait_for_scope(&self, latch: &impl Latch) {
+        if !latch.is_set() {
+            self.publish_joins();
+            stack::with_room(|| self.run_forks(latch));
+            if !latch.is_set() {
+                wait_for(latch);
+            }
         }
-        let appetite = self.appetite();
-        // What outranks this frame probably descends from the awaited job, so it brings the goal
-        // nearer. Anything else may keep us long past it.
-        let related = Appetite {
-            min_rank: self.lane().origin().rank + 1,
-            ..appetite.clone()
-        };
-        let related_soon = || {
-            let mut rounds =
-                (0..SPIN_ROUNDS).take_while(|&n| !pause_until(n, || goal.is_reached()));
-            rounds.find_map(|_| self.find(&related, Reach::SAMPLE))
-        };
-        self.while_waiting(|| {
-            while !goal.is_reached() {
-                self.lane().jobs.drop_bias();
-                let found = (self.find(&related, Reach::SAMPLE))
-                    .or_else(|| self.own_fork())
-                    .or_else(related_soon);
-                let unrelated = || {
-                    self.own_detached(&appetite)
-                        .or_else(|| self.search(goal, &appetite))
-                };
-                if let Some(found) = found.or_else(|| (!goal.is_reached()).then(unrelated)?) {
-                    self.run(found, goal);
+    }
+
+    /// Runs closures until `latch` is set.
+    pub(super) fn wait(&self, latch: &dyn Latch) {
+        let filter = &Filter::for_waiter(&self.lane().context());
+        self.while_waiting(&mut || {
+            while !latch.is_set() {
+                let found = (self.next_own_closure(filter))
+                    .or_else(|| self.steal_from(latch.thief()?, filter))
+                    .or_else(|| self.search(latch, filter, Caller::Wait));
+                if let Some(found) = found {
+                    self.run(found, latch);
                 }
             }
         });
+    }
+
+    /// The wait of `block_on` between two polls. It may return before `woken` is set.
+    pub(crate) fn wait_for_wake(&self, woken: &dyn Latch) {
+        let registry = self.registry();
+        let is_isolated = self.lane().context().region().is_some();
+        if !is_isolated && registry.standby.are_unavailable() {
+            return self.while_waiting(&mut || self.run_everything(woken));
+        }
+        let was_polling = !self.remote().is_in_closure();
+        self.set_in_closure();
+        if woken.is_set() {
+            // A future that keeps waking itself must not keep out the closures that it waits for.
+            self.run_one(YieldTo::Pool);
+        } else if is_isolated {
+            self.wait(woken);
+        } else {
+            self.wait(&OrNoStandby(woken, registry));
+        }
+        if was_polling {
+            self.set_polling();
+        }
+    }
+
+    /// Does what the main loop does, for at least one turn and until `latch` is set.
+    fn run_everything(&self, latch: &dyn Latch) {
+        let filter = &Filter::Everything;
+        let mut found = self.next_turn().or_else(|| self.find(filter, Scan::SAMPLE));
+        loop {
+            if let Some(found) = found {
+                self.run(found, latch);
+            }
+            if latch.is_set() {
+                return;
+            }
+            found = (self.next_turn()).or_else(|| self.search(latch, filter, Caller::Wait));
+        }
     }
 
     /// Runs one closure if there is one, and says whether there was.
-    pub(crate) fn run_one(&self, range: Range) -> bool {
-        // Such a job's own forks stay in our lane, where the next call finds them.
-        if self.yields.get() < MAX_NESTING
-            && let Some(job) = self.lane().jobs.pop()
-        {
-            self.yields.set(self.yields.get() + 1);
-            self.run_job(job, false);
-            self.savings.credit.settle();
-            self.yields.set(self.yields.get() - 1);
-            return true;
-        }
-        let appetite = self.appetite();
-        let found = self.own_fork().or_else(|| self.own_detached(&appetite));
-        let Some(found) = found.or_else(|| self.insist(&appetite, range)) else {
-            return false;
-        };
-        self.while_waiting(|| self.run(found, &AtOnce));
-        true
+    pub(crate) fn run_one(&self, range: YieldTo) -> bool {
+        let filter = &Filter::for_waiter(&self.lane().context());
+        let mut ran = false;
+        self.while_waiting(&mut || {
+            let found = self.next_own_closure(filter).or_else(|| match range {
+                YieldTo::Own => None,
+                YieldTo::Pool => self.find_any(filter),
+            });
+            if let Some(found) = found {
+                self.run(found, &AlreadySet);
+                ran = true;
+            }
+        });
+        ran
     }
 
     /// Runs whatever is queued, for a worker that will not be in its main loop again.
-    pub(crate) fn finish_leftovers(&self) {
-        let appetite = &Appetite::EVERYTHING;
-        self.while_waiting(|| {
-            while let Some(found) = self
-                .next_turn(appetite)
-                .or_else(|| self.insist(appetite, Range::Pool))
+    pub(crate) fn run_remaining(&self) {
+        self.while_waiting(&mut || {
+            while let Some(found) =
+                (self.next_turn()).or_else(|| self.find_any(&Filter::Everything))
             {
-                self.run(found, &AtOnce);
+                self.run(found, &AlreadySet);
             }
         });
     }
 
-    /// Gives up only when it sees no job, not when it loses a race for one.
-    fn insist(&self, appetite: &Appetite, range: Range) -> Option<Found> {
-        loop {
-            let lead = match range {
-                Range::Own => self.local_lead(appetite),
-                Range::Pool => self.look(appetite, Reach::ALL).lead,
-            };
-            if let Some(found) = self.take(lead?, appetite) {
-                return Some(found);
-            }
+    fn next_own_closure(&self, filter: &Filter) -> Option<Found> {
+        if let Some(job) = self.lane().pop() {
+            return Some(Found::InLane(job));
         }
+        // A thief may empty a covered lane between our look and our take.
+        std::iter::from_fn(|| self.own_candidate(filter)).find_map(|own| self.take(own, filter))
     }
 
-    /// A job that an enclosing join or scope left in the lane. Even a restricted frame may run it,
-    /// having started on an empty lane.
-    fn own_fork(&self) -> Option<Found> {
-        let lane = self.lane();
-        Some(Found::own(Work::Closure(
-            lane.jobs.pop()?,
-            lane.origin().clone(),
-        )))
-    }
-
-    /// Whether this frame's waits may nest only jobs of higher rank.
-    #[inline]
-    pub(crate) fn is_saturated(&self) -> bool {
-        self.nesting.get() >= MAX_NESTING
-    }
-
-    /// The closures that this frame may run while it waits.
-    fn appetite(&self) -> Appetite {
-        let origin = self.lane().origin();
-        Appetite {
-            futures: false,
-            min_rank: if self.is_saturated() {
-                origin.rank + 1
-            } else {
-                0
-            },
-            region: origin.region.clone(),
+    /// Sets the worker up to run other jobs on top of the calling frame.
+    fn while_waiting(&self, body: &mut dyn FnMut()) {
+        let (registry, was_in_closure) = (self.registry(), self.remote().is_in_closure());
+        self.cache.count.flush();
+        self.publish_joins();
+        let wait = || {
+            let traced = || registry.trace.span(self.index, Event::Wait, body);
+            abort_on_unwind(|| self.in_own_pool(|| stack::with_room(traced)));
+        };
+        if self.is_adopted() {
+            registry.while_active(wait);
+        } else {
+            wait();
         }
-    }
-
-    fn while_waiting(&self, body: impl FnOnce()) {
-        let in_closure = self.seat().is_in_closure();
-        self.savings.credit.settle();
-        let traced = || self.registry().trace.span(self.index, Event::Wait, body);
-        abort_on_unwind(|| self.at_home(traced));
-        self.set_in_closure(in_closure);
+        if was_in_closure {
+            self.set_in_closure();
+        } else {
+            self.set_polling();
+        }
     }
 }

@@ -230,3 +230,40 @@ fn pinning_and_the_default_size_stay_inside_the_cpu_mask() {
     };
     thread::spawn(confined).join().unwrap();
 }
+
+#[test]
+fn a_thread_may_become_a_worker_inside_block_on_and_isolate() {
+    let _watchdog = watchdog();
+    let adopt = || builder(1).use_current_thread().build().unwrap();
+    let in_block_on = || {
+        ts::block_on(async {
+            let _pool = adopt();
+            let computed = ts::spawn_compute(|| fib(10)).await.unwrap();
+            ts::spawn_future(async move { computed + 1 }).await.unwrap()
+        })
+    };
+    assert_eq!(crate::from_outside(in_block_on), 56);
+
+    crate::from_outside(|| {
+        let ran = Flag::default();
+        let pool = ts::isolate(|| {
+            let pool = adopt();
+            crate::from_outside(|| pool.spawn(ran.raiser()));
+            assert_eq!(ts::yield_now(), Some(ts::Yield::Idle));
+            pool
+        });
+        assert_eq!(pool.yield_now(), Some(ts::Yield::Executed));
+    });
+}
+
+#[test]
+fn an_adopted_thread_may_exit_after_many_joins() {
+    let _watchdog = watchdog();
+    let pool = crate::from_outside(|| {
+        let pool = builder(2).use_current_thread().build().unwrap();
+        assert_eq!(fib(20), 6765);
+        pool
+    });
+    assert_eq!(pool.install(|| fib(20)), 6765);
+    pool.shutdown();
+}

@@ -131,3 +131,38 @@ fn a_future_woken_before_a_long_poll_is_run_by_another_worker() {
         .unwrap();
     }
 }
+
+#[test]
+fn a_detached_job_runs_while_its_spawner_keeps_a_scope_full() {
+    fn respawn<'scope>(scope: &ts::Scope<'scope>, stop: &'scope Flag) {
+        if !stop.is_raised() {
+            scope.spawn(|scope| respawn(scope, stop));
+        }
+    }
+    let _watchdog = watchdog();
+    // The spawner itself gets to it only breadth first, as in rayon.
+    for workers in [1, 2] {
+        let (pool, stop) = (builder(workers).policy(ts::Policy::Fifo), Flag::default());
+        pool.build().unwrap().scope(|scope| {
+            (0..16).for_each(|_| respawn(scope, &stop));
+            ts::spawn(stop.raiser());
+        });
+    }
+    // A thief does under every policy.
+    for policy in POLICIES {
+        let pool = builder(2).policy(policy).build().unwrap();
+        let (stop, queued, ran) = (Flag::default(), Counter::default(), Counter::default());
+        let keep_full = |scope: &ts::Scope<'_>| {
+            while queued.get() < ran.get() + 16 {
+                let bump = ran.bumper();
+                queued.bump();
+                scope.spawn(move |_| bump());
+            }
+        };
+        pool.scope(|scope| {
+            keep_full(scope);
+            ts::spawn(stop.raiser());
+            testkit::wait_until(|| (keep_full(scope), stop.is_raised()).1);
+        });
+    }
+}

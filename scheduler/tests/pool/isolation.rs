@@ -1,8 +1,10 @@
 //! `isolate`.
 
-use crate::{Counter, Flag, POLICIES, builder, caught, fib, join_stolen, pool, throw};
+use crate::{
+    Counter, Flag, POLICIES, builder, caught, fib, from_outside, join_stolen, pool, throw,
+};
 use std::cell::RefCell;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use testkit::{wait_until, watchdog};
 use ts_scheduler::{self as ts, ThreadPool, isolate};
 
@@ -17,10 +19,6 @@ fn wait_thoroughly(pool: &ThreadPool, meanwhile: impl FnOnce() + Send, give_up: 
         queued.raise();
         wait_until(|| parks() > before || give_up.is_raised());
     });
-}
-
-fn from_outside(body: impl FnOnce() + Send) {
-    std::thread::scope(|threads| _ = threads.spawn(body));
 }
 
 /// Whether an unrelated job ran within the wait that `around` is given.
@@ -176,4 +174,54 @@ fn regions_nest_deeply() {
             .install(|| nest(3000)),
         3000
     );
+}
+
+#[test]
+fn what_an_ended_call_left_behind_keeps_its_order_and_its_worker() {
+    let _watchdog = watchdog();
+    let log = crate::Log::default();
+    pool(1).scope(|scope| {
+        for event in 0..40_000 {
+            let write = log.writer(event);
+            isolate(|| scope.spawn(move |_| write()));
+        }
+        assert_eq!(ts::yield_local(), Some(ts::Yield::Executed));
+    });
+    assert!(log.events().into_iter().eq((0..40_000).rev()));
+}
+
+#[test]
+fn a_flood_of_ended_calls_from_outside_does_not_slow_an_isolated_worker() {
+    // At a cost that grew with the flood, this would take hours.
+    const JOBS: usize = 300_000;
+    let _watchdog = watchdog();
+    let (pool, ran) = (pool(1), Counter::default());
+    pool.install(|| {
+        from_outside(|| (0..JOBS).for_each(|_| isolate(|| pool.spawn(ran.bumper()))));
+        isolate(|| (0..JOBS).for_each(|_| assert_eq!(ts::yield_now(), Some(ts::Yield::Idle))));
+    });
+    ran.wait_for(JOBS);
+}
+
+#[test]
+fn a_job_that_outlives_its_call_can_still_be_called_back() {
+    let _watchdog = watchdog();
+    let (home, other) = (Arc::new(pool(1)), pool(1));
+    let (started, ended, done) = (Flag::default(), Flag::default(), Flag::default());
+    let (start, wait, finish, back) = (
+        started.raiser(),
+        ended.waiter(),
+        done.raiser(),
+        home.clone(),
+    );
+    isolate(|| {
+        home.spawn(move || {
+            start();
+            wait();
+            other.install(|| back.install(finish));
+        });
+        started.wait();
+    });
+    ended.raise();
+    done.wait();
 }

@@ -1,17 +1,22 @@
 //! The scheduler through its public API.
 #![cfg(not(ts_loom))]
 
+mod blocking;
 mod building;
 mod closures;
 mod fairness;
 mod futures;
+mod guests;
 mod idling;
 mod isolation;
 // A trace's buffers grow to megabytes.
 #[cfg(not(feature = "trace"))]
 mod memory;
 mod nesting;
+mod order;
 mod panics;
+#[cfg(target_os = "linux")]
+mod process;
 mod shutdown;
 mod standby;
 #[cfg(feature = "trace")]
@@ -36,6 +41,38 @@ fn builder(workers: usize) -> ThreadPoolBuilder {
 
 fn pool(workers: usize) -> ThreadPool {
     builder(workers).build().unwrap()
+}
+
+/// With every other setting at its default.
+fn default_pool(workers: usize) -> ThreadPool {
+    let builder = ThreadPoolBuilder::new().num_threads(workers);
+    builder.build().unwrap()
+}
+
+/// Runs `body` on a new thread, which belongs to no pool.
+fn from_outside<R: Send>(body: impl FnOnce() -> R + Send) -> R {
+    std::thread::scope(|threads| threads.spawn(body).join().unwrap())
+}
+
+/// Events in the order that they happened.
+#[derive(Clone, Debug, Default)]
+struct Log(Arc<std::sync::Mutex<Vec<usize>>>);
+
+impl Log {
+    /// A closure that records `event`.
+    fn writer(&self, event: usize) -> impl Fn() + Send + Sync + use<> {
+        let log = self.clone();
+        move || log.0.lock().unwrap().push(event)
+    }
+
+    fn events(&self) -> Vec<usize> {
+        self.0.lock().unwrap().clone()
+    }
+
+    fn wait_for(&self, count: usize) -> Vec<usize> {
+        wait_until(|| self.0.lock().unwrap().len() >= count);
+        self.events()
+    }
 }
 
 fn fib(n: u32) -> u64 {

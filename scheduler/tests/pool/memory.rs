@@ -134,3 +134,27 @@ fn a_thousand_cycles_of_build_and_shutdown_leak_nothing() {
         wait_until(|| crate::threads::named("ts-").is_empty());
     });
 }
+
+#[test]
+fn a_job_that_spawns_itself_inside_isolate_leaks_nothing() {
+    fn respawn(runs: Counter, live_bytes: std::sync::mpsc::Sender<usize>) {
+        runs.bump();
+        if runs.get() % 100_000 == 0 {
+            _ = live_bytes.send(Heap::live_bytes());
+        }
+        if runs.get() < 300_000 {
+            ts::isolate(|| ts::spawn(|| respawn(runs, live_bytes)));
+        }
+    }
+    in_own_process(|| {
+        for workers in [1, 2] {
+            let (pool, (sender, live_bytes)) = (pool(workers), std::sync::mpsc::channel());
+            pool.spawn(|| respawn(Counter::default(), sender));
+            let live_bytes = Vec::from_iter(live_bytes);
+            assert!(
+                live_bytes[2] < live_bytes[0] + (256 << 10),
+                "{live_bytes:?}"
+            );
+        }
+    });
+}

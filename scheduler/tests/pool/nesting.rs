@@ -1,14 +1,12 @@
-//! Waits across pools, and the bound on how deep they nest.
+//! Waits across pools, and how deep they nest.
 
-use crate::{Counter, Flag, builder, join_stolen, pool};
-use futures::channel::oneshot;
+use crate::{Counter, builder, caught, default_pool, from_outside, pool, throw};
 use std::cell::Cell;
+use std::hint::black_box;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-use std::sync::{Arc, mpsc};
-use testkit::{wait_until, watchdog};
+use testkit::watchdog;
 use ts_scheduler::{self as ts, ThreadPool};
-
-const BOUND: usize = 32;
 
 /// Finds the most calls of `around` that were on one stack at a time.
 #[derive(Default)]
@@ -37,8 +35,7 @@ fn pools_of_one_thread_can_call_each_other() {
         }
     }
     let _watchdog = watchdog();
-    let big = || builder(1).stack_size(64 << 20).build().unwrap();
-    assert_eq!(bounce(&big(), &big(), 300), 300);
+    assert_eq!(bounce(&pool(1), &pool(1), 10_000), 10_000);
 }
 
 #[test]
@@ -47,19 +44,17 @@ fn tens_of_thousands_of_jobs_that_wait_on_another_pool_fit_the_stack() {
     let _watchdog = watchdog();
     for way in ["scope", "spawn", "outside", "other pool", "block_on"] {
         let (pool, slow, third) = (pool(2), Arc::new(pool(1)), pool(1));
-        let (depth, done) = (Arc::new(Depth::default()), Counter::default());
+        let (started, done) = (Counter::default(), Counter::default());
         let job = || {
-            let (slow, depth, done) = (Arc::clone(&slow), Arc::clone(&depth), done.clone());
+            let (slow, started, done) = (Arc::clone(&slow), started.clone(), done.clone());
             move || {
-                let answer = || wait_until(|| depth.deepest() >= BOUND);
-                depth.around(|| match way {
-                    "block_on" => {
-                        let depth = Arc::clone(&depth);
-                        let answer = move || wait_until(|| depth.deepest() >= BOUND);
-                        ts::block_on(slow.spawn_compute(answer)).unwrap();
-                    }
+                started.bump();
+                // No job can end before all are on the two stacks.
+                let answer = move || started.wait_for(JOBS);
+                match way {
+                    "block_on" => ts::block_on(slow.spawn_compute(answer)).unwrap(),
                     _ => slow.install(answer),
-                });
+                }
                 done.bump();
             }
         };
@@ -71,103 +66,92 @@ fn tens_of_thousands_of_jobs_that_wait_on_another_pool_fit_the_stack() {
             _ => spawn_all(),
         }
         done.wait_for(JOBS);
-        assert!(depth.deepest() <= BOUND + 8, "{way}: {}", depth.deepest());
     }
 }
 
-/// Runs `body` on a worker of `pool` that has nested as many jobs as it may.
-fn at_the_bound(pool: &ThreadPool, body: impl FnOnce() + Send) {
-    fn descend(
-        levels: usize,
-        partner: &ThreadPool,
-        pool: &ThreadPool,
-        body: Box<dyn FnOnce() + Send + '_>,
-    ) {
-        match levels {
-            0 => body(),
-            _ => partner.install(|| pool.install(|| descend(levels - 1, partner, pool, body))),
-        }
-    }
-    // Every worker may take a share of the levels.
-    let levels = (BOUND + 1) * pool.current_num_threads();
-    descend(
-        levels,
-        &builder(1).stack_size(64 << 20).build().unwrap(),
-        pool,
-        Box::new(body),
+#[inline(never)]
+fn with_frame<const BYTES: usize>(body: impl FnOnce()) {
+    let mut frame = [0u8; BYTES];
+    black_box(&mut frame);
+    body();
+    black_box(&mut frame);
+}
+
+#[test]
+fn a_nested_job_has_most_of_a_stack_to_itself() {
+    let _watchdog = watchdog();
+    let (other, started) = (pool(1), Counter::default());
+    let job = || {
+        started.bump();
+        other.install(|| started.wait_for(50));
+    };
+    let pool = builder(1).stack_size(4 << 20).build().unwrap();
+    pool.scope(|scope| (0..50).for_each(|_| scope.spawn(|_| with_frame::<{ 3 << 20 }>(job))));
+    assert_eq!(started.get(), 50);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn nesting_goes_by_the_stack_that_a_spawn_handler_really_gave() {
+    let _watchdog = watchdog();
+    let small = |worker: ts::ThreadBuilder| {
+        let thread = std::thread::Builder::new().stack_size(128 << 10);
+        thread.spawn(|| worker.run()).map(drop)
+    };
+    let (pool, depth) = (
+        builder(1).spawn_handler(small).build().unwrap(),
+        Depth::default(),
     );
+    let job = || with_frame::<4096>(|| _ = depth.around(ts::yield_now));
+    pool.scope(|scope| (0..1000).for_each(|_| scope.spawn(|_| job())));
+    assert_eq!(depth.deepest(), 1000);
 }
 
 #[test]
-fn at_the_bound_unrelated_work_waits_and_needed_work_runs() {
+fn a_flood_of_computations_from_standby_threads_fits_the_stack() {
+    const FUTURES: usize = 1000;
     let _watchdog = watchdog();
-    let (pool, other, unrelated) = (pool(1), pool(2), Flag::default());
-    let (needed, parks) = (Counter::default(), || pool.stats().total.parks);
-    at_the_bound(&pool, || {
-        std::thread::scope(|threads| _ = threads.spawn(|| pool.spawn(unrelated.raiser())));
-        let before = parks();
-        other.install(|| {
-            wait_until(|| parks() > before);
-            join_stolen(
-                || pool.install(needed.bumper()),
-                || pool.install(needed.bumper()),
-            );
-            pool.broadcast(|_| needed.bump());
-            pool.in_place_scope(|scope| scope.spawn(|scope| scope.spawn(|_| needed.bump())));
-            pool.spawn(needed.bumper());
-            needed.wait_for(5);
-        });
-        ts::scope(|scope| other.install(|| scope.spawn(|_| needed.bump())));
-        ts::block_on(ts::spawn_future(async { ts::spawn_compute(|| ()).await }))
-            .unwrap()
-            .unwrap();
-        let (sender, receiver) = oneshot::channel();
-        ts::join(
-            || ts::block_on(receiver).unwrap(),
-            || sender.send(()).unwrap(),
-        );
-        assert!(!unrelated.is_raised());
-    });
-    unrelated.wait();
-    assert_eq!(needed.get(), 6);
-}
-
-#[test]
-fn at_the_bound_a_waiter_still_helps_its_thief() {
-    let _watchdog = watchdog();
-    let (sender, received) = mpsc::channel();
-    at_the_bound(&pool(2), || {
-        let ran = Flag::default();
-        join_stolen(
-            || (),
-            || {
-                (
-                    join_stolen(|| (), || ()),
-                    ts::spawn(ran.raiser()),
-                    ran.wait(),
-                )
-            },
-        );
-        sender.send(()).unwrap();
-    });
-    assert_eq!(received.try_recv(), Ok(()));
-}
-
-#[test]
-fn at_the_bound_for_futures_a_standby_threads_join_is_still_run() {
-    fn nest(levels: usize) {
-        let inner = ts::spawn_future(async move {
-            match levels {
-                0 => assert_eq!(crate::fib(10), 55),
-                _ => nest(levels - 1),
-            }
-        });
-        ts::block_on(inner).unwrap();
+    let (pool, other, started) = (default_pool(2), Arc::new(pool(1)), Counter::default());
+    let request = |n| {
+        let (other, started) = (Arc::clone(&other), started.clone());
+        started.wait_for(n);
+        let compute = move || {
+            started.bump();
+            with_frame::<{ 16 << 10 }>(|| other.install(|| started.wait_for(FUTURES)));
+        };
+        pool.spawn_future(async { ts::spawn_compute(compute).await.unwrap() })
+    };
+    for handle in Vec::from_iter((0..FUTURES).map(request)) {
+        ts::block_on(handle).unwrap();
     }
-    let _watchdog = watchdog();
-    let pool = builder(1).standby_threads(100).build().unwrap();
-    pool.install(|| nest(2 * BOUND + 4));
     assert!(pool.stats().standby_polls > 0);
+}
+
+#[test]
+fn a_deep_waiter_runs_what_a_plain_thread_needs() {
+    let _watchdog = watchdog();
+    for jobs in [100, 1000] {
+        let (first, second, sum) = (default_pool(2), default_pool(2), AtomicUsize::new(0));
+        let job = || {
+            let (a, b) = second.install(|| from_outside(|| first.join(|| 1, || 2)));
+            sum.fetch_add(a + b, SeqCst);
+        };
+        first.scope(|scope| (0..jobs).for_each(|_| scope.spawn(|_| job())));
+        assert_eq!(sum.into_inner(), 3 * jobs);
+    }
+}
+
+#[test]
+fn a_panic_on_a_segment_arrives_as_any_other() {
+    let _watchdog = watchdog();
+    let job = || {
+        with_frame::<{ 64 << 10 }>(|| {
+            ts::yield_now();
+            throw(7u8)
+        })
+    };
+    let flood = || pool(1).scope(|scope| (0..200).for_each(|_| scope.spawn(|_| job())));
+    assert_eq!(caught(flood).downcast_ref(), Some(&7u8));
 }
 
 #[test]
@@ -193,9 +177,5 @@ fn jobs_that_yield_fit_the_stack() {
     let depth = Depth::default();
     pool(1)
         .scope(|scope| (0..30_000).for_each(|_| scope.spawn(|_| _ = depth.around(ts::yield_now))));
-    assert!(
-        (2..=3 * BOUND).contains(&depth.deepest()),
-        "{}",
-        depth.deepest()
-    );
+    assert_eq!(depth.deepest(), 30_000);
 }

@@ -193,3 +193,35 @@ fn a_worker_that_shuts_another_pool_down_keeps_serving_its_own() {
         assert!(ran.is_raised());
     });
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_workers_exit_when_an_adopted_thread_drops_the_last_future() {
+    let _watchdog = watchdog();
+    let adopt = || {
+        let (exited, holding, release) = (Counter::default(), Flag::default(), Flag::default());
+        let exit = exited.bumper();
+        let builder = builder(2)
+            .use_current_thread()
+            .thread_name(|_| "ts-last".into());
+        let pool = builder.exit_handler(move |_| exit()).build().unwrap();
+        // The other worker is kept busy until this thread is dropping the future.
+        let (hold_worker, wait) = (holding.raiser(), release.waiter());
+        pool.spawn(move || (hold_worker(), wait()).1);
+        holding.wait();
+        let on_drop = OnDrop(move || {
+            release.raise();
+            wait_until(|| {
+                crate::threads::named("ts-last")
+                    .iter()
+                    .all(|s| s.contains("(sleeping)"))
+            });
+        });
+        let handle = pool.spawn_future(hold(on_drop));
+        block_on(ts::task::yield_now());
+        drop(pool);
+        assert_cancelled(handle);
+        exited.wait_for(1);
+    };
+    thread::spawn(adopt).join().unwrap();
+}

@@ -124,3 +124,57 @@ fn there_is_none_without_futures_or_when_turned_off() {
     release.raise();
     assert_eq!(block_on(handle).unwrap(), Some(0));
 }
+
+#[test]
+fn the_hooks_run_on_every_thread_and_around_the_handlers() {
+    thread_local!(static STAGE: std::cell::Cell<u32> = const { std::cell::Cell::new(0) });
+    let _watchdog = watchdog();
+    let (started, stopped, in_order) = (Counter::default(), Counter::default(), Counter::default());
+    let (start, stop, count) = (started.bumper(), stopped.bumper(), in_order.bumper());
+    let pool = builder(2)
+        .standby_threads(1)
+        .on_thread_start(move || (start(), STAGE.set(1)).1)
+        .start_handler(|_| STAGE.set(STAGE.get() * 10))
+        .exit_handler(|_| STAGE.set(STAGE.get() + 1))
+        .on_thread_stop(move || {
+            stop();
+            (STAGE.get() == 11).then(&count);
+        });
+    let pool = pool.build().unwrap();
+    let release = occupy(&pool);
+    assert_eq!(
+        block_on(pool.spawn_future(async { STAGE.get() })).unwrap(),
+        1
+    );
+    release.raise();
+    pool.shutdown();
+    assert!(started.get() >= 3);
+    assert_eq!((stopped.get(), in_order.get()), (started.get(), 2));
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_standby_thread_has_the_pools_cpus_whoever_starts_it() {
+    use crate::threads::own_cpus;
+    use rustix::thread::{CpuSet, sched_getcpu, sched_setaffinity};
+    let _watchdog = watchdog();
+    let confine = || {
+        let mut only = CpuSet::new();
+        only.set(sched_getcpu());
+        sched_setaffinity(None, &only).unwrap();
+        own_cpus()
+    };
+    let build = || builder(1).standby_threads(1).build().unwrap();
+    let cpus_of_standby = |pool: &ThreadPool| {
+        let (before, release) = (own_cpus(), occupy(pool));
+        let cpus = block_on(pool.spawn_future(async { own_cpus() })).unwrap();
+        release.raise();
+        assert_eq!(own_cpus(), before);
+        cpus
+    };
+    let wide = build();
+    let seen = crate::from_outside(|| (confine(), cpus_of_standby(&wide)).1);
+    assert_eq!(seen, own_cpus());
+    let (cpu, narrow) = crate::from_outside(|| (confine(), build()));
+    assert_eq!(cpus_of_standby(&narrow), cpu);
+}

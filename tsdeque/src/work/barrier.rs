@@ -1,57 +1,62 @@
 //! An asymmetric pair of fences.
 //!
-//! A [`light`] and a [`heavy`] fence order memory between them as two sequentially consistent
-//! fences would, but the heavy side pays for both: the kernel runs a full barrier on every core
-//! that is running this process.
+//! A [`light`] and a heavy fence order memory between them as two sequentially consistent fences
+//! would, but the heavy side pays for both: the kernel interrupts every core that is running this
+//! process, and runs a full barrier there.
 
-pub(super) use platform::{heavy, is_available, light};
+use super::sync::or_in_models;
+use std::cell::Cell;
+
+pub use platform::{is_available, light};
+
+/// Spins before a heavy fence: about 4 µs, a quarter of what it takes while another core is busy.
+const ANSWER_SPINS: usize = or_in_models(128, 1);
+
+thread_local! {
+    static HEAVY_FENCES: Cell<u64> = const { Cell::new(0) };
+}
+
+/// For a thief that has stored a request: waits until the owner has `answered`, or until a heavy
+/// fence has made the answer unnecessary. Returns whether it was the fence.
+///
+/// [`is_available`] must have been true at some time.
+pub fn heavy_unless(answered: impl Fn() -> bool) -> bool {
+    for _ in 0..ANSWER_SPINS {
+        if answered() {
+            return false;
+        }
+        std::hint::spin_loop();
+    }
+    platform::heavy_unless(answered)
+}
+
+/// How many heavy fences the calling thread has run since it last asked.
+pub fn take_heavy_count() -> u64 {
+    HEAVY_FENCES.take()
+}
 
 #[cfg(all(target_os = "linux", not(ts_loom), not(miri)))]
-mod platform {
-    use rustix::thread::{MembarrierCommand, membarrier};
-    use std::sync::LazyLock;
-    use std::sync::atomic::{AtomicBool, Ordering, compiler_fence};
-
-    /// The first use registers the process. A sandbox may still forbid the call later.
-    static AVAILABLE: LazyLock<AtomicBool> = LazyLock::new(|| {
-        AtomicBool::new(membarrier(MembarrierCommand::RegisterPrivateExpedited).is_ok())
-    });
-
-    pub(crate) fn is_available() -> bool {
-        AVAILABLE.load(Ordering::Relaxed)
-    }
-
-    #[inline(always)]
-    pub(crate) fn light() {
-        compiler_fence(Ordering::SeqCst);
-    }
-
-    /// Returns whether the fence took place.
-    pub(crate) fn heavy() -> bool {
-        let fenced = membarrier(MembarrierCommand::PrivateExpedited).is_ok();
-        if !fenced {
-            AVAILABLE.store(false, Ordering::Relaxed);
-        }
-        fenced
-    }
-}
+#[path = "barrier/linux.rs"]
+mod platform;
 
 #[cfg(all(any(not(target_os = "linux"), miri), not(ts_loom)))]
 mod platform {
-    pub(crate) fn is_available() -> bool {
+    /// Whether this process has heavy fences.
+    pub fn is_available() -> bool {
         false
     }
 
+    /// The cheap side of the pair.
     #[inline(always)]
-    pub(crate) fn light() {}
+    pub fn light() {}
 
-    pub(crate) fn heavy() -> bool {
-        false
+    pub(super) fn heavy_unless(_: impl Fn() -> bool) -> bool {
+        unreachable!("nobody takes a bias without heavy fences")
     }
 }
 
-/// Updates of one word are ordered among themselves and with nothing else. So in a model, as in
-/// reality, a light fence does not pair with an ordinary one.
+/// Both fences update one word. Such updates are ordered among themselves and with nothing else, so
+/// in a model, as in reality, a light fence does not pair with an ordinary one.
 #[cfg(ts_loom)]
 mod platform {
     use loom::sync::atomic::{AtomicUsize, Ordering};
@@ -60,15 +65,17 @@ mod platform {
         static ref ORDER: AtomicUsize = AtomicUsize::new(0);
     }
 
-    pub(crate) fn is_available() -> bool {
+    /// Always true. Reading the word creates it before a model's threads start.
+    pub fn is_available() -> bool {
         ORDER.load(Ordering::Relaxed) == 0
     }
 
-    pub(crate) fn light() {
+    /// The cheap side of the pair.
+    pub fn light() {
         ORDER.fetch_add(0, Ordering::AcqRel);
     }
 
-    pub(crate) fn heavy() -> bool {
+    pub(super) fn heavy_unless(_: impl Fn() -> bool) -> bool {
         light();
         true
     }

@@ -30,15 +30,11 @@ const GENERATION: usize = STATE + 1;
 /// How far ahead of `left` a shut gate lies. No ring is that large.
 const FAR: usize = 1 << (usize::BITS - 2);
 
-/// Spins before a thief forces the issue: about 4 µs, a quarter of what a heavy fence takes while
-/// another core is busy.
-const ANSWER_SPINS: usize = or_in_models(128, 1);
-
 /// The fewest and the most undisturbed pushes before an owner takes the bias. The fences of about
 /// a thousand joins cost as much as one heavy fence, so the most keeps forced revocations a small
 /// share of what fencing would have cost.
-const MIN_CALM: usize = or_in_models(32, 0);
-const MAX_CALM: usize = or_in_models(8192, 0);
+const MIN_THRESHOLD: usize = or_in_models(32, 0);
+const MAX_THRESHOLD: usize = or_in_models(8192, 0);
 
 /// The state that the owner and its thieves share.
 #[derive(Debug)]
@@ -57,7 +53,7 @@ impl Bias {
 
     /// How far above the gate the owner has just moved `right`. Negative if the gate is shut.
     #[inline(always)]
-    pub(super) fn clearance(&self, right: usize) -> isize {
+    pub(super) fn above_gate(&self, right: usize) -> isize {
         // Pairs with the heavy fence in `revoke`.
         barrier::light();
         right.wrapping_sub(self.gate.load(Relaxed)).cast_signed()
@@ -66,11 +62,12 @@ impl Bias {
     /// Whether `right` can be believed.
     #[inline]
     pub(super) fn is_fenced(&self) -> bool {
-        // Pairs with the stores that end a bias, in `Habit::give_up` and `revoke`.
+        // Pairs with the stores that end a bias, in `BiasPolicy::release` and `revoke`.
         self.state.load(Acquire) & STATE == 0
     }
 
-    /// Shuts the gate, or moves a shut one along so that the indices never catch up with it.
+    /// Shuts the gate. A shut gate is an index, so the owner must repeat this now and then, or its
+    /// growing indices would reach it.
     pub(super) fn shut(&self, left: &AtomicUsize) {
         // A store would do, but loom does not order a store after a racing `keep_above`.
         self.gate
@@ -95,17 +92,11 @@ impl Bias {
         if asked.is_err_and(|state| state != request) {
             return;
         }
-        // Pairs with the second fence in `Habit::take`: the owner sees the request, or its opening
+        // Pairs with the second fence in `BiasPolicy::take`: the owner sees the request, or its opening
         // of the gate comes before our shutting.
         fence(SeqCst);
         self.shut(left);
-        for _ in 0..ANSWER_SPINS {
-            if self.state.load(Acquire) != request {
-                return;
-            }
-            std::hint::spin_loop();
-        }
-        if barrier::heavy() {
+        if barrier::heavy_unless(|| self.state.load(Acquire) != request) {
             // Passes on to `is_fenced` what the heavy fence made visible here.
             let _ = (self.state).compare_exchange(request, request & !STATE, Release, Relaxed);
         }
@@ -114,20 +105,21 @@ impl Bias {
 
 /// The owner's side: when to take the bias, learnt from how earlier ones ended.
 #[derive(Debug)]
-pub(super) struct Habit {
+pub(super) struct BiasPolicy {
     /// Whether the owner took the bias and has not yet noticed its end.
     taken: Cell<bool>,
-    calm_pushes: Cell<usize>,
-    calm_needed: Cell<usize>,
+    undisturbed_pushes: Cell<usize>,
+    /// The undisturbed pushes after which it takes the bias.
+    threshold: Cell<usize>,
 }
 
-impl Habit {
-    /// Without heavy fences there is no way to revoke a bias, and so no habit.
+impl BiasPolicy {
+    /// Without heavy fences there is no way to revoke a bias, and so none is ever taken.
     pub(super) fn if_available() -> Option<Self> {
         barrier::is_available().then(|| Self {
             taken: Cell::new(false),
-            calm_pushes: Cell::new(0),
-            calm_needed: Cell::new(MIN_CALM),
+            undisturbed_pushes: Cell::new(0),
+            threshold: Cell::new(MIN_THRESHOLD),
         })
     }
 
@@ -136,16 +128,18 @@ impl Habit {
         self.taken.get()
     }
 
+    /// Starts the count of undisturbed pushes again.
+    #[inline]
+    pub(super) fn note_steal(&self) {
+        self.undisturbed_pushes.set(0);
+    }
+
     /// Counts a push of a fenced deque, and may take the bias.
     #[inline]
-    pub(super) fn count_push(&self, disturbed: bool, bias: &Bias, left: &AtomicUsize) {
-        let calm = if disturbed {
-            0
-        } else {
-            self.calm_pushes.get() + 1
-        };
-        self.calm_pushes.set(calm);
-        if calm > self.calm_needed.get() && barrier::is_available() {
+    pub(super) fn count_push(&self, bias: &Bias, left: &AtomicUsize) {
+        let pushes = self.undisturbed_pushes.get() + 1;
+        self.undisturbed_pushes.set(pushes);
+        if pushes > self.threshold.get() && barrier::is_available() {
             self.take(bias, left);
         }
     }
@@ -161,25 +155,26 @@ impl Habit {
         bias.gate.store(left.load(Acquire).wrapping_add(1), Relaxed);
         fence(SeqCst);
         if bias.state.load(Relaxed) != biased {
-            self.give_up(bias, left);
+            self.release(bias, left);
         }
     }
 
     /// Makes the deque fenced, which also answers a thief's request.
     #[inline]
-    pub(super) fn give_up(&self, bias: &Bias, left: &AtomicUsize) {
+    pub(super) fn release(&self, bias: &Bias, left: &AtomicUsize) {
         if self.taken.replace(false) {
             bias.shut(left);
             // Pairs with `Bias::is_fenced`.
             let forced = bias.state.fetch_and(!STATE, Release) & STATE == 0;
-            let needed = self.calm_needed.get();
+            let needed = self.threshold.get();
             let needed = if forced {
                 needed * 8
             } else {
                 needed - needed / 4
             };
-            self.calm_needed.set(needed.clamp(MIN_CALM, MAX_CALM));
-            self.calm_pushes.set(0);
+            self.threshold
+                .set(needed.clamp(MIN_THRESHOLD, MAX_THRESHOLD));
+            self.undisturbed_pushes.set(0);
         }
     }
 }

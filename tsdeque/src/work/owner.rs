@@ -1,6 +1,6 @@
 //! The right end of a deque.
 
-use super::bias::{Habit, owner_fence};
+use super::bias::{BiasPolicy, owner_fence};
 use super::item::Item;
 use super::ring::{Ring, Slot};
 use super::shared::{Shared, distance};
@@ -36,11 +36,11 @@ pub struct Owner<T: Item, C: TimeSource = MachineTime> {
     /// Fenced pushes since the last `maintain`.
     pushes: Cell<usize>,
     /// Where `left` would be if nobody had stolen since the last fenced push.
-    unrobbed_left: Cell<usize>,
+    expected_left: Cell<usize>,
     /// Pushes in a row during which the ring was mostly empty.
     sparse_pushes: Cell<usize>,
-    habit: Option<Habit>,
-    rings: Arc<()>,
+    bias_policy: Option<BiasPolicy>,
+    live_rings: Arc<()>,
     time: C,
 }
 
@@ -79,8 +79,8 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
     pub fn with_time(time: C) -> Self {
         // Every deque wraps its indices within its first few items, so that path is never rare.
         let first_index = 0usize.wrapping_sub(or_in_models(8, 1));
-        let rings = Arc::new(());
-        let ring = Ring::allocate(MIN_CAPACITY, &rings);
+        let live_rings = Arc::new(());
+        let ring = Ring::allocate(MIN_CAPACITY, &live_rings);
         Self {
             // SAFETY: the ring was just allocated.
             slots: Cell::new(unsafe { &*ring }.slots().as_ptr()),
@@ -88,10 +88,10 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
             shared: Arc::new(Shared::new(ring, first_index)),
             reading: Cell::new(time.now()),
             pushes: Cell::new(0),
-            unrobbed_left: Cell::new(first_index),
+            expected_left: Cell::new(first_index),
             sparse_pushes: Cell::new(0),
-            habit: None,
-            rings,
+            bias_policy: None,
+            live_rings,
             time,
         }
     }
@@ -101,14 +101,16 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
     /// The next thief asks for the fences back. If the owner does not answer within a few
     /// microseconds, the thief forces them with Linux's `membarrier`, which interrupts the cores
     /// that run this process. That pays when pushes outnumber steals by far, as in fork-join.
-    /// Without `membarrier` this method does nothing. If a sandbox forbids that call only later,
-    /// no new bias is taken, but a standing one lasts until its owner next pushes or pops.
+    /// A process makes at most 2,000 such calls a second, and a thief waits for the next one.
+    ///
+    /// Without `membarrier` this method does nothing. If a sandbox refuses that call only later, no
+    /// new bias is taken, and a standing one is ended in a slower way.
     ///
     /// A biased owner reads no clock either, so all it pushes meanwhile shares one interval.
     #[must_use]
     pub fn with_bias(mut self) -> Self {
-        if self.habit.is_none() {
-            self.habit = Habit::if_available();
+        if self.bias_policy.is_none() {
+            self.bias_policy = BiasPolicy::if_available();
         }
         self
     }
@@ -127,7 +129,7 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
         let right = newest.wrapping_add(1);
         shared.right.store(right, Release);
         // The gate is at most one above `left`, or shut, so this also says that a slot is still free.
-        if shared.bias.clearance(right).cast_unsigned() < mask {
+        if shared.bias.above_gate(right).cast_unsigned() < mask {
             Pushed::Biased
         } else {
             self.fence_push(right);
@@ -139,21 +141,48 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
     #[inline(never)]
     fn fence_push(&self, right: usize) {
         let shared = &*self.shared;
+        let left = self.keep_a_slot_free(right);
+        if let Some(bias_policy) = &self.bias_policy {
+            bias_policy.release(&shared.bias, &shared.left);
+            if self.expected_left.replace(left) != left {
+                bias_policy.note_steal();
+            }
+            bias_policy.count_push(&shared.bias, &shared.left);
+        }
+        self.pushes.set(self.pushes.get() + 1);
+        self.finish_fenced_push();
+    }
+
+    /// Adds items on the right, all under the current interval, and then fences once as a
+    /// [`Pushed::Fenced`] push does. It ends a bias, and does not count towards the next.
+    pub fn push_all(&self, items: impl IntoIterator<Item = T>) {
+        let shared = &*self.shared;
+        for word in items.into_iter().map(T::into_word) {
+            self.drop_bias();
+            let newest = shared.right.load(Relaxed);
+            self.slot(newest).fill(word, self.reading.get());
+            let right = newest.wrapping_add(1);
+            shared.right.store(right, Release);
+            self.keep_a_slot_free(right);
+            self.pushes.set(self.pushes.get() + 1);
+        }
+        self.finish_fenced_push();
+    }
+
+    /// Grows a full ring, and returns `left`.
+    #[inline]
+    fn keep_a_slot_free(&self, right: usize) -> usize {
         // Pairs with `Shared::claim`: the slots below `left` are free to reuse.
-        let left = shared.left.load(Acquire);
+        let left = self.shared.left.load(Acquire);
         if right.wrapping_sub(left) > self.mask.get() {
             self.resize(self.capacity() * 2);
         }
-        if let Some(habit) = &self.habit {
-            habit.give_up(&shared.bias, &shared.left);
-            habit.count_push(
-                self.unrobbed_left.replace(left) != left,
-                &shared.bias,
-                &shared.left,
-            );
-        }
+        left
+    }
+
+    #[inline]
+    fn finish_fenced_push(&self) {
         owner_fence();
-        self.pushes.set(self.pushes.get() + 1);
         if self.pushes.get() >= PERIOD {
             self.maintain();
         }
@@ -226,15 +255,16 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
     fn retract(&self, newest: usize) -> bool {
         let shared = &*self.shared;
         shared.right.store(newest, Release);
-        shared.bias.clearance(newest) >= 0 || self.fence_retract(newest)
+        shared.bias.above_gate(newest) >= 0 || self.fence_retract(newest)
     }
 
     #[cold]
     #[inline(never)]
     fn fence_retract(&self, newest: usize) -> bool {
         let shared = &*self.shared;
-        // Only the item just below an open gate leaves the bias in place.
-        if shared.bias.clearance(newest) < -1 {
+        // An open gate is one above `left`. So just below it lies the last item, which needs a claim
+        // in any case. Any further below, a thief has shut the gate, and waits for our answer.
+        if shared.bias.above_gate(newest) < -1 {
             self.drop_bias();
         }
         owner_fence();
@@ -249,14 +279,14 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
 
     #[inline]
     fn claim(&self, left: usize) -> bool {
-        self.unrobbed_left
-            .set(self.unrobbed_left.get().wrapping_add(1));
+        self.expected_left
+            .set(self.expected_left.get().wrapping_add(1));
         self.shared.claim(left)
     }
 
     #[inline]
     fn is_biased(&self) -> bool {
-        self.habit.as_ref().is_some_and(Habit::is_taken)
+        self.bias_policy.as_ref().is_some_and(BiasPolicy::is_taken)
     }
 
     /// The number of items, some of which thieves may just have taken.
@@ -276,6 +306,14 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
     pub fn left_stamp(&self) -> Option<Interval> {
         let left = self.shared.left.load(Relaxed);
         (distance(left, self.shared.right.load(Relaxed)) > 0).then(|| self.slot(left).stamp())
+    }
+
+    /// The stamp of the newest item.
+    #[inline]
+    pub fn right_stamp(&self) -> Option<Interval> {
+        let right = self.shared.right.load(Relaxed);
+        let newest = || self.slot(right.wrapping_sub(1)).stamp();
+        (distance(self.shared.left.load(Relaxed), right) > 0).then(newest)
     }
 
     /// Reads the clock, which ends the open intervals and starts those of later pushes.
@@ -304,8 +342,8 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
     /// force them.
     #[inline]
     pub fn drop_bias(&self) {
-        if let Some(habit) = &self.habit {
-            habit.give_up(&self.shared.bias, &self.shared.left);
+        if let Some(bias_policy) = &self.bias_policy {
+            bias_policy.release(&self.shared.bias, &self.shared.left);
         }
     }
 
@@ -316,9 +354,9 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
             self.resize(fitting);
         }
         // A ring is freed two epochs after its retirement, and an idle process advances none. The
-        // tries are bounded because other code may stay pinned.
+        // tries are bounded because a pinned thread may have been preempted.
         for _ in 0..or_in_models(64, 0) {
-            if Arc::strong_count(&self.rings) <= 2 {
+            if Arc::strong_count(&self.live_rings) <= 2 {
                 break;
             }
             tscore::epoch::pin().flush();
@@ -347,7 +385,7 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
     }
 
     fn resize(&self, capacity: usize) {
-        let raw = Ring::allocate(capacity, &self.rings);
+        let raw = Ring::allocate(capacity, &self.live_rings);
         // SAFETY: the ring was just allocated, and only a later call of this method retires it.
         let ring = unsafe { &*raw };
         let right = self.shared.right.load(Relaxed);

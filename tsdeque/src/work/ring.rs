@@ -55,20 +55,20 @@ impl Slot {
 pub(super) struct Ring {
     slots: Box<[Slot]>,
     /// Its count tells the owner how many of its rings have not been freed yet.
-    _census: Arc<()>,
+    _live_rings: Arc<()>,
 }
 
 impl Ring {
-    pub(super) fn allocate(capacity: usize, census: &Arc<()>) -> *mut Self {
+    pub(super) fn allocate(capacity: usize, live_rings: &Arc<()>) -> *mut Self {
         assert!(capacity.is_power_of_two());
-        let vacant = |_| Slot {
+        let empty = |_| Slot {
             word: AtomicPtr::new(ptr::null_mut()),
             start: AtomicU64::new(0),
             end: AtomicU64::new(0),
         };
         Box::into_raw(Box::new(Self {
-            slots: (0..capacity).map(vacant).collect(),
-            _census: Arc::clone(census),
+            slots: (0..capacity).map(empty).collect(),
+            _live_rings: Arc::clone(live_rings),
         }))
     }
 

@@ -48,7 +48,11 @@ proptest! {
                 now += 1;
                 time.set(now as u64);
                 match step {
-                    0..=2 => {
+                    0 => {
+                        owner.push_all([now; 3]);
+                        model.extend([now; 3]);
+                    }
+                    1 | 2 => {
                         owner.push(now);
                         model.push_back(now);
                     }

@@ -1,0 +1,139 @@
+//! Running a closure once on every worker.
+
+use crate::job::{Frame, Job, StackJob};
+use crate::pool::{ThreadPool, current_pool};
+use crate::registry::Registry;
+use crate::sys::unwind::{self, abort_on_unwind};
+use crate::worker::{Worker, current_context, run_detached, wait_for};
+use std::marker::PhantomData;
+use std::sync::Arc;
+use std::{panic, ptr};
+
+/// Runs `op` on every worker of the current pool, and returns the results by worker index.
+///
+/// Each worker runs it when it has no closures of its own left, before it steals. A worker that is
+/// inside [`isolate`](crate::isolate) runs it only if the broadcast was made in there, and otherwise
+/// when it comes out.
+///
+/// ```
+/// let indices = ts_scheduler::broadcast(|context| context.index());
+/// assert!(indices.into_iter().eq(0..ts_scheduler::current_num_threads()));
+/// ```
+///
+/// # Panics
+///
+/// If `op` panics anywhere, one of those panics is passed on, once every worker has finished.
+pub fn broadcast<OP, R>(op: OP) -> Vec<R>
+where
+    OP: Fn(BroadcastContext<'_>) -> R + Sync,
+    R: Send,
+{
+    broadcast_in(&current_pool().registry, op)
+}
+
+/// Like [`broadcast`], but returns at once. Panics are treated as in [`spawn`](crate::spawn).
+pub fn spawn_broadcast<OP>(op: OP)
+where
+    OP: Fn(BroadcastContext<'_>) + Send + Sync + 'static,
+{
+    spawn_broadcast_in(&current_pool().registry, op);
+}
+
+impl ThreadPool {
+    /// [`broadcast`](crate::broadcast) in this pool.
+    pub fn broadcast<OP, R>(&self, op: OP) -> Vec<R>
+    where
+        OP: Fn(BroadcastContext<'_>) -> R + Sync,
+        R: Send,
+    {
+        broadcast_in(self.registry(), op)
+    }
+
+    /// [`spawn_broadcast`](crate::spawn_broadcast) in this pool.
+    pub fn spawn_broadcast<OP>(&self, op: OP)
+    where
+        OP: Fn(BroadcastContext<'_>) + Send + Sync + 'static,
+    {
+        spawn_broadcast_in(self.registry(), op);
+    }
+}
+
+/// Which worker is running a broadcast closure.
+#[derive(Debug)]
+pub struct BroadcastContext<'a> {
+    index: usize,
+    num_threads: usize,
+    on_this_thread: PhantomData<&'a *mut ()>,
+}
+
+impl BroadcastContext<'_> {
+    pub(super) fn here() -> Self {
+        let worker = Worker::running();
+        Self {
+            index: worker.index,
+            num_threads: worker.registry().remotes.len(),
+            on_this_thread: PhantomData,
+        }
+    }
+
+    /// This worker's index, below [`num_threads`](Self::num_threads).
+    #[inline]
+    pub fn index(&self) -> usize {
+        self.index
+    }
+
+    /// How many workers the broadcast reaches.
+    #[inline]
+    pub fn num_threads(&self) -> usize {
+        self.num_threads
+    }
+}
+
+fn broadcast_in<R: Send>(
+    registry: &Registry,
+    op: impl Fn(BroadcastContext<'_>) -> R + Sync,
+) -> Vec<R> {
+    let body = |_| op(BroadcastContext::here());
+    let jobs: Vec<_> = registry
+        .remotes
+        .iter()
+        .map(|_| StackJob::new(body, ptr::null_mut()))
+        .collect();
+    abort_on_unwind(|| {
+        // SAFETY: the vector is left alone until every latch is set.
+        let queued = jobs
+            .iter()
+            .map(|job| unsafe { Frame::into_job(job.frame()) });
+        registry.broadcast(queued, &current_context());
+        for job in &jobs {
+            // SAFETY: `broadcast` has made a job of every frame.
+            wait_for(unsafe { Frame::latch(job.frame()) }.done());
+        }
+    });
+    // SAFETY: every latch is set.
+    let mut outcomes = jobs.iter().map(|job| unsafe { job.take_outcome() });
+    let mut results = Vec::with_capacity(jobs.len());
+    if let Err(payload) = outcomes.try_for_each(|outcome| outcome.map(|r| results.push(r))) {
+        results
+            .into_iter()
+            .map(Ok)
+            .chain(outcomes)
+            .for_each(unwind::discard);
+        panic::resume_unwind(payload);
+    }
+    results
+}
+
+fn spawn_broadcast_in(
+    registry: &Registry,
+    op: impl Fn(BroadcastContext<'_>) + Send + Sync + 'static,
+) {
+    let copies = std::iter::repeat_n(Arc::new(op), registry.remotes.len());
+    let jobs = copies.map(|op| {
+        Job::boxed(None, move |_| {
+            run_detached(|| op(BroadcastContext::here()));
+            run_detached(|| drop(op));
+        })
+    });
+    registry.broadcast(jobs, &current_context());
+}

@@ -1,0 +1,246 @@
+//! Running two closures, perhaps in parallel.
+//!
+//! This is the hot path. A join that is not stolen writes a job into its own frame, links that into
+//! the thread's join list, and unlinks it again: no allocation, no clock, and under a bias no fence.
+//! `registry/queue/join_list.rs` has the protocol.
+
+use crate::job::{Frame, Place, StackJob};
+use crate::pool::{ThreadPool, current_pool};
+use crate::registry::Registry;
+use crate::registry::queue::ListHead;
+use crate::sys::unwind::{self, Payload, abort_on_unwind};
+use crate::worker::{Worker, current_context, install, wait_for};
+use std::marker::PhantomData;
+use std::ptr::{self, NonNull};
+use std::{hint, panic, thread};
+
+/// Runs both closures and returns both results. An idle worker may take the second while this
+/// thread runs the first, even if the first blocks.
+///
+/// On a thread outside any pool, the call moves into the global pool and blocks until it is done.
+/// While a worker waits for a stolen closure it runs others, so do not hold a lock across a join
+/// unless within [`isolate`](crate::isolate).
+///
+/// ```
+/// fn sum(numbers: &[u64]) -> u64 {
+///     if numbers.len() <= 100 {
+///         return numbers.iter().sum();
+///     }
+///     let (front, back) = numbers.split_at(numbers.len() / 2);
+///     let (a, b) = ts_scheduler::join(|| sum(front), || sum(back));
+///     a + b
+/// }
+///
+/// assert_eq!(sum(&Vec::from_iter(1..=1000)), 500_500);
+/// ```
+///
+/// # Panics
+///
+/// Both closures always run. If one panics, so does the join, once both have ended. If both do,
+/// the first one's panic is passed on.
+#[inline]
+pub fn join<A, B, RA, RB>(oper_a: A, oper_b: B) -> (RA, RB)
+where
+    A: FnOnce() -> RA + Send,
+    B: FnOnce() -> RB + Send,
+    RA: Send,
+    RB: Send,
+{
+    fork(|_| oper_a(), |_| oper_b())
+}
+
+/// Like [`join`], but tells each closure whether it [migrated](FnContext::migrated).
+#[inline]
+pub fn join_context<A, B, RA, RB>(oper_a: A, oper_b: B) -> (RA, RB)
+where
+    A: FnOnce(FnContext) -> RA + Send,
+    B: FnOnce(FnContext) -> RB + Send,
+    RA: Send,
+    RB: Send,
+{
+    let at = |place| FnContext {
+        migrated: place == Place::OtherThread,
+        not_send: PhantomData,
+    };
+    fork(
+        move |place| oper_a(at(place)),
+        move |place| oper_b(at(place)),
+    )
+}
+
+impl ThreadPool {
+    /// [`join`](crate::join) in this pool.
+    pub fn join<A, B, RA, RB>(&self, oper_a: A, oper_b: B) -> (RA, RB)
+    where
+        A: FnOnce() -> RA + Send,
+        B: FnOnce() -> RB + Send,
+        RA: Send,
+        RB: Send,
+    {
+        self.install(|| join(oper_a, oper_b))
+    }
+}
+
+/// Where a closure of [`join_context`] is running.
+#[derive(Debug)]
+pub struct FnContext {
+    migrated: bool,
+    not_send: PhantomData<*mut ()>,
+}
+
+impl FnContext {
+    /// Whether this is another thread than the one that called [`join_context`].
+    #[inline]
+    pub fn migrated(&self) -> bool {
+        self.migrated
+    }
+}
+
+#[inline(always)]
+fn fork<RA: Send, RB: Send>(
+    first: impl FnOnce(Place) -> RA + Send,
+    second: impl FnOnce(Place) -> RB + Send,
+) -> (RA, RB) {
+    let job = StackJob::new(second, ListHead::top());
+    // SAFETY: every way out of this frame takes the job back or waits for its latch.
+    if !unsafe { ListHead::link(job.frame()) } && !publish() {
+        // SAFETY: no other thread has seen the job.
+        return fork_outside(first, unsafe { job.take_body() });
+    }
+    let a = match unwind::catch(|| first(Place::SameThread)) {
+        Ok(a) => a,
+        Err(payload) => finish_and_unwind(&job, payload),
+    };
+    // SAFETY: the joins within `first` have all returned.
+    if unsafe { take_back(job.frame()) } {
+        // SAFETY: it has not run, and no other thread can reach it any more.
+        return (a, unsafe { job.take_body() }(Place::SameThread));
+    }
+    // SAFETY: it has run.
+    match unsafe { job.take_outcome() } {
+        Ok(b) => (a, b),
+        Err(payload) => discard_and_unwind(a, payload),
+    }
+}
+
+/// Returns whether the second closure is still to be run. If not, it has run.
+///
+/// # Safety
+///
+/// `frame` is the newest that this thread has linked and not taken back.
+#[inline(always)]
+unsafe fn take_back(frame: NonNull<Frame>) -> bool {
+    // SAFETY: the caller's promise.
+    unsafe {
+        ListHead::unlink(frame) || {
+            hint::cold_path();
+            take_back_slowly(frame)
+        }
+    }
+}
+
+// The slow paths are `extern "C"` so that they abort instead of unwinding out of a linked frame,
+// and so that a join needs no landing pads for them.
+
+/// Queues the new frame in the lane. Returns `false` if the thread is not acting as a worker.
+#[cold]
+#[inline(never)]
+extern "C" fn publish() -> bool {
+    let worker = Worker::current();
+    worker.map_or_else(ListHead::cancel_link, Worker::publish_new_join);
+    worker.is_some()
+}
+
+/// Without heavy fences every join comes through here, so all but the fence is in a further call.
+///
+/// # Safety
+///
+/// `ListHead::unlink` has just returned `false` for `frame`.
+#[inline(never)]
+unsafe extern "C" fn take_back_slowly(frame: NonNull<Frame>) -> bool {
+    #[inline(never)]
+    unsafe extern "C" fn from_lane(frame: NonNull<Frame>) -> bool {
+        // SAFETY: this is called just below.
+        unsafe { Worker::running().finish_join(frame) }
+    }
+    // SAFETY: the caller's promise.
+    unsafe { ListHead::confirm_unlink(frame) || from_lane(frame) }
+}
+
+/// Lets the second closure end, and passes on the panic of the first.
+#[cold]
+#[inline(never)]
+fn finish_and_unwind<B, RB>(job: &StackJob<B, RB>, payload: Payload) -> !
+where
+    B: FnOnce(Place) -> RB + Send,
+    RB: Send,
+{
+    // SAFETY: the joins within the first closure have all been left. The job is then either ours to
+    // run, or has run.
+    let second = unsafe {
+        match take_back(job.frame()) {
+            true => unwind::catch(|| job.take_body()(Place::SameThread)),
+            false => job.take_outcome(),
+        }
+    };
+    discard_and_unwind(second, payload)
+}
+
+#[cold]
+#[inline(never)]
+fn discard_and_unwind<T>(result: T, payload: Payload) -> ! {
+    unwind::discard(result);
+    panic::resume_unwind(payload)
+}
+
+/// A closure and the place for its result, with the types erased to keep each join's code small.
+type Half<'a> = &'a mut (dyn FnMut(Place) + Send);
+
+#[cold]
+#[inline(never)]
+fn fork_outside<RA: Send, RB: Send>(
+    first: impl FnOnce(Place) -> RA + Send,
+    second: impl FnOnce(Place) -> RB + Send,
+) -> (RA, RB) {
+    let (mut first, mut second, mut a, mut b) = (Some(first), Some(second), None, None);
+    let ran = unwind::catch(|| {
+        move_into_pool(
+            &mut |place| a = first.take().map(|first| first(place)),
+            &mut |place| b = second.take().map(|second| second(place)),
+        );
+    });
+    match (ran, a, b) {
+        (Ok(()), Some(a), Some(b)) => (a, b),
+        (ran, a, b) => discard_and_unwind((a, b), ran.expect_err("both closures run")),
+    }
+}
+
+fn move_into_pool(first: Half<'_>, second: Half<'_>) {
+    let (registry, caller) = (&current_pool().registry, thread::current().id());
+    let place = || match thread::current().id() == caller {
+        true => Place::SameThread,
+        false => Place::OtherThread,
+    };
+    let first: Half<'_> = &mut |_| first(place());
+    let second: Half<'_> = &mut |_| second(place());
+    install(registry, || match Worker::current() {
+        Some(_) => _ = fork(first, second),
+        None => fork_as_guest(registry, first, second),
+    });
+}
+
+/// A guest has no lane, so its second closure goes through the pool's inbox.
+fn fork_as_guest(registry: &Registry, first: Half<'_>, second: Half<'_>) {
+    let job = StackJob::new(second, ptr::null_mut());
+    // SAFETY: nothing leaves this frame until the latch is set, and then the outcome is there.
+    let (a, b) = abort_on_unwind(|| unsafe {
+        registry.submit(Frame::into_job(job.frame()), &current_context());
+        let a = unwind::catch(|| first(Place::SameThread));
+        wait_for(Frame::latch(job.frame()).done());
+        (a, job.take_outcome())
+    });
+    match a {
+        Ok(()) => unwind::resume(b),
+        Err(payload) => discard_and_unwind(b, payload),
+    }
+}

@@ -1,0 +1,19 @@
+//! The closure API, which is rayon's: each free function, and the pool's method of the same name.
+
+mod broadcast;
+mod isolate;
+mod join;
+mod scope;
+mod scope_base;
+mod spawn;
+mod this_thread;
+
+pub use broadcast::{BroadcastContext, broadcast, spawn_broadcast};
+pub use isolate::isolate;
+pub use join::{FnContext, join, join_context};
+pub use scope::{Scope, ScopeFifo, in_place_scope, in_place_scope_fifo, scope, scope_fifo};
+pub use spawn::{spawn, spawn_fifo};
+pub use this_thread::{
+    Yield, current_num_threads, current_thread_has_pending_tasks, current_thread_index,
+    yield_local, yield_now,
+};

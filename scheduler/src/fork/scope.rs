@@ -1,0 +1,160 @@
+//! Scopes: any number of jobs that may borrow from the stack.
+
+use super::BroadcastContext;
+use super::scope_base::{ScopeBase, Wrapper};
+use crate::pool::{ThreadPool, current_pool};
+use crate::registry::queue::Order;
+use crate::worker::{Worker, install};
+
+/// Spawns jobs that may borrow for `'scope`. See [`scope`].
+#[derive(Debug)]
+#[repr(transparent)]
+pub struct Scope<'scope>(ScopeBase<'scope>);
+
+/// Spawns jobs that may borrow for `'scope`, and start oldest first. See [`scope_fifo`].
+#[derive(Debug)]
+#[repr(transparent)]
+pub struct ScopeFifo<'scope>(ScopeBase<'scope>);
+
+// SAFETY: it is declared so just above.
+unsafe impl<'scope> Wrapper<'scope> for Scope<'scope> {}
+// SAFETY: it is declared so just above.
+unsafe impl<'scope> Wrapper<'scope> for ScopeFifo<'scope> {}
+
+/// Calls `op` on a worker with a [`Scope`], and returns when all jobs spawned into that have ended.
+///
+/// A worker starts the jobs that it spawned newest first, and thieves take them oldest first. Each
+/// job is an allocation, so prefer [`join`](crate::join) where the work splits in two.
+///
+/// ```
+/// let mut squares = [1, 2, 3, 4];
+/// ts_scheduler::scope(|scope| {
+///     for number in &mut squares {
+///         scope.spawn(move |_| *number *= *number);
+///     }
+/// });
+/// assert_eq!(squares, [1, 4, 9, 16]);
+/// ```
+///
+/// # Panics
+///
+/// Every job runs whatever else panics. The first panic, of `op` or a job, is then passed on.
+pub fn scope<'scope, OP, R>(op: OP) -> R
+where
+    OP: FnOnce(&Scope<'scope>) -> R + Send,
+    R: Send,
+{
+    scope_on_worker(op)
+}
+
+/// Like [`scope`], but the jobs that one thread spawns start oldest first.
+pub fn scope_fifo<'scope, OP, R>(op: OP) -> R
+where
+    OP: FnOnce(&ScopeFifo<'scope>) -> R + Send,
+    R: Send,
+{
+    scope_on_worker(op)
+}
+
+/// Like [`scope`], but `op` runs on the calling thread, so it need not be `Send`.
+pub fn in_place_scope<'scope, OP, R>(op: OP) -> R
+where
+    OP: FnOnce(&Scope<'scope>) -> R,
+{
+    ScopeBase::run(&current_pool().registry, op)
+}
+
+/// Like [`scope_fifo`], but `op` runs on the calling thread, so it need not be `Send`.
+pub fn in_place_scope_fifo<'scope, OP, R>(op: OP) -> R
+where
+    OP: FnOnce(&ScopeFifo<'scope>) -> R,
+{
+    ScopeBase::run(&current_pool().registry, op)
+}
+
+#[inline]
+fn scope_on_worker<'scope, S: Wrapper<'scope>, R: Send>(op: impl FnOnce(&S) -> R + Send) -> R {
+    match Worker::current() {
+        Some(worker) => ScopeBase::run(worker.registry(), op),
+        None => scope_from_outside(op),
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn scope_from_outside<'scope, S: Wrapper<'scope>, R: Send>(op: impl FnOnce(&S) -> R + Send) -> R {
+    let registry = &current_pool().registry;
+    install(registry, || ScopeBase::run(registry, op))
+}
+
+impl ThreadPool {
+    /// [`scope`](crate::scope) in this pool.
+    pub fn scope<'scope, OP, R>(&self, op: OP) -> R
+    where
+        OP: FnOnce(&Scope<'scope>) -> R + Send,
+        R: Send,
+    {
+        self.install(|| self.in_place_scope(op))
+    }
+
+    /// [`scope_fifo`](crate::scope_fifo) in this pool.
+    pub fn scope_fifo<'scope, OP, R>(&self, op: OP) -> R
+    where
+        OP: FnOnce(&ScopeFifo<'scope>) -> R + Send,
+        R: Send,
+    {
+        self.install(|| self.in_place_scope_fifo(op))
+    }
+
+    /// [`in_place_scope`](crate::in_place_scope), with the jobs in this pool.
+    pub fn in_place_scope<'scope, OP, R>(&self, op: OP) -> R
+    where
+        OP: FnOnce(&Scope<'scope>) -> R,
+    {
+        ScopeBase::run(self.registry(), op)
+    }
+
+    /// [`in_place_scope_fifo`](crate::in_place_scope_fifo), with the jobs in this pool.
+    pub fn in_place_scope_fifo<'scope, OP, R>(&self, op: OP) -> R
+    where
+        OP: FnOnce(&ScopeFifo<'scope>) -> R,
+    {
+        ScopeBase::run(self.registry(), op)
+    }
+}
+
+impl<'scope> Scope<'scope> {
+    /// Queues a job, which gets the scope so that it can spawn more.
+    pub fn spawn<BODY>(&self, body: BODY)
+    where
+        BODY: FnOnce(&Scope<'scope>) + Send + 'scope,
+    {
+        self.0.spawn(Order::Lifo, body);
+    }
+
+    /// Queues a job for every worker, as [`broadcast`](crate::broadcast) does.
+    pub fn spawn_broadcast<BODY>(&self, body: BODY)
+    where
+        BODY: Fn(&Scope<'scope>, BroadcastContext<'_>) + Send + Sync + 'scope,
+    {
+        self.0.spawn_broadcast(body);
+    }
+}
+
+impl<'scope> ScopeFifo<'scope> {
+    /// Queues a job behind those that this thread has spawned into the scope.
+    pub fn spawn_fifo<BODY>(&self, body: BODY)
+    where
+        BODY: FnOnce(&ScopeFifo<'scope>) + Send + 'scope,
+    {
+        self.0.spawn(Order::Fifo, body);
+    }
+
+    /// Queues a job for every worker, as [`broadcast`](crate::broadcast) does.
+    pub fn spawn_broadcast<BODY>(&self, body: BODY)
+    where
+        BODY: Fn(&ScopeFifo<'scope>, BroadcastContext<'_>) + Send + Sync + 'scope,
+    {
+        self.0.spawn_broadcast(body);
+    }
+}

@@ -1,0 +1,221 @@
+//! The jobs of one scope: counting them, queueing them, and waiting for the last.
+
+use super::BroadcastContext;
+use crate::job::{CachedCount, CountLatch, Fifo, FreeList, Job, Latch, Runner};
+use crate::registry::queue::Order;
+use crate::registry::{Context, Policy, Registry};
+use crate::sys::park::Parker;
+use crate::sys::unwind::{self, Payload, abort_on_unwind};
+use crate::worker::{Worker, current_context, wait_for};
+use std::cell::Cell;
+use std::marker::PhantomData;
+use std::ptr::NonNull;
+use std::sync::{Arc, Mutex, OnceLock};
+use std::{fmt, iter, panic};
+
+const UNPOISONED: &str = "nothing panics while it holds the lock";
+
+/// What both kinds of scope consist of. It exists only within [`ScopeBase::run`], which does not end
+/// before every job has. That is why jobs may borrow for `'scope`, and refer to the scope itself.
+pub(super) struct ScopeBase<'scope> {
+    registry: NonNull<Registry>,
+    /// Counts the unfinished jobs and the body.
+    pending: CountLatch,
+    first_panic: Mutex<Option<Payload>>,
+    /// The context of the waiter, who must be allowed to run every job.
+    context: Context,
+    /// One for each worker, made when first needed.
+    fifos: OnceLock<Box<[Arc<Fifo>]>>,
+    /// Invariant, so that `'scope` cannot be shortened to let a job borrow from the body's frame.
+    jobs: PhantomData<fn(&'scope ()) -> &'scope ()>,
+}
+
+// SAFETY: only `registry` stands in the way, and it is a shared reference to a `Sync` type.
+unsafe impl Sync for ScopeBase<'_> {}
+// SAFETY: as above.
+unsafe impl Send for ScopeBase<'_> {}
+
+/// A scope type.
+///
+/// # Safety
+///
+/// It is a `repr(transparent)` wrapper of `ScopeBase<'scope>`.
+pub(super) unsafe trait Wrapper<'scope>: Sync + Sized {}
+
+/// A pointer, since a reference would have to outlive the job that ends the scope.
+struct ScopePointer<'scope>(NonNull<ScopeBase<'scope>>);
+
+// SAFETY: it is used as a shared reference, and `ScopeBase` is `Sync`.
+unsafe impl Send for ScopePointer<'_> {}
+
+impl<'scope> ScopeBase<'scope> {
+    /// Calls `body` with a new scope on this thread, and waits for all its jobs.
+    #[inline]
+    pub(super) fn run<S: Wrapper<'scope>, R>(registry: &Registry, body: impl FnOnce(&S) -> R) -> R {
+        let base = Self {
+            registry: NonNull::from(registry),
+            pending: CountLatch::new(1),
+            first_panic: Mutex::default(),
+            context: current_context(),
+            fifos: OnceLock::new(),
+            jobs: PhantomData,
+        };
+        let result = unwind::catch(|| body(base.wrapped())).map_err(|p| base.keep_panic(p));
+        abort_on_unwind(|| base.wait());
+        let first_panic = base.first_panic.into_inner().expect(UNPOISONED);
+        if let Some(payload) = first_panic {
+            unwind::discard(result);
+            panic::resume_unwind(payload);
+        }
+        result.expect("a panic of the body was kept")
+    }
+
+    #[inline]
+    pub(super) fn spawn<S: Wrapper<'scope>>(
+        &self,
+        order: Order,
+        body: impl FnOnce(&S) + Send + 'scope,
+    ) {
+        let registry = self.registry();
+        let may_use_lane = |worker: &&Worker| self.context.encloses(&worker.lane().context());
+        let worker = Worker::of_pool(registry).filter(may_use_lane);
+        let Some(worker) = worker else {
+            registry.assert_not_inherited();
+            self.pending.increment();
+            return registry.submit(self.job(None, body), &self.context);
+        };
+        let mut job = self.job(Some(&worker.cache.free_list), body);
+        worker.cache.count.increment(&self.pending);
+        if order == Order::Fifo || worker.policy == Policy::Fifo {
+            job = self.ticket_for(job, worker);
+        }
+        worker.push_fork(job);
+    }
+
+    fn ticket_for(&self, job: Job, worker: &Worker) -> Job {
+        // A ticket runs any job of its queue, so all must have the same context.
+        if **worker.lane().context() != self.context {
+            return job;
+        }
+        let new_fifos = || {
+            self.registry()
+                .remotes
+                .iter()
+                .map(|_| Arc::default())
+                .collect()
+        };
+        self.fifos.get_or_init(new_fifos)[worker.index].ticket_for(job)
+    }
+
+    /// Gives up the body's part of the count, and waits for the rest.
+    #[inline]
+    fn wait(&self) {
+        let pending = &self.pending;
+        let Some(worker) = Worker::of_pool(self.registry()) else {
+            self.registry().assert_not_inherited();
+            // SAFETY: the body has ended, and we wait for the latch before we return.
+            unsafe { CountLatch::decrement(pending, 1) };
+            return wait_for(pending);
+        };
+        let cached = &worker.cache.count;
+        // SAFETY: as above.
+        unsafe { cached.decrement(pending) };
+        let taken = Cell::new(false);
+        worker.in_own_pool(|| {
+            worker.wait_for_scope(&AllDone {
+                pending,
+                cached,
+                taken,
+            })
+        });
+    }
+
+    pub(super) fn spawn_broadcast<S: Wrapper<'scope>>(
+        &self,
+        body: impl Fn(&S, BroadcastContext<'_>) + Send + Sync + 'scope,
+    ) {
+        let registry = self.registry();
+        registry.assert_not_inherited();
+        let jobs = iter::repeat_n(Arc::new(body), registry.remotes.len()).map(|body| {
+            self.pending.increment();
+            self.job(None, move |scope| body(scope, BroadcastContext::here()))
+        });
+        registry.broadcast(jobs, &self.context);
+    }
+
+    /// The caller increments `pending` before it queues the job.
+    #[inline]
+    fn job<S: Wrapper<'scope>>(
+        &self,
+        free_list: Option<&FreeList>,
+        body: impl FnOnce(&S) + Send + 'scope,
+    ) -> Job {
+        let pointer = ScopePointer(NonNull::from(self));
+        let run = move |runner: Runner<'_>| {
+            let pointer = pointer;
+            // SAFETY: the job is counted, which keeps the scope alive. Its decrement is cached until
+            // after this closure has returned.
+            let base = unsafe { pointer.0.as_ref() };
+            runner.cache.count.flush_unless(&base.pending);
+            if let Err(payload) = unwind::catch(|| body(base.wrapped())) {
+                base.keep_panic(payload);
+            }
+            // SAFETY: the job is counted, and the waiter stays until the count is zero.
+            unsafe { runner.cache.count.decrement(&base.pending) };
+        };
+        // SAFETY: `'scope` outlasts `ScopeBase::run`, which waits for this job.
+        unsafe { Job::boxed_borrowing(free_list, run) }
+    }
+
+    #[cold]
+    fn keep_panic(&self, payload: Payload) {
+        let mut first = self.first_panic.lock().expect(UNPOISONED);
+        if first.is_none() {
+            *first = Some(payload);
+        } else {
+            drop(first);
+            unwind::discard(payload);
+        }
+    }
+
+    #[inline]
+    fn wrapped<S: Wrapper<'scope>>(&self) -> &S {
+        // SAFETY: a wrapper has the layout of what it wraps.
+        unsafe { NonNull::from(self).cast().as_ref() }
+    }
+
+    #[inline]
+    fn registry(&self) -> &Registry {
+        // SAFETY: `ScopeBase::run` borrows the registry for as long as the scope exists.
+        unsafe { self.registry.as_ref() }
+    }
+}
+
+impl fmt::Debug for ScopeBase<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let panicked = self.first_panic.lock().expect(UNPOISONED).is_some();
+        f.debug_struct("ScopeBase")
+            .field("panicked", &panicked)
+            .finish_non_exhaustive()
+    }
+}
+
+/// The latch of a worker whose own cached count may be all that is left of its scope.
+struct AllDone<'a> {
+    pending: &'a CountLatch,
+    cached: &'a CachedCount,
+    /// Whether it was, in which case `pending` is never set.
+    taken: Cell<bool>,
+}
+
+impl Latch for AllDone<'_> {
+    #[inline]
+    fn is_set(&self) -> bool {
+        (self.taken).set(self.taken.get() || self.cached.take_if_last(self.pending));
+        self.taken.get() || self.pending.is_set()
+    }
+
+    fn register(&self, parker: &Arc<Parker>) {
+        self.pending.register(parker);
+    }
+}

@@ -1,0 +1,85 @@
+//! What a thread can ask about itself and its pool.
+
+use crate::pool::{ThreadPool, current_pool};
+use crate::worker::{Worker, YieldTo};
+
+/// The number of workers in the current pool. Outside any pool, this builds the global one.
+#[inline]
+pub fn current_num_threads() -> usize {
+    current_pool().registry.remotes.len()
+}
+
+/// This worker's index in its pool, which never changes. `None` on any other thread, a standby
+/// thread included.
+#[inline]
+pub fn current_thread_index() -> Option<usize> {
+    Worker::current().map(|worker| worker.index)
+}
+
+/// Whether this worker has closures queued, which thieves may change at any moment. `None` on a
+/// thread that is no worker.
+#[inline]
+pub fn current_thread_has_pending_tasks() -> Option<bool> {
+    Worker::current().map(Worker::has_queued_closures)
+}
+
+/// What came of [`yield_now`] or [`yield_local`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Yield {
+    /// A closure was run.
+    Executed,
+    /// There was none to run.
+    Idle,
+}
+
+/// Runs one queued closure of the current pool, if there is one. `None` on a thread that is no
+/// worker.
+///
+/// This does not yield to the operating system. A future yields with
+/// [`task::yield_now`](crate::task::yield_now).
+pub fn yield_now() -> Option<Yield> {
+    Worker::current().map(|worker| yield_in(worker, YieldTo::Pool))
+}
+
+/// Like [`yield_now`], but takes only this worker's own closures.
+pub fn yield_local() -> Option<Yield> {
+    Worker::current().map(|worker| yield_in(worker, YieldTo::Own))
+}
+
+fn yield_in(worker: &Worker, range: YieldTo) -> Yield {
+    if worker.run_one(range) {
+        Yield::Executed
+    } else {
+        Yield::Idle
+    }
+}
+
+impl ThreadPool {
+    /// The number of workers.
+    #[inline]
+    pub fn current_num_threads(&self) -> usize {
+        self.registry().remotes.len()
+    }
+
+    /// The calling thread's index, if it is a worker of this pool.
+    #[inline]
+    pub fn current_thread_index(&self) -> Option<usize> {
+        Worker::of_pool(self.registry()).map(|worker| worker.index)
+    }
+
+    /// Whether the calling thread has closures queued, if it is a worker of this pool.
+    #[inline]
+    pub fn current_thread_has_pending_tasks(&self) -> Option<bool> {
+        Worker::of_pool(self.registry()).map(Worker::has_queued_closures)
+    }
+
+    /// [`yield_now`](crate::yield_now), if the calling thread is a worker of this pool.
+    pub fn yield_now(&self) -> Option<Yield> {
+        Worker::of_pool(self.registry()).map(|worker| yield_in(worker, YieldTo::Pool))
+    }
+
+    /// [`yield_local`](crate::yield_local), if the calling thread is a worker of this pool.
+    pub fn yield_local(&self) -> Option<Yield> {
+        Worker::of_pool(self.registry()).map(|worker| yield_in(worker, YieldTo::Own))
+    }
+}

@@ -1,0 +1,147 @@
+//! Latches: how a finished job tells the frame that waits for it.
+
+use crate::sys::backoff::{Backoff, pause_until};
+use crate::sys::park::Parker;
+use crate::sys::sync::atomic::AtomicPtr;
+use std::cell::{Cell, OnceCell};
+use std::ptr;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use std::time::{Duration, Instant};
+
+/// What a thread waits for.
+pub(crate) trait Latch {
+    /// Once true, the waiter sees all that was done before the latch was set.
+    fn is_set(&self) -> bool;
+
+    /// Has `parker`, and no earlier one, unparked when the latch is set. The waiter must check
+    /// again before it parks.
+    fn register(&self, _parker: &Arc<Parker>) {}
+
+    /// How long the waiter may park before it must call this again.
+    fn time_left(&self) -> Option<Duration> {
+        None
+    }
+
+    /// A hint: the worker of the waiter's pool that is running the awaited job.
+    fn thief(&self) -> Option<usize> {
+        None
+    }
+}
+
+/// Blocks a thread that has no jobs to run until `latch` is set.
+pub(crate) fn block_until(latch: &(impl Latch + ?Sized)) {
+    thread_local!(static BACKOFF: Backoff = const { Backoff::new() });
+    let rounds = BACKOFF.with(Backoff::rounds);
+    match (0..rounds).position(|round| pause_until(round, || latch.is_set())) {
+        // It was set at once, which says nothing about spinning.
+        Some(0) => return,
+        Some(_) => return BACKOFF.with(Backoff::succeeded),
+        None => BACKOFF.with(Backoff::slept_briefly),
+    }
+    let parker = Arc::default();
+    latch.register(&parker);
+    while let timeout = latch.time_left()
+        && !latch.is_set()
+    {
+        parker.park(timeout);
+    }
+}
+
+/// No parker has this address, since parkers are aligned.
+const SET: *mut Parker = ptr::without_provenance_mut(1);
+
+/// A latch that one thread sets, once.
+///
+/// It lives in the waiter's frame, which may end the moment it is set. So setting is one atomic swap
+/// through a raw pointer, and the waiter's parker travels in the swapped word. That word is null,
+/// then perhaps a count of an `Arc<Parker>`, then [`SET`].
+#[derive(Debug)]
+pub(crate) struct OnceLatch(AtomicPtr<Parker>);
+
+impl OnceLatch {
+    #[inline(always)]
+    pub(crate) fn new() -> Self {
+        Self(AtomicPtr::new(ptr::null_mut()))
+    }
+
+    /// # Safety
+    ///
+    /// `this` is valid until it is set, and is set only once.
+    pub(crate) unsafe fn set(this: *const Self) {
+        // Releases the job's effects to `is_set`, and acquires the parker of `register`.
+        // SAFETY: the latch is valid up to this swap, and not touched after it.
+        let waiter = unsafe { (*this).0.swap(SET, AcqRel) };
+        if !waiter.is_null() {
+            // SAFETY: the word was neither null nor `SET`, so it was a count that is now ours.
+            unsafe { Arc::from_raw(waiter) }.unpark();
+        }
+    }
+
+    /// Drops the waiter's parker from a latch that nobody will set.
+    #[inline]
+    pub(super) fn forget_waiter(&self) {
+        if !self.0.load(Relaxed).is_null() {
+            // SAFETY: we borrow the latch, and nobody else sets it.
+            unsafe { Self::set(self) };
+        }
+    }
+}
+
+impl Latch for OnceLatch {
+    #[inline]
+    fn is_set(&self) -> bool {
+        self.0.load(Acquire) == SET
+    }
+
+    fn register(&self, parker: &Arc<Parker>) {
+        let new = Arc::into_raw(Arc::clone(parker)).cast_mut();
+        // Releases the parker to the swap in `set`.
+        let stored = (self.0).fetch_update(Release, Relaxed, |old| (old != SET).then_some(new));
+        let unused = stored.unwrap_or(new);
+        if !unused.is_null() {
+            // SAFETY: it is a count that this thread made, and that the latch does not hold.
+            drop(unsafe { Arc::from_raw(unused) });
+        }
+    }
+}
+
+/// A latch that also counts as set once its waiter has had to park and `limit` has passed since.
+pub(crate) struct Timeout<'a> {
+    latch: &'a dyn Latch,
+    limit: Duration,
+    first_park: OnceCell<Instant>,
+    expired: Cell<bool>,
+}
+
+impl<'a> Timeout<'a> {
+    pub(crate) fn new(latch: &'a dyn Latch, limit: Duration) -> Self {
+        Self {
+            latch,
+            limit,
+            first_park: OnceCell::new(),
+            expired: Cell::new(false),
+        }
+    }
+}
+
+impl Latch for Timeout<'_> {
+    fn is_set(&self) -> bool {
+        self.expired.get() || self.latch.is_set()
+    }
+
+    fn register(&self, parker: &Arc<Parker>) {
+        self.latch.register(parker);
+    }
+
+    fn time_left(&self) -> Option<Duration> {
+        let waited = self.first_park.get_or_init(Instant::now).elapsed();
+        let left = self.limit.saturating_sub(waited);
+        self.expired.set(left.is_zero());
+        Some(self.latch.time_left().map_or(left, |inner| inner.min(left)))
+    }
+
+    fn thief(&self) -> Option<usize> {
+        self.latch.thief()
+    }
+}

@@ -1,0 +1,277 @@
+//! Choosing how a pool is built.
+
+use super::global::build_global;
+use super::threads::{Config, MAX_THREADS};
+use super::{
+    CustomSpawn, DefaultSpawn, ThreadBuilder, ThreadPool, ThreadPoolBuildError, ThreadSpawn,
+};
+use crate::registry::{Fences, Policy};
+use std::any::Any;
+use std::sync::Arc;
+use std::{fmt, io, thread};
+
+/// The most workers that a pool can have. A larger request gets this many.
+pub fn max_num_threads() -> usize {
+    MAX_THREADS
+}
+
+/// Builds a [`ThreadPool`], or the global pool.
+///
+/// ```
+/// let pool = ts_scheduler::ThreadPoolBuilder::new()
+///     .num_threads(2)
+///     .thread_name(|index| format!("render-{index}"))
+///     .build()?;
+/// assert_eq!(pool.install(ts_scheduler::current_num_threads), 2);
+/// # Ok::<(), ts_scheduler::ThreadPoolBuildError>(())
+/// ```
+pub struct ThreadPoolBuilder<S = DefaultSpawn> {
+    pub(crate) config: Config,
+    spawner: S,
+}
+
+impl Default for ThreadPoolBuilder {
+    fn default() -> Self {
+        Self {
+            config: Config::default(),
+            spawner: DefaultSpawn,
+        }
+    }
+}
+
+impl ThreadPoolBuilder {
+    /// A builder with the default settings.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Builds a pool whose threads may borrow, calls `with_pool`, and waits for the threads to exit.
+    ///
+    /// Each thread calls `wrapper`, which must call [`ThreadBuilder::run`].
+    ///
+    /// # Errors
+    ///
+    /// As for [`build`](Self::build).
+    pub fn build_scoped<W, F, R>(self, wrapper: W, with_pool: F) -> Result<R, ThreadPoolBuildError>
+    where
+        W: Fn(ThreadBuilder) + Sync,
+        F: FnOnce(&ThreadPool) -> R,
+    {
+        let wrapper = &wrapper;
+        thread::scope(|threads| {
+            let start = |worker: ThreadBuilder| {
+                worker
+                    .std_builder()
+                    .spawn_scoped(threads, move || wrapper(worker))
+                    .map(drop)
+            };
+            self.spawn_handler(start)
+                .build()
+                .map(|pool| with_pool(&pool))
+        })
+    }
+}
+
+impl<S: ThreadSpawn> ThreadPoolBuilder<S> {
+    /// Builds a pool and starts its workers.
+    ///
+    /// # Errors
+    ///
+    /// If a thread cannot be started, in which case those that were exit again; or if
+    /// [`use_current_thread`](Self::use_current_thread) is asked of a worker.
+    pub fn build(mut self) -> Result<ThreadPool, ThreadPoolBuildError> {
+        self.config.start(&mut self.spawner).map(ThreadPool)
+    }
+
+    /// Builds the global pool, which the free functions use on threads that belong to no other.
+    ///
+    /// Without this call, the global pool is built with the default settings on first use. After a
+    /// `fork()` the child has no global pool, and its first use builds one with the parent's settings,
+    /// except for a spawn handler and `use_current_thread`.
+    ///
+    /// # Errors
+    ///
+    /// If the global pool exists, and as for [`build`](Self::build). After a failed build there is
+    /// still no global pool, so the call can be made again.
+    pub fn build_global(mut self) -> Result<(), ThreadPoolBuildError> {
+        build_global(|| self.config.start(&mut self.spawner))
+    }
+}
+
+impl<S> ThreadPoolBuilder<S> {
+    /// The number of workers.
+    ///
+    /// Zero, the default, takes it from the first of the environment variables `TS_NUM_THREADS`,
+    /// `RAYON_NUM_THREADS` and rayon's older `RAYON_RS_NUM_CPUS` that is a whole number. Other values
+    /// are ignored. If there is none, or it is 0, there is a worker for each CPU that the process's
+    /// mask and cgroup quota allow.
+    pub fn num_threads(mut self, num_threads: usize) -> Self {
+        self.config.num_threads = num_threads;
+        self
+    }
+
+    /// Names each worker's thread, by its index.
+    pub fn thread_name<F>(mut self, mut closure: F) -> Self
+    where
+        F: FnMut(usize) -> String + 'static,
+    {
+        self.config.thread_name = Some(Box::new(move |index| Some(closure(index))));
+        self
+    }
+
+    /// The stack size of the pool's threads, in bytes.
+    pub fn stack_size(mut self, stack_size: usize) -> Self {
+        self.config.settings.stack_size = Some(stack_size);
+        self
+    }
+
+    /// Makes the building thread worker 0, for the rest of its life.
+    ///
+    /// It runs no main loop and none of the handlers for a thread's start and end, so it takes jobs only while it waits or
+    /// yields. The pool's memory is never freed.
+    pub fn use_current_thread(mut self) -> Self {
+        self.config.use_current_thread = true;
+        self
+    }
+
+    /// Starts each worker with `spawn`, which must have some thread call [`ThreadBuilder::run`].
+    /// Standby threads do not go through it.
+    pub fn spawn_handler<F>(self, spawn: F) -> ThreadPoolBuilder<CustomSpawn<F>>
+    where
+        F: FnMut(ThreadBuilder) -> io::Result<()>,
+    {
+        ThreadPoolBuilder {
+            config: self.config,
+            spawner: CustomSpawn(spawn),
+        }
+    }
+
+    /// Receives the panics that have nowhere else to go: those of detached closures and of the
+    /// handlers for a thread's start and end. Without it, the panic hook reports them and the pool goes on.
+    pub fn panic_handler<H>(mut self, panic_handler: H) -> Self
+    where
+        H: Fn(Box<dyn Any + Send>) + Send + Sync + 'static,
+    {
+        self.config.settings.panic_handler = Some(Arc::new(panic_handler));
+        self
+    }
+
+    /// Runs on each worker before its first job, with its index.
+    pub fn start_handler<H>(mut self, start_handler: H) -> Self
+    where
+        H: Fn(usize) + Send + Sync + 'static,
+    {
+        self.config.settings.start_handler = Some(Arc::new(start_handler));
+        self
+    }
+
+    /// Runs on each worker when the pool has finished, with its index.
+    pub fn exit_handler<H>(mut self, exit_handler: H) -> Self
+    where
+        H: Fn(usize) + Send + Sync + 'static,
+    {
+        self.config.settings.exit_handler = Some(Arc::new(exit_handler));
+        self
+    }
+
+    /// Runs first on every thread of the pool: the workers, before their start handler, and the
+    /// threads that it starts on demand. Set up thread-locals here.
+    pub fn on_thread_start<F>(mut self, hook: F) -> Self
+    where
+        F: Fn() + Send + Sync + 'static,
+    {
+        self.config.settings.on_thread_start = Some(Arc::new(move |()| hook()));
+        self
+    }
+
+    /// Runs last on every thread on which [`on_thread_start`](Self::on_thread_start) would run.
+    pub fn on_thread_stop<F>(mut self, hook: F) -> Self
+    where
+        F: Fn() + Send + Sync + 'static,
+    {
+        self.config.settings.on_thread_stop = Some(Arc::new(move |()| hook()));
+        self
+    }
+
+    /// Whether the pool may use Linux's `membarrier` system call, which makes joins cheaper. On by
+    /// default, unless the environment variable `TS_HEAVY_FENCES` is `0`.
+    ///
+    /// A sandbox may refuse the call at any time. Turn it off for one that kills the caller.
+    pub fn heavy_fences(mut self, heavy_fences: bool) -> Self {
+        self.config.settings.fences = match heavy_fences {
+            true => Fences::HeavyIfAvailable,
+            false => Fences::Ordinary,
+        };
+        self
+    }
+
+    /// Which job a worker takes next. The default is [`Policy::Timestamp`].
+    pub fn policy(mut self, policy: Policy) -> Self {
+        self.config.settings.policy = policy;
+        self
+    }
+
+    /// Whether a spawn or wake hands its job straight to a worker that is searching, instead of
+    /// queueing it. On by default.
+    pub fn elimination(mut self, elimination: bool) -> Self {
+        self.config.settings.elimination = elimination;
+        self
+    }
+
+    /// Whether to pin each worker to one of the CPUs that the building thread may use, in turn. Off
+    /// by default. Where the platform refuses, workers run unpinned.
+    pub fn pin_workers(mut self, pin_workers: bool) -> Self {
+        self.config.pin_workers = pin_workers;
+        self
+    }
+
+    /// The most standby threads that poll at a time. The default is the number of workers, and at least 2.
+    /// Zero turns them off.
+    ///
+    /// A standby thread polls futures that no worker will get to soon: at once if all workers are
+    /// running closures, and after 1 to 16 ms if they are stuck in long polls. One starts when a
+    /// future is queued while no worker is idle, and exits after 50 ms without work.
+    ///
+    /// It is not a worker, and runs no closure of the pool. There,
+    /// [`current_thread_index`](crate::current_thread_index) is `None`, spawns go to this pool, and
+    /// [`join`](crate::join) and [`scope`](crate::scope) move to a worker and block until they are
+    /// done. It has the CPU mask of the thread that built the pool. Of the handlers, only
+    /// [`on_thread_start`](Self::on_thread_start) and its counterpart run for it.
+    pub fn standby_threads(mut self, standby_threads: usize) -> Self {
+        self.config.settings.standby_threads = Some(standby_threads);
+        self
+    }
+
+    /// The most standby threads that are replaced while they are blocked, in
+    /// [`block_on`](crate::block_on) or in a long wait for a join. The default is 512.
+    ///
+    /// Past this limit, futures wait for one of those threads to come free. If no future has been
+    /// polled for a second, blocked threads poll them on top of their own stacks.
+    pub fn max_blocking_threads(mut self, max_blocking_threads: usize) -> Self {
+        self.config.settings.max_blocking_threads = max_blocking_threads;
+        self
+    }
+}
+
+impl<S> fmt::Debug for ThreadPoolBuilder<S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Config {
+            num_threads,
+            use_current_thread,
+            pin_workers,
+            settings,
+            ..
+        } = &self.config;
+        f.debug_struct("ThreadPoolBuilder")
+            .field("num_threads", num_threads)
+            .field("use_current_thread", use_current_thread)
+            .field("pin_workers", pin_workers)
+            .field("stack_size", &settings.stack_size)
+            .field("policy", &settings.policy)
+            .field("elimination", &settings.elimination)
+            .field("standby_threads", &settings.standby_threads)
+            .field("max_blocking_threads", &settings.max_blocking_threads)
+            .field("heavy_fences", &settings.fences.allows_bias())
+            .finish_non_exhaustive()
+    }
+}

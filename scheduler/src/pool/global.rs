@@ -1,0 +1,90 @@
+//! The pool that a free function acts on, and the global pool behind that.
+
+use super::threads::{Config, Threads};
+use super::{Cause, DefaultSpawn, ThreadPoolBuildError};
+use crate::registry::Handle;
+use crate::sys::process;
+use crate::worker::{self, Worker};
+use std::iter;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+/// The global pool of one process. A forked child leaves its parent's alone, lock and all.
+#[derive(Default)]
+struct Global {
+    building: Mutex<()>,
+    pool: OnceLock<Threads>,
+    of_child: OnceLock<Box<Global>>,
+}
+
+static FIRST: Global = Global {
+    building: Mutex::new(()),
+    pool: OnceLock::new(),
+    of_child: OnceLock::new(),
+};
+
+/// Those of the ancestors, and last this process's own.
+#[inline]
+fn globals() -> impl Iterator<Item = &'static Global> {
+    let mut forks = 0..process::generation();
+    iter::successors(Some(&FIRST), move |parent| {
+        forks
+            .next()
+            .map(|_| &**parent.of_child.get_or_init(Box::default))
+    })
+}
+
+#[inline]
+fn global() -> &'static Global {
+    globals().last().unwrap_or(&FIRST)
+}
+
+/// The pool that the thread has entered, else that of its worker, else the global one. Use it only
+/// within the calling frame.
+#[inline]
+pub(crate) fn current_pool<'frame>() -> &'frame Arc<Handle> {
+    match (Handle::entered(), Worker::of_thread()) {
+        (Some(entered), _) => entered,
+        (None, Some(worker)) => &worker.handle,
+        (None, None) => &global().pool.get().unwrap_or_else(build_default).handle,
+    }
+}
+
+/// Builds the global pool unless it exists. After a failure, the next call tries again.
+pub(super) fn build_global(
+    start: impl FnOnce() -> Result<Threads, ThreadPoolBuildError>,
+) -> Result<(), ThreadPoolBuildError> {
+    process::watch_forks(worker::forget_thread);
+    let global = global();
+    let _building = (global.building.lock()).unwrap_or_else(PoisonError::into_inner);
+    if global.pool.get().is_some() {
+        return Err(ThreadPoolBuildError(Cause::GlobalPoolExists));
+    }
+    let pool = start()?;
+    global.pool.get_or_init(|| pool);
+    Ok(())
+}
+
+#[cold]
+fn build_default() -> &'static Threads {
+    let inherited = globals().filter_map(|global| global.pool.get()).last();
+    let config = || inherited.map_or_else(Config::default, Threads::config_for_child);
+    let outcome = build_global(|| match config().start(&mut DefaultSpawn) {
+        // A platform without threads gets a pool of the calling thread alone.
+        Err(error) if error.is_unsupported() => {
+            let alone = Config {
+                num_threads: 1,
+                use_current_thread: true,
+                ..config()
+            };
+            alone.start(&mut DefaultSpawn)
+        }
+        started => started,
+    });
+    match (global().pool.get(), outcome) {
+        (Some(pool), _) => pool,
+        (None, outcome) => panic!(
+            "cannot build the global thread pool: {}",
+            outcome.unwrap_err()
+        ),
+    }
+}

@@ -1,0 +1,17 @@
+//! Pools as users see them: building one, the global one, and starting and stopping their threads.
+//!
+//! [`ThreadPool`]'s methods that run work stand beside the free functions of the same names, in
+//! `fork` and `task`.
+
+mod builder;
+mod error;
+mod global;
+mod thread_builder;
+mod thread_pool;
+mod threads;
+
+pub use builder::{ThreadPoolBuilder, max_num_threads};
+pub use error::{Cause, ThreadPoolBuildError};
+pub(crate) use global::current_pool;
+pub use thread_builder::{CustomSpawn, DefaultSpawn, ThreadBuilder, ThreadSpawn};
+pub use thread_pool::ThreadPool;

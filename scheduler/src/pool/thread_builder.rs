@@ -1,0 +1,151 @@
+//! A worker thread from before its start to its exit.
+
+use crate::job::CountLatch;
+use crate::registry::{LocalQueues, Registry};
+use crate::sys::{affinity, stack};
+use crate::worker::Worker;
+use core_affinity::CoreId;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::thread::{self, JoinHandle};
+use std::{fmt, io};
+
+/// A worker that needs a thread, as given to a
+/// [`spawn_handler`](crate::ThreadPoolBuilder::spawn_handler).
+pub struct ThreadBuilder {
+    pub(super) name: Option<String>,
+    core: Option<CoreId>,
+    queues: LocalQueues,
+    registration: Registration,
+}
+
+/// Keeps the pool from finishing without this worker. If the worker never starts, dropping this
+/// lets the others go on.
+struct Registration {
+    registry: Arc<Registry>,
+    index: usize,
+}
+
+impl Drop for Registration {
+    fn drop(&mut self) {
+        // The lock in `remove_active` publishes this.
+        self.registry.remotes[self.index]
+            .absent
+            .store(true, Relaxed);
+        self.registry.remove_active();
+        // SAFETY: each worker owns one of the count, and our `Arc` keeps the latch alive.
+        unsafe { CountLatch::decrement(&self.registry.running_workers, 1) };
+    }
+}
+
+impl ThreadBuilder {
+    pub(super) fn new(
+        registry: &Arc<Registry>,
+        index: usize,
+        queues: LocalQueues,
+        core: Option<CoreId>,
+    ) -> Self {
+        let registry = Arc::clone(registry);
+        let registration = Registration { registry, index };
+        Self {
+            name: None,
+            core,
+            queues,
+            registration,
+        }
+    }
+
+    /// The worker's index in its pool.
+    pub fn index(&self) -> usize {
+        self.registration.index
+    }
+
+    /// The name from [`thread_name`](crate::ThreadPoolBuilder::thread_name).
+    pub fn name(&self) -> Option<&str> {
+        self.name.as_deref()
+    }
+
+    /// The size from [`stack_size`](crate::ThreadPoolBuilder::stack_size).
+    pub fn stack_size(&self) -> Option<usize> {
+        self.registration.registry.settings.stack_size
+    }
+
+    /// Runs the worker on this thread, until its pool has been dropped and has finished its work.
+    pub fn run(self) {
+        let Self {
+            core,
+            queues,
+            registration,
+            ..
+        } = self;
+        let Registration { registry, index } = &registration;
+        if let Some(core) = core {
+            affinity::pin(core);
+        }
+        let settings = &registry.settings;
+        stack::measure(settings.stack_size);
+        let worker = Worker::new(registry, *index, queues);
+        worker.occupy_thread(|| {
+            registry.call_handler(&settings.on_thread_start, ());
+            registry.call_handler(&settings.start_handler, *index);
+            worker.main_loop();
+            registry.call_handler(&settings.exit_handler, *index);
+            worker.run_remaining();
+            registry.call_handler(&settings.on_thread_stop, ());
+            worker.run_remaining();
+        });
+    }
+
+    /// Makes the calling thread this worker, without entering its loop.
+    pub(super) fn adopt_current_thread(self) {
+        let Registration { registry, index } = &self.registration;
+        Worker::new(registry, *index, self.queues).adopt_thread();
+    }
+
+    pub(super) fn std_builder(&self) -> thread::Builder {
+        let mut builder = thread::Builder::new();
+        if let Some(name) = self.name() {
+            builder = builder.name(name.to_owned());
+        }
+        if let Some(size) = self.stack_size() {
+            builder = builder.stack_size(size);
+        }
+        builder
+    }
+}
+
+impl fmt::Debug for ThreadBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ThreadBuilder")
+            .field("index", &self.index())
+            .field("name", &self.name)
+            .field("stack_size", &self.stack_size())
+            .finish_non_exhaustive()
+    }
+}
+
+/// A way to start workers.
+pub trait ThreadSpawn {
+    /// Has `thread` run, and returns its handle if the pool is to join it.
+    fn spawn(&mut self, thread: ThreadBuilder) -> io::Result<Option<JoinHandle<()>>>;
+}
+
+/// Starts workers with [`std::thread`].
+#[derive(Debug, Default)]
+pub struct DefaultSpawn;
+
+impl ThreadSpawn for DefaultSpawn {
+    fn spawn(&mut self, thread: ThreadBuilder) -> io::Result<Option<JoinHandle<()>>> {
+        thread.std_builder().spawn(|| thread.run()).map(Some)
+    }
+}
+
+/// Starts workers with a user's closure.
+#[derive(Debug)]
+pub struct CustomSpawn<F>(pub(super) F);
+
+impl<F: FnMut(ThreadBuilder) -> io::Result<()>> ThreadSpawn for CustomSpawn<F> {
+    fn spawn(&mut self, thread: ThreadBuilder) -> io::Result<Option<JoinHandle<()>>> {
+        (self.0)(thread).map(|()| None)
+    }
+}

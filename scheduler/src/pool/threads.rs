@@ -1,0 +1,158 @@
+//! Starting a pool's threads, and stopping them.
+
+use super::{Cause, ThreadBuilder, ThreadPoolBuildError, ThreadSpawn};
+use crate::registry::{Handle, Policy, Registry, Settings};
+use crate::sys::affinity::{self, CpuMask};
+use crate::sys::process;
+use crate::sys::time::Time;
+use crate::worker::{self, Worker, wait_for};
+use std::num::NonZero;
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+use std::{env, mem};
+
+pub(super) const MAX_THREADS: usize = 0xFFFF;
+
+/// A pool that has not been built.
+#[derive(Default)]
+pub(crate) struct Config {
+    /// Zero for the default.
+    pub(super) num_threads: usize,
+    pub(super) use_current_thread: bool,
+    pub(super) pin_workers: bool,
+    pub(super) thread_name: Option<Box<dyn FnMut(usize) -> Option<String>>>,
+    pub(crate) settings: Settings,
+}
+
+/// The threads of a running pool. Dropping this closes the pool.
+pub(crate) struct Threads {
+    pub(super) handle: Arc<Handle>,
+    joinable: Vec<JoinHandle<()>>,
+    // The rest of the `Config`, for a forked child.
+    num_threads: usize,
+    pin_workers: bool,
+    names: Vec<Option<String>>,
+}
+
+fn default_num_threads() -> usize {
+    let from = |name| env::var(name).ok()?.trim().parse::<usize>().ok();
+    let chosen = ["TS_NUM_THREADS", "RAYON_NUM_THREADS", "RAYON_RS_NUM_CPUS"]
+        .into_iter()
+        .find_map(from);
+    let chosen = chosen.and_then(NonZero::new);
+    chosen
+        .or_else(|| thread::available_parallelism().ok())
+        .map_or(1, NonZero::get)
+}
+
+impl Config {
+    pub(super) fn start(
+        self,
+        spawner: &mut dyn ThreadSpawn,
+    ) -> Result<Threads, ThreadPoolBuildError> {
+        if self.use_current_thread && Worker::of_thread().is_some() {
+            return Err(ThreadPoolBuildError(Cause::ThreadInPool));
+        }
+        process::watch_forks(worker::forget_thread);
+        // A pinned worker may build a pool, which must not be confined to its core.
+        CpuMask::of_this_thread().apply(|| self.start_threads(spawner))
+    }
+
+    fn start_threads(
+        mut self,
+        spawner: &mut dyn ThreadSpawn,
+    ) -> Result<Threads, ThreadPoolBuildError> {
+        let workers = NonZero::new(self.num_threads).map_or_else(default_num_threads, NonZero::get);
+        if self.settings.policy != Policy::Timestamp {
+            self.settings.time = Time::Stopped;
+        }
+        let (registry, queues) = Registry::new(workers.min(MAX_THREADS), self.settings);
+        let cores = self.pin_workers.then(affinity::allowed_cores);
+        let mut cores = cores.into_iter().flatten().cycle();
+        // An early return or a panic drops these two, which lets the threads so far exit.
+        let mut pool = Threads {
+            handle: Handle::for_outsiders(&registry),
+            joinable: Vec::new(),
+            num_threads: self.num_threads,
+            pin_workers: self.pin_workers,
+            names: vec![None; queues.len()],
+        };
+        let mut unstarted: Vec<_> = (queues.into_iter().enumerate())
+            .map(|(index, queues)| ThreadBuilder::new(&registry, index, queues, cores.next()))
+            .collect();
+        let adopted = self.use_current_thread.then(|| unstarted.remove(0));
+
+        let started = unstarted.into_iter().try_for_each(|mut thread| {
+            let index = thread.index();
+            thread.name = self.thread_name.as_mut().and_then(|name| name(index));
+            pool.names[index].clone_from(&thread.name);
+            if let Some(name) = thread.name() {
+                registry.trace.name(index, name);
+            }
+            (spawner.spawn(thread)).map(|handle| pool.joinable.extend(handle))
+        });
+        if let Err(error) = started {
+            let threads = mem::take(&mut pool.joinable);
+            drop((adopted, pool));
+            // A handler may be waiting for the threads that will never start.
+            if !registry.settings.has_thread_handlers() {
+                threads.into_iter().for_each(|thread| _ = thread.join());
+            }
+            return Err(ThreadPoolBuildError(Cause::Spawn(error)));
+        }
+        // Last, so that a failed build leaves the calling thread as it was.
+        if let Some(adopted) = adopted {
+            adopted.adopt_current_thread();
+        }
+        Ok(pool)
+    }
+}
+
+impl Threads {
+    /// What can be repeated of this pool's building. A spawn handler and a naming closure may have
+    /// borrowed, and the thread of `use_current_thread` may not be the one that forked.
+    pub(super) fn config_for_child(&self) -> Config {
+        let names = self.names.clone();
+        Config {
+            num_threads: self.num_threads,
+            use_current_thread: false,
+            pin_workers: self.pin_workers,
+            thread_name: Some(Box::new(move |index| names.get(index).cloned().flatten())),
+            settings: self.handle.registry.settings.clone(),
+        }
+    }
+
+    pub(super) fn shut_down(mut self) {
+        let registry = Arc::clone(&self.handle.registry);
+        let threads = mem::take(&mut self.joinable);
+        drop(self);
+        // A thread of the pool cannot wait for the others, which may be waiting for it.
+        if let Some(worker) = Worker::of_pool(&registry) {
+            if worker.is_adopted() {
+                worker.run_remaining();
+            }
+            return;
+        }
+        let this = thread::current().id();
+        let is_exiting_worker = threads.iter().any(|thread| thread.thread().id() == this);
+        if !is_exiting_worker
+            && !registry.standby.includes_this_thread()
+            && !worker::is_guest_in(&registry)
+        {
+            wait_for(&registry.running_workers);
+            threads.into_iter().for_each(|thread| _ = thread.join());
+            registry.standby.join();
+        }
+    }
+}
+
+impl Drop for Threads {
+    fn drop(&mut self) {
+        if self.handle.registry.is_inherited() {
+            // The threads are gone, and may have held any of the pool's locks.
+            mem::forget((mem::take(&mut self.joinable), Arc::clone(&self.handle)));
+        } else {
+            self.handle.registry.close();
+        }
+    }
+}

@@ -1,0 +1,68 @@
+//! How threads and futures refer to their pool.
+
+use super::{OwnedTasks, Registry};
+use crate::sys::unwind::Defer;
+use std::cell::Cell;
+use std::ptr::NonNull;
+use std::sync::Arc;
+
+/// A reference to a pool. Each worker has its own, and the futures that it spawns count their
+/// references there, so spawning touches no line that all workers write.
+#[repr(align(128))]
+pub(crate) struct Handle {
+    pub(crate) registry: Arc<Registry>,
+    owned_tasks: usize,
+}
+
+type Entered = Option<NonNull<Arc<Handle>>>;
+
+thread_local! {
+    /// The thread's current pool, where that is neither its own worker's nor the global one.
+    static ENTERED: Cell<Entered> = const { Cell::new(None) };
+}
+
+impl Handle {
+    pub(crate) fn for_worker(registry: &Arc<Registry>, index: usize) -> Arc<Self> {
+        Arc::new(Self {
+            registry: Arc::clone(registry),
+            owned_tasks: index,
+        })
+    }
+
+    pub(crate) fn for_outsiders(registry: &Arc<Registry>) -> Arc<Self> {
+        Self::for_worker(registry, registry.remotes.len())
+    }
+
+    #[inline]
+    pub(crate) fn owned_tasks(&self) -> &OwnedTasks {
+        &self.registry.owned_tasks[self.owned_tasks]
+    }
+
+    /// Makes this the thread's current pool while `body` runs. A worker shuts its gate first.
+    pub(crate) fn enter<R>(self: &Arc<Self>, body: impl FnOnce() -> R) -> R {
+        with_entered(Some(NonNull::from(self)), body)
+    }
+
+    /// Runs `body` as if the thread had entered no pool.
+    pub(crate) fn exit<R>(body: impl FnOnce() -> R) -> R {
+        with_entered(None, body)
+    }
+
+    /// The pool that the thread has entered. Use it only within the calling frame.
+    #[inline]
+    pub(crate) fn entered<'frame>() -> Option<&'frame Arc<Self>> {
+        // SAFETY: the pointer is set only within a call of `enter`, which encloses this frame.
+        ENTERED.get().map(|handle| unsafe { handle.as_ref() })
+    }
+
+    /// For a forked child, in which the entered pool has no threads.
+    pub(crate) fn forget_entered() {
+        ENTERED.set(None);
+    }
+}
+
+fn with_entered<R>(entered: Entered, body: impl FnOnce() -> R) -> R {
+    let previous = ENTERED.replace(entered);
+    let _restore = Defer(|| ENTERED.set(previous));
+    body()
+}

@@ -1,0 +1,213 @@
+//! The [`Registry`]: all that the threads of one pool share.
+//!
+//! | part | in |
+//! | --- | --- |
+//! | the queues, and what other threads see of a worker | [`queue`], [`remote`] |
+//! | getting a job to a thread | [`submit`], [`handoff`], [`sleep`], [`standby`] |
+//! | what a job or a future carries | [`context`], [`region`], [`task`], [`handle`] |
+//! | shutting down | [`owned_tasks`], [`termination`] |
+//!
+//! Which job a worker takes next is decided one layer up, in `worker`.
+
+mod context;
+mod handle;
+pub(crate) mod handoff;
+mod owned_tasks;
+pub(crate) mod queue;
+mod region;
+mod remote;
+mod settings;
+pub(crate) mod sleep;
+pub(crate) mod standby;
+mod stats;
+mod submit;
+mod task;
+pub(crate) mod termination;
+mod worker_set;
+
+pub(crate) use context::{ActiveContext, Context};
+pub(crate) use handle::Handle;
+pub(crate) use owned_tasks::{OwnedKey, OwnedTasks};
+pub(crate) use queue::{Filter, LocalQueues, Source, Work};
+pub(crate) use region::Region;
+pub(crate) use remote::Remote;
+pub use settings::Policy;
+pub(crate) use settings::{Fences, Handler, Settings};
+pub use stats::{Counters, Stats};
+pub(crate) use submit::Backlog;
+pub(crate) use task::{Task, TaskHeader};
+
+use crate::job::{CountLatch, Job};
+use crate::sys::affinity::CpuMask;
+use crate::sys::process;
+use crate::sys::trace::Trace;
+use crate::sys::unwind::{self, Defer, Payload};
+use crossbeam_utils::CachePadded;
+use handoff::HandoffSlot;
+use queue::SharedQueues;
+use sleep::Sleep;
+use standby::Standby;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Arc, Weak};
+use termination::Termination;
+use tscore::time::TimeSource;
+use worker_set::WorkerSet;
+
+/// The workers that share a hand-off slot: enough that one is often searching, and few enough that
+/// no slot's cache line travels around a large machine.
+const WORKERS_PER_SLOT: usize = 8;
+
+pub(crate) struct Registry {
+    pub(crate) settings: Settings,
+    /// By worker index.
+    pub(crate) remotes: Box<[Remote]>,
+    /// The workers whose queues may hold a job, so that scans skip the idle ones. A worker joins
+    /// the set before it pushes, so the fence after that push publishes it.
+    pub(crate) busy: WorkerSet,
+    pub(crate) queues: SharedQueues,
+    pub(crate) sleep: Sleep,
+    pub(crate) standby: Standby,
+    pub(crate) termination: CachePadded<Termination>,
+    /// Counts the workers whose loops have not ended.
+    pub(crate) running_workers: CountLatch,
+    pub(crate) trace: Trace,
+    /// The CPUs that the building thread could use.
+    pub(crate) cpus: CpuMask,
+    /// Until when, by the machine's clock, guests take the pool for unresponsive.
+    pub(crate) unresponsive_until: AtomicU64,
+    handoff_slots: Box<[CachePadded<HandoffSlot<Job, Task>>]>,
+    /// One for each worker's spawns, and a last one for everyone else's.
+    owned_tasks: Box<[CachePadded<OwnedTasks>]>,
+    /// The locks of `owned_tasks` order this.
+    closing: AtomicBool,
+    /// The process that built the pool.
+    generation: usize,
+    this: Weak<Self>,
+}
+
+impl Registry {
+    /// Also returns each worker's ends of its queues.
+    pub(crate) fn new(workers: usize, settings: Settings) -> (Arc<Self>, Vec<LocalQueues>) {
+        let locals: Vec<_> = (0..workers).map(|_| LocalQueues::new(&settings)).collect();
+        let registry = Arc::new_cyclic(|this| Self {
+            remotes: locals.iter().map(Remote::new).collect(),
+            busy: WorkerSet::empty(workers),
+            queues: SharedQueues::default(),
+            sleep: Sleep::new(workers),
+            standby: Standby::new(
+                settings.standby_threads.unwrap_or(workers.max(2)),
+                settings.max_blocking_threads,
+            ),
+            // The workers, and the `ThreadPool`.
+            termination: CachePadded::new(Termination::new(workers + 1)),
+            running_workers: CountLatch::new(workers),
+            trace: Trace::new(workers),
+            cpus: CpuMask::of_this_thread(),
+            unresponsive_until: AtomicU64::new(0),
+            handoff_slots: (0..workers.div_ceil(WORKERS_PER_SLOT))
+                .map(|_| CachePadded::new(HandoffSlot::new()))
+                .collect(),
+            owned_tasks: (0..=workers).map(|_| CachePadded::default()).collect(),
+            closing: AtomicBool::new(false),
+            generation: process::generation(),
+            this: Weak::clone(this),
+            settings,
+        });
+        (registry, locals)
+    }
+
+    #[inline]
+    pub(crate) fn now(&self) -> u64 {
+        self.settings.time.now()
+    }
+
+    #[inline]
+    pub(crate) fn slot_of(&self, worker: usize) -> &HandoffSlot<Job, Task> {
+        &self.handoff_slots[worker / WORKERS_PER_SLOT]
+    }
+
+    fn open_slot(&self) -> Option<&HandoffSlot<Job, Task>> {
+        (self.handoff_slots.iter().map(|slot| &**slot)).find(|slot| slot.is_open())
+    }
+
+    /// The workers whose queues may hold a job.
+    pub(crate) fn victims(&self) -> impl Iterator<Item = &Remote> {
+        self.busy.starting_at(0).map(|index| &self.remotes[index])
+    }
+
+    /// Whether any queue holds a job that `filter` admits, broadcasts aside.
+    fn has_jobs(&self, filter: &Filter) -> bool {
+        self.queues.sources(filter).next().is_some()
+            || (self.victims()).any(|remote| remote.queues.sources(filter).next().is_some())
+    }
+
+    /// Changes whenever a worker polls a future.
+    pub(crate) fn poll_count(&self) -> u64 {
+        self.victims().map(|r| r.counters.polls.get()).sum()
+    }
+
+    pub(crate) fn call_handler<T>(&self, handler: &Handler<T>, argument: T) {
+        if let Some(Err(payload)) = handler.as_ref().map(|h| unwind::catch(|| h(argument))) {
+            self.report_panic(payload);
+        }
+    }
+
+    /// Passes on a panic that nobody waits for.
+    #[cold]
+    pub(crate) fn report_panic(&self, payload: Payload) {
+        match &self.settings.panic_handler {
+            Some(handler) => unwind::discard(unwind::catch(|| handler(payload))),
+            // The panic hook has already shown it.
+            None => unwind::discard(payload),
+        }
+    }
+
+    /// Whether this is a forked child's copy of the pool, which has no threads.
+    #[inline]
+    pub(crate) fn is_inherited(&self) -> bool {
+        self.generation != process::generation()
+    }
+
+    #[inline]
+    #[track_caller]
+    pub(crate) fn assert_not_inherited(&self) {
+        assert!(
+            !self.is_inherited(),
+            "this thread pool was built before a fork(), so its threads do not exist in the child \
+             process; build a new pool, or use the global one"
+        );
+    }
+
+    #[inline]
+    pub(crate) fn is_closing(&self) -> bool {
+        self.closing.load(Relaxed)
+    }
+
+    /// Cancels the futures, and lets the threads exit once all closures have run.
+    pub(crate) fn close(&self) {
+        self.closing.store(true, Relaxed);
+        self.owned_tasks.iter().for_each(|tasks| tasks.wake_all());
+        self.remove_active();
+    }
+
+    /// Keeps the pool from finishing while `body` runs, on a thread that is not in a main loop.
+    pub(crate) fn while_active<R>(&self, body: impl FnOnce() -> R) -> R {
+        self.termination.add_active();
+        let _remove = Defer(|| self.remove_active());
+        body()
+    }
+
+    pub(crate) fn remove_active(&self) {
+        // Owned tasks first: a thread that is not active can still queue one of those.
+        let is_drained = || {
+            self.owned_tasks.iter().all(|tasks| tasks.is_empty())
+                && !self.has_jobs(&Filter::Everything)
+                && !self.remotes.iter().any(Remote::has_broadcast_to_run)
+        };
+        if self.termination.remove_active(is_drained) {
+            self.sleep.unpark_all();
+            self.standby.dismiss();
+        }
+    }
+}

@@ -1,0 +1,415 @@
+//! The newest end of a worker's lane: a list through the stack frames of its joins.
+//!
+//! A join links its frame into the list, runs its first closure, and unlinks the frame. After each
+//! of those two stores it reads the *gate*. While the gate is open, that is all that a join costs.
+//! While it is shut, the owner *publishes* each frame: it moves it to the lane's deque.
+//!
+//! A thief that finds the deque empty and the gate open shuts the gate. A running owner notices at
+//! its next join and publishes the list. A blocked owner does not, so the thief takes from the list
+//! itself, under a lock.
+//!
+//! # Why no frame is taken twice
+//!
+//! The owner stores the top of the list, fences, and reads the gate. The thief stores the gate,
+//! fences, and reads the top. So either the thief sees the frame unlinked, or the owner sees the
+//! gate shut. The owner then takes the lock before it goes on, and learns what was stolen. Since
+//! only the owner opens the gate again, every frame that a thief reaches is alive.
+//!
+//! With heavy fences the owner has a *bias*: its fence is a light one, which costs nothing, and
+//! the thief's is heavy. Without them both run ordinary fences.
+//!
+//! # Why no frame is overlooked
+//!
+//! An open gate counts as a queued job, so no worker sleeps before it has shut the gate and looked.
+//! Under a bias that look is final, by the same pair of fences. Without one, the owner saves the
+//! fence after linking, so a frame may come into sight late. The list is then [`Unconfirmed`] until
+//! the owner answers, and sleepers wake now and then to look again.
+
+use crate::job::{Frame, Job};
+use crate::registry::Fences;
+use crate::sys::sync::Mutex;
+use crate::sys::sync::atomic::{AtomicPtr, AtomicU8, AtomicU64, AtomicUsize, fence};
+use crossbeam_utils::CachePadded;
+use std::cell::Cell;
+use std::iter;
+use std::ptr::{self, NonNull};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use tsdeque::work::barrier;
+
+// An unlink has nothing more to do if its frame's link is above the gate. That one comparison
+// covers a shut gate, a fence that is owed, and a frame that was published.
+const GATE_BIASED: usize = 0;
+const GATE_FENCED: usize = usize::MAX - 1;
+/// The only odd value, which is what linking tests.
+const GATE_SHUT: usize = usize::MAX;
+/// The link of a frame that has left the list.
+const PUBLISHED: *mut Frame = ptr::null_mut();
+/// The link of the oldest frame.
+const END: *mut Frame = ptr::dangling_mut();
+
+/// The fewest and the most joins that are published before the gate opens again. A thousand of them
+/// cost as much as one heavy fence, so the most keeps heavy fences a small share of the cost.
+const MIN_THRESHOLD: usize = if cfg!(ts_loom) { 1 } else { 32 };
+const MAX_THRESHOLD: usize = if cfg!(ts_loom) { 1 } else { 8192 };
+
+/// All that a join touches. It is a thread-local, so that reaching it takes no pointer.
+pub(crate) struct ListHead {
+    /// Only the owner writes it. Every store releases, so a thief sees the frames that it leads to.
+    top: AtomicPtr<Frame>,
+    /// Written only under the lock. It is always shut on a thread that is not acting as a worker.
+    gate: AtomicUsize,
+}
+
+#[cfg(not(ts_loom))]
+thread_local! {
+    static HEAD: ListHead = const {
+        ListHead { top: AtomicPtr::new(END), gate: AtomicUsize::new(GATE_SHUT) }
+    };
+}
+
+#[cfg(ts_loom)]
+loom::thread_local! {
+    static HEAD: ListHead = ListHead { top: AtomicPtr::new(END), gate: AtomicUsize::new(GATE_SHUT) };
+}
+
+impl ListHead {
+    /// The link for a new frame.
+    #[inline(always)]
+    pub(crate) fn top() -> *mut Frame {
+        HEAD.with(|head| head.top.load(Relaxed))
+    }
+
+    #[inline]
+    pub(crate) fn is_empty() -> bool {
+        Self::top() == END
+    }
+
+    pub(crate) fn is_gate_open() -> bool {
+        HEAD.with(|head| head.gate.load(Relaxed) != GATE_SHUT)
+    }
+
+    /// Returns whether the gate is open. If not, the caller must publish the list or
+    /// [`cancel_link`](Self::cancel_link).
+    ///
+    /// # Safety
+    ///
+    /// The link of `frame` is [`top`](Self::top). It stays in place until it has been unlinked, or
+    /// else until its job has been run or taken back.
+    #[inline(always)]
+    pub(crate) unsafe fn link(frame: NonNull<Frame>) -> bool {
+        HEAD.with(|head| {
+            head.top.store(frame.as_ptr(), Release);
+            barrier::light();
+            head.gate.load(Relaxed) & 1 == 0
+        })
+    }
+
+    /// Empties the list of a thread that is not acting as a worker, and so has no other frame in it.
+    pub(crate) fn cancel_link() {
+        HEAD.with(|head| head.top.store(END, Relaxed));
+    }
+
+    /// Returns whether the frame is surely the caller's again. If not, the caller must
+    /// [`confirm_unlink`](Self::confirm_unlink).
+    ///
+    /// # Safety
+    ///
+    /// Every frame that this thread linked after `frame` has been unlinked.
+    #[inline(always)]
+    pub(crate) unsafe fn unlink(frame: NonNull<Frame>) -> bool {
+        // SAFETY: the frame is still in place.
+        let link = unsafe { frame.as_ref() }.link.load(Relaxed);
+        HEAD.with(|head| {
+            head.top.store(link, Release);
+            // Pairs with the heavy fence in `RemoteJoinList::steal`.
+            barrier::light();
+            link.addr() > head.gate.load(Relaxed)
+        })
+    }
+
+    /// Returns whether the frame is the caller's again. If not, it has been published already, or is
+    /// back in the list, which the caller must publish.
+    ///
+    /// # Safety
+    ///
+    /// [`unlink`](Self::unlink) has just returned `false` for `frame`.
+    #[inline]
+    pub(crate) unsafe fn confirm_unlink(frame: NonNull<Frame>) -> bool {
+        HEAD.with(|head| {
+            if head.top.load(Relaxed) == PUBLISHED {
+                // Frames are published oldest first, so there is none below.
+                head.top.store(END, Relaxed);
+                return false;
+            }
+            // Pairs with the ordinary fence in `RemoteJoinList::steal`.
+            fence(SeqCst);
+            let is_open = head.gate.load(Relaxed) == GATE_FENCED;
+            if !is_open {
+                head.top.store(frame.as_ptr(), Release);
+            }
+            is_open
+        })
+    }
+
+    /// For a forked child, in which this thread's worker no longer exists.
+    pub(crate) fn reset() {
+        HEAD.with(|head| head.gate.store(GATE_SHUT, Relaxed));
+        Self::cancel_link();
+    }
+}
+
+/// Where the protocol stands. It changes only under the lock.
+///
+/// | from | to | when |
+/// | --- | --- | --- |
+/// | `Shut` | `Open` | the owner has published enough joins |
+/// | `Open` | `Requested` | a thief shuts the gate |
+/// | `Requested` | `Stealable` | a thief has fenced |
+/// | `Stealable` | `Drained`, or `Unconfirmed` without a bias | thieves have taken every frame |
+/// | `Unconfirmed` | `Stealable` | a late frame has come into sight |
+/// | any | `Shut` | the owner publishes the list |
+mod state {
+    pub(super) const SHUT: u8 = 0;
+    pub(super) const DRAINED: u8 = 1;
+    pub(super) const UNCONFIRMED: u8 = 2;
+    // From here on, the list may hold a job.
+    pub(super) const OPEN: u8 = 3;
+    pub(super) const REQUESTED: u8 = 4;
+    pub(super) const STEALABLE: u8 = 5;
+}
+
+/// The list looks empty, but its owner may have linked a frame that is not in sight yet.
+pub(crate) struct Unconfirmed;
+
+/// The thieves' side.
+#[derive(Default)]
+pub(crate) struct RemoteJoinList {
+    state: AtomicU8,
+    /// When the gate opened. All frames in the list share the interval that starts there.
+    opened_at: AtomicU64,
+    locked: CachePadded<Mutex<Locked>>,
+}
+
+#[derive(Default)]
+struct Locked {
+    /// The owner's thread-local, unless the state is `Shut`.
+    head: Option<NonNull<ListHead>>,
+    is_biased: bool,
+    /// Tells one opening of the gate from the next.
+    openings: u64,
+    newest_stolen: Option<NonNull<Frame>>,
+    /// Frames above that one, newest first, so that each steal need not walk the list.
+    stealable: Vec<NonNull<Frame>>,
+}
+
+// SAFETY: the head holds only atomics, and a frame stands for a job, which is `Send`.
+unsafe impl Send for Locked {}
+
+/// The owner's side.
+pub(crate) struct JoinList {
+    remote: Arc<RemoteJoinList>,
+    may_take_bias: bool,
+    /// Whether the owner has opened the gate and not yet shut it or seen it shut.
+    is_open: Cell<bool>,
+    published: Cell<usize>,
+    /// The published joins after which the gate opens.
+    threshold: Cell<usize>,
+}
+
+impl JoinList {
+    pub(crate) fn new(remote: Arc<RemoteJoinList>, fences: Fences) -> Self {
+        Self {
+            remote,
+            may_take_bias: fences.allows_bias() && barrier::is_available(),
+            is_open: Cell::new(false),
+            published: Cell::new(0),
+            threshold: Cell::new(MIN_THRESHOLD),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn is_open(&self) -> bool {
+        self.is_open.get()
+    }
+
+    /// Counts a join that met a shut gate, and returns whether it is time to open.
+    #[inline]
+    pub(crate) fn count_published(&self) -> bool {
+        self.published.set(self.published.get().saturating_add(1));
+        self.published.get() >= self.threshold.get()
+    }
+
+    /// Opens the gate of the calling thread, whose list is empty. The caller must then fence and
+    /// wake a sleeper, as if it had queued a job.
+    ///
+    /// # Safety
+    ///
+    /// The same thread calls [`shut`](Self::shut) before it exits or uses another list.
+    pub(crate) unsafe fn open(&self, now: u64) {
+        let mut locked = self.remote.locked.lock();
+        locked.is_biased = self.may_take_bias && barrier::is_available();
+        locked.openings += 1;
+        HEAD.with(|head| {
+            locked.head = Some(NonNull::from(head));
+            let gate = if locked.is_biased {
+                GATE_BIASED
+            } else {
+                GATE_FENCED
+            };
+            head.gate.store(gate, Relaxed);
+        });
+        self.remote.opened_at.store(now, Relaxed);
+        // Pairs with `may_have_jobs`, for the label of the lane.
+        self.remote.state.store(state::OPEN, Release);
+        self.is_open.set(true);
+    }
+
+    /// Shuts the gate and empties the list. Returns the jobs that were not stolen, oldest first,
+    /// which the caller must all queue.
+    #[inline]
+    pub(crate) fn shut(&self) -> impl Iterator<Item = Job> + use<> {
+        let newest_stolen = self.is_open().then(|| self.lock_thieves_out()).flatten();
+        let mut next = ListHead::top();
+        ListHead::cancel_link();
+        // Reverses the links of the frames to publish, and marks the others as gone.
+        let (mut oldest, mut is_stolen) = (PUBLISHED, false);
+        while next != END {
+            is_stolen |= newest_stolen == NonNull::new(next);
+            // SAFETY: a linked frame is in place, and no thief reads links any more.
+            let link = unsafe { &(*next).link };
+            let older = link.load(Relaxed);
+            link.store(if is_stolen { PUBLISHED } else { oldest }, Relaxed);
+            if !is_stolen {
+                oldest = next;
+            }
+            next = older;
+        }
+        iter::from_fn(move || {
+            let frame = NonNull::new(oldest)?;
+            // SAFETY: the frame was linked and not stolen, so nobody has made a job of it.
+            unsafe {
+                oldest = frame.as_ref().link.load(Relaxed);
+                frame.as_ref().link.store(PUBLISHED, Relaxed);
+                Some(Frame::into_job(frame))
+            }
+        })
+    }
+
+    /// Returns the newest frame that was stolen.
+    #[cold]
+    fn lock_thieves_out(&self) -> Option<NonNull<Frame>> {
+        let mut locked = self.remote.locked.lock();
+        HEAD.with(|head| head.gate.store(GATE_SHUT, Relaxed));
+        let state = self.remote.state.swap(state::SHUT, Relaxed);
+        // If no thief has asked, the next join may open the gate again.
+        if state != state::OPEN {
+            let threshold = match self.threshold.get() {
+                forced if locked.is_biased && state != state::REQUESTED => forced * 8,
+                answered => answered - answered / 4,
+            };
+            (self.threshold).set(threshold.clamp(MIN_THRESHOLD, MAX_THRESHOLD));
+            self.published.set(0);
+        }
+        self.is_open.set(false);
+        (locked.head, locked.stealable) = (None, Vec::new());
+        locked.newest_stolen.take()
+    }
+}
+
+impl RemoteJoinList {
+    #[inline]
+    pub(crate) fn may_have_jobs(&self) -> bool {
+        // Pairs with the store in `JoinList::open`.
+        self.state.load(Acquire) >= state::OPEN
+    }
+
+    pub(crate) fn opened_at(&self) -> u64 {
+        self.opened_at.load(Relaxed)
+    }
+
+    #[inline]
+    pub(crate) fn is_unconfirmed(&self) -> bool {
+        self.state.load(Relaxed) == state::UNCONFIRMED
+    }
+
+    /// Looks for late frames, and returns whether the list may hold a job.
+    pub(crate) fn look_again(&self) -> Result<bool, Unconfirmed> {
+        match self.state.load(Relaxed) {
+            state::UNCONFIRMED => {}
+            state => return Ok(state >= state::OPEN),
+        }
+        let mut locked = self.locked.lock();
+        if self.is_unconfirmed() {
+            locked.list_stealable();
+            if locked.stealable.is_empty() {
+                return Err(Unconfirmed);
+            }
+            self.state.store(state::STEALABLE, Relaxed);
+        }
+        Ok(true)
+    }
+
+    /// Takes the oldest frame, unless the owner publishes the list first.
+    ///
+    /// If a job is taken, the gate was not opened again since `wanted` was called. So `wanted` can
+    /// rely on whatever the owner changes only with the list shut.
+    pub(crate) fn steal(&self, wanted: impl FnOnce() -> bool) -> Option<Job> {
+        let mut locked = self.locked.lock();
+        let head = locked.head.filter(|_| wanted())?;
+        if self.state.load(Relaxed) == state::OPEN {
+            // SAFETY: the owner clears `head`, under the lock, before its thread exits.
+            unsafe { head.as_ref() }.gate.store(GATE_SHUT, Relaxed);
+            self.state.store(state::REQUESTED, Relaxed);
+        }
+        if self.state.load(Relaxed) == state::REQUESTED {
+            if locked.is_biased {
+                // The owner needs the lock to answer.
+                let opening = locked.openings;
+                drop(locked);
+                // Pairs with the light fences in `ListHead`.
+                if !barrier::heavy_unless(|| self.state.load(Relaxed) != state::REQUESTED) {
+                    return None;
+                }
+                locked = self.locked.lock();
+                locked.head.filter(|_| locked.openings == opening)?;
+            } else {
+                // Pairs with the fence in `ListHead::confirm_unlink`.
+                fence(SeqCst);
+            }
+        }
+        if locked.stealable.is_empty() {
+            locked.list_stealable();
+        }
+        let frame = locked.stealable.pop();
+        let state = match (locked.stealable.is_empty(), locked.is_biased) {
+            (false, _) => state::STEALABLE,
+            (true, true) => state::DRAINED,
+            (true, false) => state::UNCONFIRMED,
+        };
+        self.state.store(state, Relaxed);
+        locked.newest_stolen = Some(frame?);
+        // SAFETY: the frame is alive, as the module says, and `newest_stolen` keeps the owner and
+        // other thieves from taking it too.
+        frame.map(|frame| unsafe { Frame::into_job(frame) })
+    }
+}
+
+impl Locked {
+    /// For a thief, after the gate was shut and a fence has followed.
+    fn list_stealable(&mut self) {
+        let Some(head) = self.head else { return };
+        let as_frame = |link: *mut Frame| NonNull::new(link).filter(|_| link != END);
+        // SAFETY: the owner clears `head`, under the lock, before its thread exits.
+        let mut next = as_frame(unsafe { head.as_ref() }.top.load(Acquire));
+        while let Some(frame) = next.filter(|_| next != self.newest_stolen) {
+            self.stealable.push(frame);
+            // SAFETY: the frame is alive, as the module says.
+            next = as_frame(unsafe { frame.as_ref() }.link.load(Relaxed));
+        }
+        // The owner has unlinked the newest stolen frame, so we walked over older stolen ones.
+        if next != self.newest_stolen {
+            self.stealable.clear();
+        }
+    }
+}

@@ -1,0 +1,315 @@
+//! A lane: a worker's queued closures of one context.
+//!
+//! It is two deques that act as one. Jobs of joins and scopes are in the first and detached closures
+//! in the second, so that a join can take its job back without running what was spawned after it.
+//! Their stamps give the order of all pushes exactly, even under a stopped clock: a detached closure
+//! starts later than the forks before it, and no later than those after it.
+
+use super::Filter;
+use crate::job::{Fifo, Job};
+use crate::registry::{ActiveContext, Context, Policy, Settings};
+use crate::sys::sync::Mutex;
+use crate::sys::time::Time;
+use std::cell::{Cell, OnceCell, Ref, RefCell};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+use std::{iter, mem};
+use tscore::Interval;
+use tscore::time::TimeSource;
+use tsdeque::work::{Owner, Thief};
+
+/// Which of a lane's deques a closure belongs in.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum ClosureKind {
+    /// Of a join or scope.
+    Fork,
+    Detached,
+}
+
+/// The order in which a worker starts the closures that it spawned.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Order {
+    Lifo,
+    Fifo,
+    /// Oldest first among those that one job spawned, and else newest first. So a batch starts in
+    /// order, and a recursion still unfolds depth first.
+    FifoWithinBatch,
+}
+
+/// The owner's side of a lane.
+pub(crate) struct Lane {
+    pub(crate) forks: Owner<Job, Time>,
+    detached: Owner<Job, Time>,
+    policy: Policy,
+    context: RefCell<ActiveContext>,
+    /// For [`Order::Fifo`].
+    fifo: Cell<Option<Arc<Fifo>>>,
+    /// For [`Order::FifoWithinBatch`], with the number of the job that made the batch.
+    batch: Cell<Option<(u64, Arc<Fifo>)>>,
+    remote: Arc<RemoteLane>,
+    /// How many lanes lie below this one.
+    pub(super) level: usize,
+    above: OnceCell<Box<Lane>>,
+}
+
+/// The thieves' side of a lane.
+///
+/// The label changes only while the lane is empty, so the deques' own orderings publish it with the
+/// next push, and it is stable during a steal that succeeds.
+pub(crate) struct RemoteLane {
+    pub(super) forks: Thief<Job>,
+    detached: Thief<Job>,
+    /// Spares locking `label`.
+    is_plain: AtomicBool,
+    label: Mutex<Context>,
+    above: OnceLock<Arc<RemoteLane>>,
+}
+
+impl Lane {
+    pub(super) fn new(settings: &Settings, level: usize) -> Self {
+        let (forks, detached) = (settings.biased_deque(), settings.deque());
+        let remote = Arc::new(RemoteLane {
+            forks: forks.thief(),
+            detached: detached.thief(),
+            is_plain: AtomicBool::new(true),
+            label: Mutex::default(),
+            above: OnceLock::new(),
+        });
+        Self {
+            forks,
+            detached,
+            policy: settings.policy,
+            context: RefCell::default(),
+            fifo: Cell::new(None),
+            batch: Cell::new(None),
+            remote,
+            level,
+            above: OnceCell::new(),
+        }
+    }
+
+    pub(super) fn remote(&self) -> Arc<RemoteLane> {
+        Arc::clone(&self.remote)
+    }
+
+    /// The next lane up, which is made on first use.
+    pub(super) fn above(&self, settings: &Settings) -> &Self {
+        self.above.get_or_init(|| {
+            let lane = Box::new(Self::new(settings, self.level + 1));
+            self.remote.above.get_or_init(|| lane.remote());
+            lane
+        })
+    }
+
+    #[inline]
+    pub(crate) fn context(&self) -> Ref<'_, ActiveContext> {
+        self.context.borrow()
+    }
+
+    /// Gives an empty lane a new context, and returns the previous one.
+    pub(super) fn relabel(&self, context: ActiveContext) -> ActiveContext {
+        debug_assert!(self.is_empty());
+        // A bias counts as a queued job, and an isolated sleeper has not been woken for this one.
+        self.forks.drop_bias();
+        self.remote.label.lock().clone_from(&context);
+        self.remote.is_plain.store(context.is_plain(), Relaxed);
+        // A ticket may run any job of its queue, so they must all have one context.
+        self.fifo.take();
+        self.batch.take();
+        self.context.replace(context)
+    }
+
+    #[inline]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.forks.is_empty() && !self.has_detached()
+    }
+
+    #[inline]
+    pub(crate) fn has_detached(&self) -> bool {
+        !self.detached.is_empty()
+    }
+
+    /// What to queue for a detached closure that is to start in `order`. `spawner` numbers the
+    /// running job.
+    #[inline]
+    pub(crate) fn ticket_for(&self, job: Job, order: Order, spawner: u64) -> Job {
+        match order {
+            _ if self.policy == Policy::Fifo => job,
+            Order::Lifo => job,
+            Order::Fifo => {
+                let fifo = self.fifo.take().unwrap_or_default();
+                let ticket = fifo.ticket_for(job);
+                self.fifo.set(Some(fifo));
+                ticket
+            }
+            Order::FifoWithinBatch => {
+                let fifo = match self.batch.take() {
+                    // One that has no tickets out can serve the next batch.
+                    Some((job, fifo)) if job == spawner || Arc::strong_count(&fifo) == 1 => fifo,
+                    _ => Arc::default(),
+                };
+                let ticket = fifo.ticket_for(job);
+                self.batch.set(Some((spawner, fifo)));
+                ticket
+            }
+        }
+    }
+
+    /// Queues a detached closure, and fences.
+    #[inline]
+    pub(crate) fn push_detached(&self, job: Job, time: &Time) {
+        if let Some(fork) = self.forks.right_stamp() {
+            (self.detached).refresh_to(time.now().max(fork.start().saturating_add(1)));
+        }
+        self.detached.push(job);
+        if let Some(pushed) = self.detached.right_stamp() {
+            self.forks.refresh_to(pushed.start());
+        }
+    }
+
+    /// Takes the newest closure, or under [`Policy::Fifo`] one of the oldest.
+    #[inline]
+    pub(crate) fn pop(&self) -> Option<Job> {
+        let pop_detached = || match self.policy {
+            Policy::Fifo => self.detached.pop_left(),
+            _ => self.detached.pop(),
+        };
+        (self.pop_if_fork().or_else(pop_detached)).or_else(|| self.forks.pop())
+    }
+
+    /// Like [`pop`](Self::pop), but gives nothing in place of a detached closure.
+    #[inline]
+    pub(crate) fn pop_if_fork(&self) -> Option<Job> {
+        if self.has_detached() && self.detached_is_next() {
+            None
+        } else {
+            self.forks.pop()
+        }
+    }
+
+    fn detached_is_next(&self) -> bool {
+        let start = |stamp: Option<Interval>| stamp.map(Interval::start);
+        let newest_fork = start(self.forks.right_stamp());
+        match self.policy {
+            // Scope jobs are tickets here, so the newest says whether any was spawned later.
+            Policy::Fifo => start(self.detached.left_stamp()) <= newest_fork,
+            _ => start(self.detached.right_stamp()) > newest_fork,
+        }
+    }
+
+    pub(super) fn oldest_stamp(&self) -> Option<Interval> {
+        older(self.forks.left_stamp(), self.detached.left_stamp()).map(|(_, stamp)| stamp)
+    }
+
+    pub(super) fn pop_oldest(&self) -> Option<(ClosureKind, Job)> {
+        loop {
+            let (kind, _) = older(self.forks.left_stamp(), self.detached.left_stamp())?;
+            let job = match kind {
+                ClosureKind::Fork => self.forks.pop_left(),
+                ClosureKind::Detached => self.detached.pop_left(),
+            };
+            if let Some(job) = job {
+                return Some((kind, job));
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn refresh_to(&self, now: u64) {
+        self.forks.refresh_to(now);
+        self.detached.refresh_to(now);
+    }
+
+    /// Gives back the memory of past bursts, here and in the unused lanes above.
+    pub(super) fn shrink(&self) {
+        for lane in iter::successors(Some(self), |lane| lane.above.get().map(Box::as_ref)) {
+            lane.forks.shrink_to_fit();
+            lane.detached.shrink_to_fit();
+        }
+    }
+}
+
+/// Which of the two deques' left ends was pushed first.
+fn older(fork: Option<Interval>, detached: Option<Interval>) -> Option<(ClosureKind, Interval)> {
+    let detached = detached.map(|stamp| (ClosureKind::Detached, stamp));
+    let fork = fork.map(|stamp| (ClosureKind::Fork, stamp));
+    // A tie goes to the first.
+    (detached.into_iter().chain(fork)).min_by_key(|(_, stamp)| stamp.start())
+}
+
+impl RemoteLane {
+    /// This lane and those above it.
+    #[inline]
+    pub(super) fn and_above(&self) -> impl Iterator<Item = &Self> {
+        iter::successors(Some(self), |lane| lane.above.get().map(Arc::as_ref))
+    }
+
+    #[inline]
+    pub(super) fn label(&self) -> Context {
+        if self.is_plain.load(Relaxed) {
+            Context::PLAIN
+        } else {
+            self.label.lock().clone()
+        }
+    }
+
+    #[inline]
+    pub(super) fn is_admitted_by(&self, filter: &Filter) -> bool {
+        filter.admits_all_closures() || filter.admits_closures_of(&self.label())
+    }
+
+    #[inline]
+    pub(super) fn offers(&self, filter: &Filter) -> bool {
+        (self.forks.may_have_items() || !self.detached.is_empty()) && self.is_admitted_by(filter)
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.forks.len() + self.detached.len()
+    }
+
+    pub(super) fn oldest_stamp(&self) -> Option<Interval> {
+        older(self.forks.left_stamp(), self.detached.left_stamp()).map(|(_, stamp)| stamp)
+    }
+
+    /// Tries once to take the oldest closure.
+    pub(super) fn steal(&self, filter: &Filter) -> Option<(Job, Context)> {
+        let kind = match (self.forks.may_have_items(), self.detached.is_empty()) {
+            (_, true) => ClosureKind::Fork,
+            (false, false) => ClosureKind::Detached,
+            (true, false) => older(self.forks.left_stamp(), self.detached.left_stamp())?.0,
+        };
+        self.steal_kind(kind, filter)
+    }
+
+    pub(super) fn steal_kind(&self, kind: ClosureKind, filter: &Filter) -> Option<(Job, Context)> {
+        let deque = match kind {
+            ClosureKind::Fork => &self.forks,
+            ClosureKind::Detached => &self.detached,
+        };
+        let mut context = Context::PLAIN;
+        let wanted = || {
+            context = self.label();
+            filter.admits_closures_of(&context)
+        };
+        let job = deque.steal_if(wanted).taken()?;
+        Some((job, context))
+    }
+}
+
+// Both chains are as long as the deepest nesting was, so they are dropped in a loop.
+
+impl Drop for Lane {
+    fn drop(&mut self) {
+        while let Some(mut above) = self.above.take() {
+            self.above = mem::take(&mut above.above);
+        }
+    }
+}
+
+impl Drop for RemoteLane {
+    fn drop(&mut self) {
+        while let Some(mut above) = self.above.take().and_then(Arc::into_inner) {
+            self.above = mem::take(&mut above.above);
+        }
+    }
+}

@@ -1,0 +1,181 @@
+//! A worker's stack of lanes, with the join list on top.
+//!
+//! All closures in a lane have the context that it is labelled with, so a push records none. To run
+//! code in another context, a worker relabels its lane if that is empty, as it mostly is. Otherwise
+//! it *covers* the lane with the next one up. Thieves see them all.
+
+use super::join_list::{JoinList, RemoteJoinList};
+use super::lane::{ClosureKind, Lane, RemoteLane};
+use super::{Filter, ListHead, Source};
+use crate::job::Job;
+use crate::registry::{ActiveContext, Context, Settings};
+use std::cell::Cell;
+use std::iter;
+use std::ptr::NonNull;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use tscore::time::TimeSource;
+
+/// The owner's side.
+pub(crate) struct Lanes {
+    lowest: Lane,
+    /// The lane in use, if it is not the lowest.
+    cover: Cell<Option<NonNull<Lane>>>,
+    joins: JoinList,
+    remote: Arc<RemoteLanes>,
+}
+
+// SAFETY: `cover` points into a box that `lowest` owns, and a lane is `Send`.
+unsafe impl Send for Lanes {}
+
+/// The thieves' side.
+pub(crate) struct RemoteLanes {
+    lowest: Arc<RemoteLane>,
+    /// The level of the lane in use. The fence after a push to that lane publishes it.
+    top_level: AtomicUsize,
+    pub(super) joins: Arc<RemoteJoinList>,
+}
+
+/// What [`Lanes::leave`] restores.
+pub(crate) struct Entered<'a> {
+    lane: &'a Lane,
+    label: ActiveContext,
+}
+
+impl Lanes {
+    pub(super) fn new(settings: &Settings) -> Self {
+        let lowest = Lane::new(settings, 0);
+        let remote = Arc::new(RemoteLanes {
+            lowest: lowest.remote(),
+            top_level: AtomicUsize::new(0),
+            joins: Arc::default(),
+        });
+        Self {
+            lowest,
+            cover: Cell::new(None),
+            joins: JoinList::new(Arc::clone(&remote.joins), settings.fences),
+            remote,
+        }
+    }
+
+    pub(super) fn remote(&self) -> Arc<RemoteLanes> {
+        Arc::clone(&self.remote)
+    }
+
+    /// The lane in use.
+    #[inline]
+    pub(crate) fn top(&self) -> &Lane {
+        // SAFETY: a cover is owned by the lane below it, and none is dropped before `self`.
+        (self.cover.get()).map_or(&self.lowest, |cover| unsafe { cover.as_ref() })
+    }
+
+    /// The lowest covered lane with a closure that `filter` admits.
+    #[inline]
+    pub(crate) fn covered_source(&self, filter: &Filter) -> Option<Source<'_>> {
+        let mut covered = self.remote.lowest.and_above().take(self.top().level);
+        covered.find(|lane| lane.offers(filter)).map(Source::Lane)
+    }
+
+    #[inline]
+    pub(crate) fn is_gate_open(&self) -> bool {
+        self.joins.is_open()
+    }
+
+    /// Shuts the gate, moves the join list into the lane, and fences.
+    pub(crate) fn publish_joins(&self) {
+        self.top().forks.push_all(self.joins.shut());
+    }
+
+    /// The same for a join that has met a shut gate. It may leave the gate open.
+    ///
+    /// # Safety
+    ///
+    /// The calling thread shuts the gate before it exits or stops acting as this worker.
+    #[inline]
+    pub(crate) unsafe fn publish_new_join(&self, settings: &Settings) {
+        let jobs = self.joins.shut();
+        if self.joins.count_published() {
+            // SAFETY: the caller's promise.
+            unsafe { self.joins.open(settings.time.now()) };
+        }
+        self.top().forks.push_all(jobs);
+    }
+
+    /// Switches to an empty lane with this context. The gate must be shut.
+    pub(crate) fn enter(&self, context: ActiveContext, settings: &Settings) -> Entered<'_> {
+        let lane = self.top();
+        lane.forks.drop_bias();
+        if !lane.is_empty() {
+            self.set_top(lane.above(settings));
+        }
+        let label = self.relabel(context);
+        Entered { lane, label }
+    }
+
+    /// As if [`enter`](Self::enter) had found the lane in use empty, and labelled with `label`.
+    pub(crate) fn entered_from(&self, label: ActiveContext) -> Entered<'_> {
+        let lane = self.top();
+        Entered { lane, label }
+    }
+
+    /// Switches back, and returns the closures that were left in the lane, oldest first, and their
+    /// context. The gate must be shut.
+    pub(crate) fn leave(&self, entered: Entered<'_>) -> (Vec<(ClosureKind, Job)>, ActiveContext) {
+        let leftovers = iter::from_fn(|| self.top().pop_oldest()).collect();
+        let context = self.relabel(entered.label);
+        self.set_top(entered.lane);
+        (leftovers, context)
+    }
+
+    /// Gives the lane in use, which must be empty, another context. The gate must be shut.
+    pub(crate) fn relabel(&self, context: ActiveContext) -> ActiveContext {
+        debug_assert!(!self.is_gate_open() && ListHead::is_empty());
+        self.top().relabel(context)
+    }
+
+    fn set_top(&self, lane: &Lane) {
+        (self.cover).set((lane.level > 0).then(|| NonNull::from(lane)));
+        self.remote.top_level.store(lane.level, Relaxed);
+    }
+}
+
+impl RemoteLanes {
+    /// The lanes in use, lowest first.
+    #[inline]
+    pub(super) fn iter(&self) -> impl Iterator<Item = &RemoteLane> {
+        (self.lowest.and_above()).take(self.top_level.load(Relaxed) + 1)
+    }
+
+    fn top(&self) -> &RemoteLane {
+        self.iter().last().unwrap_or(&self.lowest)
+    }
+
+    /// Where the oldest closure that `filter` admits may be.
+    #[inline]
+    pub(super) fn source(&self, filter: &Filter) -> Option<Source<'_>> {
+        let joins = || self.joins.may_have_jobs() && self.joins_are_admitted_by(filter);
+        (self
+            .iter()
+            .find(|lane| lane.offers(filter))
+            .map(Source::Lane))
+        .or_else(|| joins().then_some(Source::Joins(self)))
+    }
+
+    pub(super) fn joins_are_admitted_by(&self, filter: &Filter) -> bool {
+        filter.admits_all_closures() || self.top().is_admitted_by(filter)
+    }
+
+    /// Tries once to take the oldest closure of the join list.
+    pub(super) fn steal_join(&self, filter: &Filter) -> Option<(Job, Context)> {
+        let mut context = Context::PLAIN;
+        let wanted = || {
+            context = self.top().label();
+            filter.admits_closures_of(&context)
+        };
+        match self.joins.steal(wanted) {
+            Some(job) => Some((job, context)),
+            // The owner has probably answered by publishing the list.
+            None => self.top().steal(filter),
+        }
+    }
+}

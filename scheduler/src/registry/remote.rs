@@ -1,0 +1,44 @@
+//! The part of a worker that other threads can see.
+
+use super::queue::{LocalQueues, RemoteQueues};
+use super::stats::WorkerCounters;
+use crossbeam_utils::CachePadded;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+pub(crate) struct Remote {
+    pub(crate) queues: RemoteQueues,
+    /// Whether no thread runs this worker's main loop, nor ever will.
+    pub(crate) absent: AtomicBool,
+    /// A hint: the worker is in a closure or a `block_on`, and will poll nothing until that ends.
+    pub(crate) in_closure: CachePadded<AtomicBool>,
+    pub(crate) counters: CachePadded<WorkerCounters>,
+}
+
+impl Remote {
+    pub(super) fn new(local: &LocalQueues) -> Self {
+        Self {
+            queues: RemoteQueues::new(local),
+            absent: AtomicBool::new(false),
+            in_closure: CachePadded::default(),
+            counters: CachePadded::default(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn is_in_closure(&self) -> bool {
+        self.in_closure.load(Relaxed)
+    }
+
+    pub(crate) fn is_absent(&self) -> bool {
+        self.absent.load(Relaxed)
+    }
+
+    /// Whether the worker has yet to run its first job.
+    pub(crate) fn is_starting(&self) -> bool {
+        self.counters.jobs() == 0 && !self.is_absent()
+    }
+
+    pub(super) fn has_broadcast_to_run(&self) -> bool {
+        self.queues.broadcasts.len() > 0 && !self.is_absent()
+    }
+}

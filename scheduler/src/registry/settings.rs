@@ -1,0 +1,101 @@
+//! What a pool's builder decided.
+
+use crate::sys::time::Time;
+use crate::sys::unwind::Payload;
+use std::sync::Arc;
+use tscore::time::MachineTime;
+use tsdeque::work::{Item, Owner};
+
+/// Which job a worker takes next. Under each, a join runs its first closure and then its second.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Policy {
+    /// A worker takes its newest job, until one has waited too long, and then the oldest. A thief
+    /// takes from the victim whose oldest job is oldest.
+    #[default]
+    Timestamp,
+    /// Classic work stealing: a worker takes its newest job, a thief picks a random victim, and
+    /// nothing is stamped.
+    Lifo,
+    /// A worker takes its oldest spawned job or future, a thief picks a random victim, and nothing
+    /// is stamped.
+    Fifo,
+}
+
+/// The fences with which a thief and an owner keep out of each other's way.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Fences {
+    /// An owner may take a bias, where the process has heavy fences.
+    HeavyIfAvailable,
+    Ordinary,
+}
+
+impl Fences {
+    pub(crate) fn allows_bias(self) -> bool {
+        self == Self::HeavyIfAvailable
+    }
+}
+
+pub(crate) type Handler<T> = Option<Arc<dyn Fn(T) + Send + Sync>>;
+
+#[derive(Clone)]
+pub(crate) struct Settings {
+    pub(crate) policy: Policy,
+    pub(crate) time: Time,
+    pub(crate) fences: Fences,
+    pub(crate) elimination: bool,
+    /// `None` for the default.
+    pub(crate) standby_threads: Option<usize>,
+    pub(crate) max_blocking_threads: usize,
+    pub(crate) stack_size: Option<usize>,
+    pub(crate) panic_handler: Handler<Payload>,
+    pub(crate) start_handler: Handler<usize>,
+    pub(crate) exit_handler: Handler<usize>,
+    pub(crate) on_thread_start: Handler<()>,
+    pub(crate) on_thread_stop: Handler<()>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        let refused = std::env::var("TS_HEAVY_FENCES").is_ok_and(|value| value.trim() == "0");
+        Self {
+            policy: Policy::default(),
+            time: Time::Machine(MachineTime::new()),
+            fences: if refused {
+                Fences::Ordinary
+            } else {
+                Fences::HeavyIfAvailable
+            },
+            elimination: true,
+            standby_threads: None,
+            max_blocking_threads: 512,
+            stack_size: None,
+            panic_handler: None,
+            start_handler: None,
+            exit_handler: None,
+            on_thread_start: None,
+            on_thread_stop: None,
+        }
+    }
+}
+
+impl Settings {
+    pub(crate) fn has_thread_handlers(&self) -> bool {
+        self.start_handler.is_some()
+            || self.exit_handler.is_some()
+            || self.on_thread_start.is_some()
+            || self.on_thread_stop.is_some()
+    }
+
+    pub(super) fn deque<T: Item>(&self) -> Owner<T, Time> {
+        Owner::with_time(self.time.clone())
+    }
+
+    /// A deque that takes a bias, if the pool allows that.
+    pub(super) fn biased_deque<T: Item>(&self) -> Owner<T, Time> {
+        match self.fences {
+            Fences::HeavyIfAvailable => self.deque().with_bias(),
+            Fences::Ordinary => self.deque(),
+        }
+    }
+}

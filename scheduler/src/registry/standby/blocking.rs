@@ -1,0 +1,131 @@
+//! A standby thread that waits in the middle of a poll.
+//!
+//! It gives up its place, so that another thread polls the other futures. Polling them on top of its
+//! own stack would *bury* the future below, which could not go on before they had returned. That is
+//! the last resort, for when `max_blocking_threads` are blocked and none of them gets anywhere.
+
+use super::roles::{Blocked, FIRST_TICK, LONGEST_TICK, Pool};
+use crate::job::{Latch, Timeout, block_until};
+use crate::registry::{Context, Handle, Registry};
+use crate::sys::stack;
+use crate::sys::unwind::Defer;
+use std::cell::Cell;
+use std::ptr;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+/// How long futures must be stuck before a blocked thread polls them. Until then we hope that some
+/// thread is only waiting for a timer or a socket, and will be free again.
+const STALL: Duration = Duration::from_secs(1);
+
+/// How long a thread waits for a fork before it counts as blocked. Most forks end sooner, and a
+/// thread for each of those would only crowd the workers that run them.
+const LONG_FORK: Duration = Duration::from_millis(10);
+
+thread_local! {
+    /// The pool whose standby thread this is.
+    static POOL: Cell<*const Arc<Registry>> = const { Cell::new(ptr::null()) };
+    static BLOCKED: Cell<Option<Blocked>> = const { Cell::new(None) };
+}
+
+pub(super) fn as_standby_thread(registry: &Arc<Registry>, body: impl FnOnce()) {
+    POOL.set(registry);
+    let _clear = Defer(forget_thread);
+    body();
+}
+
+/// For a forked child, in which this is no standby thread any more.
+pub(crate) fn forget_thread() {
+    POOL.set(ptr::null());
+}
+
+/// Waits for jobs that the workers are to run, on any thread that is no worker.
+pub(crate) fn wait_for_fork(latch: &dyn Latch) {
+    if POOL.get().is_null() {
+        return block_until(latch);
+    }
+    block_until(&Timeout::new(latch, LONG_FORK));
+    if !latch.is_set() {
+        Blocking::begin().wait(latch);
+    }
+}
+
+/// While this exists, a standby thread counts as blocked. On other threads it changes nothing.
+pub(crate) struct Blocking<'frame> {
+    pool: Option<&'frame Arc<Registry>>,
+    /// False if an enclosing call has blocked the thread already.
+    unblocks: bool,
+    /// The pool's progress, and since when it has stood there with futures queued.
+    stalled: Cell<Option<(u64, Instant)>>,
+}
+
+impl Blocking<'_> {
+    /// Keep the value within the calling frame.
+    pub(crate) fn begin() -> Self {
+        // SAFETY: the pointer is set only within `as_standby_thread`, which encloses this frame.
+        let pool = unsafe { POOL.get().as_ref() };
+        let newly_blocked = pool.filter(|_| BLOCKED.get().is_none());
+        if let Some(registry) = newly_blocked {
+            BLOCKED.set(Some(registry.standby.block(&**registry)));
+        }
+        Self {
+            pool,
+            unblocks: newly_blocked.is_some(),
+            stalled: Cell::new(None),
+        }
+    }
+
+    pub(crate) fn wait(&self, latch: &dyn Latch) {
+        let overflows = BLOCKED.get() == Some(Blocked::Overflow);
+        let may_poll = || overflows && Context::of_outsider().region().is_none();
+        let Some(registry) = self.pool.filter(|_| may_poll()) else {
+            return block_until(latch);
+        };
+        let mut tick = FIRST_TICK;
+        loop {
+            if self.is_last_resort(registry) {
+                let poll = || stack::with_room(|| _ = registry.poll_one());
+                Handle::for_outsiders(registry).enter(poll);
+                tick = FIRST_TICK;
+            } else {
+                block_until(&Timeout::new(latch, tick));
+                tick = LONGEST_TICK.min(tick * 2);
+            }
+            if latch.is_set() {
+                return;
+            }
+        }
+    }
+
+    fn is_last_resort(&self, registry: &Registry) -> bool {
+        let standby = &registry.standby;
+        if !registry.has_ready_futures() || registry.sleep.has_idle_worker() {
+            self.stalled.set(None);
+            return false;
+        }
+        // A flood that has stalled once would stall again at every future.
+        if standby.nesting.load(Relaxed) && standby.are_all_blocked() {
+            return true;
+        }
+        let progress = registry.progress();
+        let unchanged = self.stalled.get().filter(|&(seen, _)| seen == progress);
+        let since = unchanged.map_or_else(Instant::now, |(_, since)| since);
+        self.stalled.set(Some((progress, since)));
+        let has_stalled = since.elapsed() >= STALL;
+        standby.nesting.fetch_or(has_stalled, Relaxed);
+        has_stalled
+    }
+}
+
+impl Drop for Blocking<'_> {
+    fn drop(&mut self) {
+        if let Some(registry) = self
+            .pool
+            .filter(|pool| self.unblocks && !pool.is_inherited())
+        {
+            BLOCKED.set(None);
+            registry.standby.unblock();
+        }
+    }
+}

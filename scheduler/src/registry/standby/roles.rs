@@ -1,0 +1,308 @@
+//! The standby protocol: which role each standby thread has, and who is called for a queued future.
+//!
+//! | role | the thread | next role |
+//! | --- | --- | --- |
+//! | `Watching` | checks at each tick whether futures are being polled | `Polling` if they are stuck, `Idle` if none is queued |
+//! | `Polling` | polls until no future is ready or a worker is back | `Watching` if nobody is, else `Idle` |
+//! | blocked | waits inside a poll, and does not count against the limit | back to `Polling` |
+//! | `Idle` | sleeps | `Watching` if it is called, else it exits |
+//!
+//! Queued futures are *covered* if a thread is watching, or if there is no room for a watcher, in
+//! which case each thread that stops polling becomes one. A producer queues, fences, and reads
+//! whether they are covered. A thread that may uncover them publishes that, fences, and reads the
+//! queues. So one of the two calls a watcher.
+
+use crate::sys::contention;
+use crate::sys::sync::atomic::{AtomicU8, fence};
+use crate::sys::sync::{Condvar, Mutex, MutexGuard};
+use crossbeam_utils::CachePadded;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::time::Duration;
+use std::{io, mem};
+
+/// A tick can take a busy worker's core for 50 µs in a virtual machine. So ticks double in length
+/// while the workers keep polling, until that is under 1%.
+pub(super) const FIRST_TICK: Duration = Duration::from_millis(1);
+pub(super) const LONGEST_TICK: Duration = Duration::from_millis(8);
+/// Long enough that starting a thread, some 100 µs, is rare beside it.
+const KEEP_ALIVE: Duration = Duration::from_millis(50);
+
+const COVERED: u8 = 1;
+/// A thread is polling, or has been urged to.
+const SERVED: u8 = 2;
+/// Blocked threads have come back, and more are polling than the limit allows.
+const CROWDED: u8 = 4;
+/// Standby threads are turned off, or the last one could not be started.
+const UNAVAILABLE: u8 = 8;
+
+/// What the protocol needs of its pool.
+pub(crate) trait Pool {
+    fn has_ready_futures(&self) -> bool;
+    fn all_workers_in_closures(&self) -> bool;
+    /// Whether a worker will come for the futures by itself, if we wait for another `tick`.
+    fn expects_worker(&self, tick: Duration) -> bool;
+    /// Changes whenever any thread polls a future.
+    fn progress(&self) -> u64;
+    /// Starts a thread that calls [`Roles::run_thread`].
+    fn start_thread(&self) -> io::Result<()>;
+    /// Tells blocked workers that no thread can be had.
+    fn wake_workers(&self);
+    fn poll_futures(&self);
+}
+
+#[derive(Clone, Copy)]
+enum Role {
+    Watching,
+    Polling,
+    Idle,
+}
+
+/// What becomes of a thread that blocks.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Blocked {
+    /// Another thread can be had in its place.
+    Replaceable,
+    /// It is past `max_blocking_threads`, so it may have to poll on its own stack.
+    Overflow,
+}
+
+pub(crate) struct Roles {
+    /// The most threads that watch or poll.
+    limit: usize,
+    max_blocked: usize,
+    /// A summary of `counts`, for looking without the lock.
+    flags: CachePadded<AtomicU8>,
+    counts: Mutex<Counts>,
+    watcher_urged: Condvar,
+    idle_called: Condvar,
+}
+
+#[derive(Default)]
+struct Counts {
+    watching: bool,
+    polling: usize,
+    blocked: usize,
+    idle: usize,
+    /// The watcher should look now, and not at its next tick.
+    urged: bool,
+    /// An idle thread has been made the watcher, and has not noticed yet.
+    called: bool,
+    start_failed: bool,
+    dismissed: bool,
+}
+
+impl Counts {
+    fn threads(&self) -> usize {
+        usize::from(self.watching) + self.polling + self.blocked + self.idle
+    }
+}
+
+impl Roles {
+    pub(crate) fn new(limit: usize, max_blocked: usize) -> Self {
+        let flags = u8::from(limit == 0) * (COVERED | SERVED | UNAVAILABLE);
+        Self {
+            limit,
+            max_blocked,
+            flags: CachePadded::new(AtomicU8::new(flags)),
+            counts: Mutex::default(),
+            watcher_urged: Condvar::default(),
+            idle_called: Condvar::default(),
+        }
+    }
+
+    pub(crate) fn threads(&self) -> usize {
+        self.counts.lock().threads()
+    }
+
+    pub(crate) fn are_unavailable(&self) -> bool {
+        self.flags.load(Relaxed) & UNAVAILABLE != 0
+    }
+
+    pub(super) fn are_crowded(&self) -> bool {
+        self.flags.load(Relaxed) & CROWDED != 0
+    }
+
+    pub(super) fn are_all_blocked(&self) -> bool {
+        let counts = self.counts.lock();
+        counts.blocked == counts.threads()
+    }
+
+    /// Lets every thread exit, and starts no more.
+    pub(crate) fn dismiss(&self) {
+        self.counts.lock().dismissed = true;
+        self.watcher_urged.notify_all();
+        self.idle_called.notify_all();
+    }
+
+    /// Call this after queueing a future and fencing, if no worker is idle.
+    #[inline]
+    pub(crate) fn notify(&self, pool: &impl Pool) {
+        if self.flags.load(Relaxed) & SERVED == 0 && pool.all_workers_in_closures() {
+            self.urge_watcher(pool);
+        } else {
+            self.ensure_watcher(pool);
+        }
+    }
+
+    /// The same, for a caller who knows that some worker is polling.
+    #[inline]
+    pub(crate) fn ensure_watcher(&self, pool: &impl Pool) {
+        if self.flags.load(Relaxed) & COVERED == 0 {
+            drop(self.call_watcher(pool));
+        }
+    }
+
+    #[cold]
+    fn urge_watcher(&self, pool: &impl Pool) {
+        let mut counts = self.call_watcher(pool);
+        counts.urged = counts.watching;
+        self.publish(&counts);
+        drop(counts);
+        self.watcher_urged.notify_one();
+    }
+
+    #[cold]
+    fn call_watcher(&self, pool: &impl Pool) -> MutexGuard<'_, Counts> {
+        contention::count_lock();
+        let mut counts = self.counts.lock();
+        if self.is_covered(&counts) || counts.dismissed {
+            return counts;
+        }
+        if counts.idle > 0 {
+            counts.idle -= 1;
+            (counts.watching, counts.called) = (true, true);
+            self.idle_called.notify_one();
+        } else {
+            // After a failure, the next future that is queued tries again.
+            counts.watching = pool.start_thread().is_ok();
+        }
+        let failed = !counts.watching;
+        let failed_before = mem::replace(&mut counts.start_failed, failed);
+        self.publish(&counts);
+        if failed && !failed_before {
+            pool.wake_workers();
+        }
+        counts
+    }
+
+    fn is_covered(&self, counts: &Counts) -> bool {
+        let most_threads = self.limit.saturating_add(self.max_blocked);
+        counts.watching
+            || counts.polling >= self.limit
+            || counts.idle == 0 && counts.threads() >= most_threads
+    }
+
+    fn publish(&self, counts: &Counts) {
+        let flags = (u8::from(self.is_covered(counts)) * COVERED)
+            | (u8::from(counts.urged || counts.polling > 0) * SERVED)
+            | (u8::from(counts.polling > self.limit) * CROWDED)
+            | (u8::from(counts.start_failed) * UNAVAILABLE);
+        self.flags.store(flags, Relaxed);
+        // Pairs with the fence after a future is queued.
+        fence(SeqCst);
+    }
+
+    /// The life of a standby thread.
+    pub(crate) fn run_thread(&self, pool: &impl Pool) {
+        let mut role = Some(Role::Watching);
+        while let Some(current) = role {
+            role = match current {
+                Role::Watching => Some(self.watch(pool)),
+                Role::Polling => Some(self.poll(pool)),
+                Role::Idle => self.idle(),
+            };
+        }
+    }
+
+    fn watch(&self, pool: &impl Pool) -> Role {
+        let mut counts = self.counts.lock();
+        let (mut tick, mut progress_a_tick_ago) = (FIRST_TICK, None);
+        loop {
+            // Giving up the role comes first, so that the look at the queues follows that fence.
+            // While a worker polls we stay for a tick in any case, or each wake would call us back.
+            let may_leave = progress_a_tick_ago.is_some() || pool.all_workers_in_closures();
+            (counts.watching, counts.urged) = (!may_leave && !counts.dismissed, false);
+            counts.idle += usize::from(!counts.watching);
+            self.publish(&counts);
+            let queued = pool.has_ready_futures() && !counts.dismissed;
+            if !queued && !counts.watching {
+                return Role::Idle;
+            }
+            counts.idle -= usize::from(!counts.watching);
+
+            let progress = pool.progress();
+            let stuck = progress_a_tick_ago == Some(progress) && !pool.expects_worker(tick);
+            let needed = queued && (stuck || counts.polling == 0 && pool.all_workers_in_closures());
+            counts.watching = !needed;
+            counts.polling += usize::from(needed);
+            self.publish(&counts);
+            if needed {
+                return Role::Polling;
+            }
+            let timed_out;
+            (counts, timed_out) = self.watcher_urged.wait(counts, Some(tick));
+            (tick, progress_a_tick_ago) = match timed_out {
+                true => (LONGEST_TICK.min(tick * 2), Some(progress)),
+                false => (FIRST_TICK, None),
+            };
+        }
+    }
+
+    fn poll(&self, pool: &impl Pool) -> Role {
+        pool.poll_futures();
+        let mut counts = self.counts.lock();
+        counts.polling -= 1;
+        let role = if counts.watching || counts.polling >= self.limit {
+            counts.idle += 1;
+            Role::Idle
+        } else {
+            counts.watching = true;
+            Role::Watching
+        };
+        self.publish(&counts);
+        drop(counts);
+        // Producers that saw us polling did not urge the watcher.
+        if matches!(role, Role::Idle) && pool.has_ready_futures() {
+            self.watcher_urged.notify_one();
+        }
+        role
+    }
+
+    /// Returns `None` if the thread is to exit.
+    fn idle(&self) -> Option<Role> {
+        let (mut counts, mut timed_out) = (self.counts.lock(), false);
+        while !(counts.called || counts.dismissed || timed_out) {
+            (counts, timed_out) = self.idle_called.wait(counts, Some(KEEP_ALIVE));
+        }
+        if mem::take(&mut counts.called) {
+            return Some(Role::Watching);
+        }
+        counts.idle -= 1;
+        None
+    }
+
+    /// For a polling thread that is about to wait. It must [`unblock`](Self::unblock) afterwards.
+    pub(crate) fn block(&self, pool: &impl Pool) -> Blocked {
+        let mut counts = self.counts.lock();
+        counts.polling -= 1;
+        counts.blocked += 1;
+        let blocked = if counts.blocked > self.max_blocked {
+            Blocked::Overflow
+        } else {
+            Blocked::Replaceable
+        };
+        self.publish(&counts);
+        drop(counts);
+        if pool.has_ready_futures() {
+            self.notify(pool);
+        }
+        blocked
+    }
+
+    pub(crate) fn unblock(&self) {
+        let mut counts = self.counts.lock();
+        counts.blocked -= 1;
+        counts.polling += 1;
+        self.publish(&counts);
+    }
+}

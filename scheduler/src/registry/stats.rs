@@ -1,0 +1,142 @@
+//! What a pool has done.
+
+use super::{Filter, Policy, Registry, Source};
+use crate::sys::contention;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+use tsdeque::work::barrier;
+
+/// A pool's counters and queues, from [`ThreadPool::stats`](crate::ThreadPool::stats).
+///
+/// The figures are read one after another while the pool runs, so they need not add up exactly.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// The sum over all workers.
+    pub total: Counters,
+    /// Each worker's counters, by index.
+    pub workers: Vec<Counters>,
+    /// Jobs and futures that are ready and have not started. This leaves out the newest joins of a
+    /// worker that no thief has asked for work.
+    pub queued: usize,
+    /// How long the oldest of those has waited, at most: a stamp starts at its worker's last
+    /// reading of the clock. `None` if nothing is queued, or if the policy stamps nothing.
+    pub oldest_wait: Option<Duration>,
+    /// Standby threads that exist now, blocked ones included.
+    pub standby_threads: usize,
+    /// Polls made by standby threads. They are not part of `total`.
+    pub standby_polls: u64,
+}
+
+/// Counts since the pool was built.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Counters {
+    /// Closures started and futures polled. A join that takes its second closure straight back
+    /// counts nothing.
+    pub jobs_run: u64,
+    /// Jobs taken from another worker.
+    pub steals: u64,
+    /// Attempts on another worker's job that someone else got first.
+    pub failed_steals: u64,
+    /// Looks at another worker's deques, in search of a job.
+    pub victims_scanned: u64,
+    /// Times that a worker went to sleep.
+    pub parks: u64,
+    /// Times that a sleeping worker was woken for a job.
+    pub wakeups: u64,
+    /// Jobs received straight from their producer, without passing through a queue.
+    pub eliminations: u64,
+    /// Heavy fences run, each of which interrupts every core that is running this process.
+    pub heavy_fences: u64,
+    /// Acquisitions of a lock that the whole pool shares.
+    pub pool_locks: u64,
+    /// Writes, without a lock, to a cache line that many workers write: a hand-off slot, the count of
+    /// searchers, the set of busy workers, or the length of a queue from outside.
+    pub pool_writes: u64,
+}
+
+/// A count with one writer, which so needs no atomic addition.
+#[derive(Debug, Default)]
+pub(crate) struct Count(AtomicU64);
+
+impl Count {
+    #[inline]
+    pub(crate) fn add(&self, amount: u64) {
+        self.0.store(self.get() + amount, Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn get(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+}
+
+/// The counters that one worker keeps.
+#[derive(Debug, Default)]
+pub(crate) struct WorkerCounters {
+    pub(crate) closures: Count,
+    pub(crate) polls: Count,
+    pub(crate) steals: Count,
+    pub(crate) failed_steals: Count,
+    pub(crate) victims_scanned: Count,
+    pub(crate) parks: Count,
+    pub(crate) wakeups: Count,
+    pub(crate) eliminations: Count,
+    heavy_fences: Count,
+    pool_locks: Count,
+    pool_writes: Count,
+}
+
+impl WorkerCounters {
+    #[inline]
+    pub(crate) fn jobs(&self) -> u64 {
+        self.closures.get() + self.polls.get()
+    }
+
+    /// Adds what the lower layers have counted for the calling thread.
+    pub(crate) fn collect_thread_counts(&self) {
+        self.heavy_fences.add(barrier::take_heavy_count());
+        self.pool_locks.add(contention::take_locks());
+        self.pool_writes.add(contention::take_writes());
+    }
+}
+
+impl Counters {
+    fn sum<'a>(workers: impl Iterator<Item = &'a WorkerCounters>) -> Self {
+        workers.fold(Self::default(), |sum, worker| Self {
+            jobs_run: sum.jobs_run + worker.jobs(),
+            steals: sum.steals + worker.steals.get(),
+            failed_steals: sum.failed_steals + worker.failed_steals.get(),
+            victims_scanned: sum.victims_scanned + worker.victims_scanned.get(),
+            parks: sum.parks + worker.parks.get(),
+            wakeups: sum.wakeups + worker.wakeups.get(),
+            eliminations: sum.eliminations + worker.eliminations.get(),
+            heavy_fences: sum.heavy_fences + worker.heavy_fences.get(),
+            pool_locks: sum.pool_locks + worker.pool_locks.get(),
+            pool_writes: sum.pool_writes + worker.pool_writes.get(),
+        })
+    }
+}
+
+impl Registry {
+    pub(crate) fn stats(&self) -> Stats {
+        let counters = || self.remotes.iter().map(|remote| &*remote.counters);
+        let sources = || {
+            let of_workers = self.remotes.iter().flat_map(|r| r.queues.all_sources());
+            of_workers.chain(self.queues.sources(&Filter::Everything))
+        };
+        let stamps = (sources().filter(|source| source.len() > 0))
+            .filter_map(|source| source.stamp(&Filter::Everything));
+        let oldest = stamps.map(|stamp| stamp.start()).min();
+        let oldest = oldest.filter(|_| self.settings.policy == Policy::Timestamp);
+        Stats {
+            total: Counters::sum(counters()),
+            workers: counters().map(|c| Counters::sum([c].into_iter())).collect(),
+            queued: sources().map(Source::len).sum(),
+            oldest_wait: oldest.map(|start| Duration::from_nanos(self.now().saturating_sub(start))),
+            standby_threads: self.standby.threads(),
+            standby_polls: self.standby.polls(),
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! Putting a job into the pool's shared queues, and finding a thread for whatever is queued.
+
+use super::{Context, Filter, Registry, Task};
+use crate::job::Job;
+use crate::sys::contention;
+use std::sync::atomic::{Ordering::SeqCst, fence};
+
+/// The futures that are ready and have not started.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Backlog {
+    None,
+    /// Each is the only one of a worker that is polling, and will probably get to it in a moment.
+    Lone,
+    More,
+}
+
+impl Registry {
+    /// Queues a closure that does not go into a worker's lane.
+    pub(crate) fn submit(&self, mut job: Job, context: &Context) {
+        let context = context.updated();
+        if context.is_plain() {
+            // Handing over while others are queued would overtake them.
+            if let Some(slot) = self.open_slot().filter(|_| self.queues.closures.len() == 0) {
+                let Err(unwanted) = slot.give_closure(job) else {
+                    return;
+                };
+                job = unwanted;
+            }
+            self.queues.closures.push(job, self.now());
+        } else {
+            if let Some(region) = context.region() {
+                region.add_pool(&self.this);
+            }
+            contention::count_lock();
+            self.queues.inbox.push(job, &context, self.now());
+        }
+        // The producer's fence of the sleep protocol.
+        fence(SeqCst);
+        self.sleep.notify_closure(&context);
+    }
+
+    /// Queues a future from a thread that is not one of the workers.
+    pub(crate) fn submit_future(&self, mut task: Task) {
+        if let Some(slot) = self.open_slot().filter(|_| !self.queues.has_futures()) {
+            let Err(unwanted) = slot.give_future(task) else {
+                return;
+            };
+            task = unwanted;
+        }
+        self.queues.futures.push(task, self.now());
+        // The producer's fence of the sleep protocol.
+        fence(SeqCst);
+        self.notify_futures(Backlog::More);
+    }
+
+    /// Queues one job for each worker.
+    pub(crate) fn broadcast(&self, jobs: impl Iterator<Item = Job>, context: &Context) {
+        let now = self.now();
+        for (index, job) in jobs.enumerate() {
+            (self.remotes[index].queues.broadcasts).push(job, context, now);
+            // Only this worker will do. If it is not asleep yet, its next park returns at once.
+            self.sleep.parker(index).unpark();
+        }
+    }
+
+    /// Call this after queueing a future and fencing.
+    #[inline]
+    pub(crate) fn notify_futures(&self, backlog: Backlog) {
+        match backlog {
+            Backlog::None => {}
+            _ if self.sleep.notify_future(backlog) => {}
+            Backlog::Lone => self.standby.ensure_watcher(self),
+            Backlog::More => self.standby.notify(self),
+        }
+    }
+
+    /// For a worker that has just stopped searching: producers may have relied on it for jobs that
+    /// it did not take.
+    pub(crate) fn notify_remaining(&self, filter: &Filter) {
+        let has_closures = || {
+            self.has_jobs(&Filter::Closures) || self.victims().any(|r| r.queues.is_unconfirmed())
+        };
+        if filter.admits_all_closures() && self.sleep.closure_needs_waking() && has_closures() {
+            self.sleep.notify_closure(&Context::PLAIN);
+        }
+        if filter.admits_futures() && !self.sleep.covers(Backlog::More) {
+            self.notify_futures(self.backlog());
+        }
+    }
+
+    pub(crate) fn backlog(&self) -> Backlog {
+        let mut backlog = Backlog::None;
+        for remote in self.victims() {
+            match remote.queues.ready_futures() {
+                0 => {}
+                1 if !remote.is_in_closure() => backlog = Backlog::Lone,
+                _ => return Backlog::More,
+            }
+        }
+        if self.queues.has_futures() {
+            Backlog::More
+        } else {
+            backlog
+        }
+    }
+}

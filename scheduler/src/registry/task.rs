@@ -1,0 +1,32 @@
+//! A spawned future, as the queues hold it.
+
+use super::{Handle, OwnedKey};
+use async_task::Runnable;
+use std::ptr::NonNull;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use tsdeque::work::Item;
+
+/// What the scheduler keeps in each future's allocation.
+pub(crate) struct TaskHeader {
+    pub(crate) handle: Arc<Handle>,
+    pub(crate) key: OwnedKey,
+    /// The lock of the [`OwnedTasks`](super::OwnedTasks) orders this.
+    pub(crate) aborted: AtomicBool,
+}
+
+/// A future that is ready to be polled. Polling it never unwinds.
+pub(crate) struct Task(pub(crate) Runnable<TaskHeader>);
+
+impl Item for Task {
+    #[inline]
+    fn into_word(self) -> *mut () {
+        self.0.into_raw().as_ptr()
+    }
+
+    #[inline]
+    unsafe fn from_word(word: *mut ()) -> Self {
+        // SAFETY: the word is from `into_raw` of this same type, and is taken back once.
+        Self(unsafe { Runnable::from_raw(NonNull::new_unchecked(word)) })
+    }
+}

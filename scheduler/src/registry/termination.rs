@@ -1,0 +1,57 @@
+//! Finding the moment at which a dropped pool has nothing left to do.
+//!
+//! Everyone who could make new work counts as *active*: the `ThreadPool` value, each worker that is
+//! not asleep in its main loop, and any other thread while it runs the pool's jobs. Whoever brings
+//! that count to zero looks at the queues and the pending futures, holding the lock so that nobody
+//! can become active meanwhile. If something is left, someone has been woken for it, and the count
+//! will fall to zero again.
+//!
+//! Unlike a count of jobs, this costs a spawn nothing.
+
+use crate::job::Latch;
+use crate::sys::contention;
+use crate::sys::sync::Mutex;
+use crate::sys::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::{Acquire, Release};
+
+/// A latch that is set when the pool has finished.
+#[derive(Debug)]
+pub(crate) struct Termination {
+    active: Mutex<usize>,
+    finished: AtomicBool,
+}
+
+impl Termination {
+    pub(crate) fn new(active: usize) -> Self {
+        Self {
+            active: Mutex::new(active),
+            finished: AtomicBool::new(false),
+        }
+    }
+
+    pub(crate) fn add_active(&self) {
+        contention::count_lock();
+        *self.active.lock() += 1;
+    }
+
+    /// Returns whether the pool has just finished. The caller must then unpark every worker.
+    #[must_use]
+    pub(crate) fn remove_active(&self, is_drained: impl FnOnce() -> bool) -> bool {
+        contention::count_lock();
+        let mut active = self.active.lock();
+        *active -= 1;
+        let finished = *active == 0 && !self.is_set() && is_drained();
+        if finished {
+            // Pairs with `is_set`.
+            self.finished.store(true, Release);
+        }
+        finished
+    }
+}
+
+impl Latch for Termination {
+    #[inline]
+    fn is_set(&self) -> bool {
+        self.finished.load(Acquire)
+    }
+}

@@ -1,0 +1,39 @@
+//! Putting a thread to sleep, and waking it.
+
+use super::sync::{Condvar, Mutex};
+use std::time::Duration;
+
+/// Like [`std::thread::park`], but with a token of its own, which no user's code can consume.
+#[derive(Debug, Default)]
+pub(crate) struct Parker {
+    state: Mutex<State>,
+    unparked: Condvar,
+}
+
+#[derive(Debug, Default)]
+struct State {
+    token: bool,
+    parked: bool,
+}
+
+impl Parker {
+    /// Waits for the token and consumes it. Returns `false` if `timeout` passed first.
+    pub(crate) fn park(&self, timeout: Option<Duration>) -> bool {
+        let (mut state, mut timed_out) = (self.state.lock(), false);
+        while !state.token && !timed_out {
+            state.parked = true;
+            (state, timed_out) = self.unparked.wait(state, timeout);
+        }
+        std::mem::take(&mut *state).token
+    }
+
+    pub(crate) fn unpark(&self) {
+        let mut state = self.state.lock();
+        state.token = true;
+        let parked = std::mem::take(&mut state.parked);
+        drop(state);
+        if parked {
+            self.unparked.notify_one();
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! Stack segments, so that waits can nest without limit.
+//!
+//! A waiting thread runs other jobs on top of its stack. Once it has used an eighth of that stack,
+//! it runs them on a new segment, where each has at least a whole stack's worth of room. Frames
+//! still end in order, and on the thread where they began.
+
+use std::cell::Cell;
+use std::ops::Range;
+
+/// The standard library's default, for a stack of unknown size.
+const DEFAULT_SIZE: usize = 2 << 20;
+
+/// The addresses at which a job may start.
+#[derive(Clone, Copy)]
+struct Window {
+    low: usize,
+    len: usize,
+}
+
+thread_local! {
+    static WINDOW: Cell<Window> = const { Cell::new(Window { low: 0, len: 0 }) };
+    /// The size of the thread's own stack, or zero until it has been measured.
+    static SIZE: Cell<usize> = const { Cell::new(0) };
+}
+
+/// Measures the calling thread's stack. `expected` serves where the platform does not tell.
+pub(crate) fn measure(expected: Option<usize>) {
+    let here = address();
+    let (top, size) = match os_bounds().filter(|bounds| bounds.contains(&here)) {
+        // A main thread's stack can be unlimited.
+        Some(bounds) => (bounds.end, bounds.len().min(1 << 30)),
+        None => (here, expected.unwrap_or(DEFAULT_SIZE)),
+    };
+    SIZE.set(size.max(1));
+    WINDOW.set(Window {
+        low: top.saturating_sub(size / 8),
+        len: size / 8,
+    });
+}
+
+/// Runs `body` here if the stack has room for a job, and else on a new segment.
+#[inline(always)]
+pub(crate) fn with_room(body: impl FnOnce()) {
+    if has_room() { body() } else { grow(body) }
+}
+
+#[inline(always)]
+fn has_room() -> bool {
+    let window = WINDOW.get();
+    address().wrapping_sub(window.low) < window.len
+}
+
+#[cold]
+#[inline(never)]
+fn grow(body: impl FnOnce()) {
+    if SIZE.get() == 0 {
+        measure(None);
+    }
+    if has_room() {
+        body();
+    } else {
+        let mut body = Some(body);
+        segment::run(&mut || body.take().expect("it is called once")());
+    }
+}
+
+#[inline(always)]
+fn address() -> usize {
+    let local = std::mem::MaybeUninit::<u8>::uninit();
+    local.as_ptr().addr()
+}
+
+#[cfg(target_os = "linux")]
+fn os_bounds() -> Option<Range<usize>> {
+    let mut attributes = std::mem::MaybeUninit::uninit();
+    let (mut low, mut size) = (std::ptr::null_mut(), 0);
+    // SAFETY: the attributes are read and destroyed only if the first call has initialised them.
+    unsafe {
+        if libc::pthread_getattr_np(libc::pthread_self(), attributes.as_mut_ptr()) != 0 {
+            return None;
+        }
+        let status = libc::pthread_attr_getstack(attributes.as_ptr(), &mut low, &mut size);
+        libc::pthread_attr_destroy(attributes.as_mut_ptr());
+        (status == 0).then(|| low.addr()..low.addr() + size)
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn os_bounds() -> Option<Range<usize>> {
+    None
+}
+
+pub(crate) use segment::free_spare;
+
+std::cfg_select! {
+    // The targets that corosensei supports, as in `Cargo.toml`.
+    any(
+        all(any(unix, windows), any(target_arch = "x86_64", target_arch = "x86")),
+        all(unix, any(target_arch = "aarch64", target_arch = "riscv64", target_arch = "loongarch64")),
+    ) => {
+        mod segment;
+    }
+    _ => {
+        /// Without segments, waits nest on the thread's own stack, as in rayon.
+        mod segment {
+            pub(super) fn run(body: &mut dyn FnMut()) {
+                body();
+            }
+
+            pub(crate) fn free_spare() {}
+        }
+    }
+}

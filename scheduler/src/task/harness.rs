@@ -1,0 +1,97 @@
+//! The wrapper that async-task polls in place of a user's future.
+//!
+//! async-task aborts the process if a future or its output panics when dropped. So it never gets to
+//! drop a live future: cancelling sets a flag and wakes the future, and the wrapper drops it.
+
+use super::handle::{JoinError, Outcome};
+use super::waker;
+use crate::registry::TaskHeader;
+use crate::sys::unwind;
+use std::pin::Pin;
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering::Relaxed;
+use std::task::{Context, Poll};
+
+/// `CANCEL_AT_SHUTDOWN` is false for a closure in the guise of a future, since the pool finishes those.
+pub(super) struct Harness<F, const CANCEL_AT_SHUTDOWN: bool> {
+    /// Pinned, and `None` once it has been dropped.
+    future: Option<F>,
+    header: NonNull<TaskHeader>,
+}
+
+// SAFETY: `header` is used as a shared reference, and `TaskHeader` is `Sync`.
+unsafe impl<F: Send, const CANCEL_AT_SHUTDOWN: bool> Send for Harness<F, CANCEL_AT_SHUTDOWN> {}
+
+impl<F, const CANCEL_AT_SHUTDOWN: bool> Harness<F, CANCEL_AT_SHUTDOWN> {
+    /// # Safety
+    ///
+    /// `header` stays in place for as long as the harness exists.
+    #[inline]
+    pub(super) unsafe fn new(future: F, header: &TaskHeader) -> Self {
+        Self {
+            future: Some(future),
+            header: NonNull::from(header),
+        }
+    }
+}
+
+impl<F: Future, const CANCEL_AT_SHUTDOWN: bool> Future for Harness<F, CANCEL_AT_SHUTDOWN> {
+    type Output = Outcome<F::Output>;
+
+    #[inline]
+    fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
+        // SAFETY: `new` was promised that the header is there.
+        let header = unsafe { self.header.as_ref() };
+        // SAFETY: the field is never moved, and only ever dropped in place.
+        let mut future = unsafe { self.map_unchecked_mut(|this| &mut this.future) };
+        let TaskHeader {
+            handle,
+            key,
+            aborted,
+        } = header;
+        let cancelled =
+            || aborted.load(Relaxed) || CANCEL_AT_SHUTDOWN && handle.registry.is_closing();
+
+        waker::trust(context.waker());
+        let polled = unwind::catch(|| {
+            if cancelled() {
+                return Poll::Ready(None);
+            }
+            let live = future
+                .as_mut()
+                .as_pin_mut()
+                .expect("async-task polls no finished future");
+            let polled = live.poll(context);
+            if polled.is_pending() && !key.is_inserted() {
+                handle.owned_tasks().insert(key, context.waker().clone());
+                // A canceller that came before the insertion found nobody to wake.
+                if cancelled() {
+                    return Poll::Ready(None);
+                }
+            }
+            polled.map(Some)
+        });
+        let mut result = match polled {
+            Ok(Poll::Pending) => return Poll::Pending,
+            Ok(Poll::Ready(output)) => output.ok_or(JoinError::CANCELLED),
+            Err(payload) => Err(JoinError::panicked(payload)),
+        };
+        // An assignment stores its new value even if dropping the old one panics.
+        match unwind::catch(|| future.set(None)) {
+            Ok(()) => {}
+            Err(payload) if result.as_ref().is_err_and(JoinError::is_panic) => {
+                unwind::discard(payload)
+            }
+            Err(payload) => {
+                unwind::discard(std::mem::replace(
+                    &mut result,
+                    Err(JoinError::panicked(payload)),
+                ));
+            }
+        }
+        if key.is_inserted() {
+            handle.owned_tasks().remove(key);
+        }
+        Poll::Ready(Outcome::new(result))
+    }
+}

@@ -1,0 +1,156 @@
+//! The join list over a real lane, with and without heavy fences. The gate opens at the first join.
+
+use super::{model, search};
+use crate::job::{Frame, JobCache, Latch, OnceLatch, Place, Runner, StackJob, block_until};
+use crate::registry::queue::{ListHead, RemoteQueues};
+use crate::registry::sleep::Sleep;
+use crate::registry::{Context, Fences, Filter, LocalQueues, Settings, Work};
+use crate::sys::time::Time;
+use loom::cell::UnsafeCell;
+use loom::thread;
+use std::sync::Arc;
+
+const BOTH: [Fences; 2] = [Fences::HeavyIfAvailable, Fences::Ordinary];
+
+struct Owner {
+    queues: LocalQueues,
+    settings: Settings,
+    shared: Arc<(RemoteQueues, Sleep)>,
+}
+
+/// Counts the runs of a second closure. Loom checks that a thief's run is ordered with the owner.
+#[derive(Default)]
+struct Runs(UnsafeCell<u32>);
+
+// SAFETY: loom fails the model at any access that is not ordered.
+unsafe impl Sync for Runs {}
+
+impl Owner {
+    fn new(fences: Fences) -> Self {
+        let settings = Settings {
+            fences,
+            time: Time::Stopped,
+            ..Settings::default()
+        };
+        let queues = LocalQueues::new(&settings);
+        let shared = Arc::new((RemoteQueues::new(&queues), Sleep::new(1)));
+        Self {
+            queues,
+            settings,
+            shared,
+        }
+    }
+
+    /// The steps of `fork::join` and `Worker::finish_join`.
+    fn join(&self, first: impl FnOnce(), second: impl FnOnce() + Send) {
+        let (lanes, runs) = (&self.queues.lanes, &Runs::default());
+        let notify = || self.shared.1.notify_closure(&Context::PLAIN);
+        let counted = move |_| {
+            // SAFETY: see `Runs`.
+            runs.0.with_mut(|runs| unsafe { *runs += 1 });
+            second();
+        };
+        let job = StackJob::new(counted, ListHead::top());
+        // SAFETY: as in `fork::join`. `drop` shuts the gate.
+        unsafe {
+            if !ListHead::link(job.frame()) {
+                lanes.publish_new_join(&self.settings);
+                notify();
+            }
+            first();
+            let from_lane = || {
+                if !ListHead::is_empty() {
+                    lanes.publish_joins();
+                    notify();
+                }
+                lanes
+                    .top()
+                    .forks
+                    .pop_exact(job.frame().as_ptr().cast())
+                    .is_some()
+            };
+            if ListHead::unlink(job.frame()) || ListHead::confirm_unlink(job.frame()) || from_lane()
+            {
+                job.take_body()(Place::SameThread);
+            } else {
+                block_until(Frame::latch(job.frame()));
+            }
+            assert_eq!(runs.0.with(|runs| *runs), 1);
+        }
+    }
+
+    fn start_thief(&self, tries: usize) -> thread::JoinHandle<()> {
+        let shared = Arc::clone(&self.shared);
+        thread::spawn(move || (0..tries).for_each(|_| _ = steal_and_run(&shared.0)))
+    }
+}
+
+impl Drop for Owner {
+    fn drop(&mut self) {
+        if !std::thread::panicking() {
+            self.queues.lanes.publish_joins();
+        }
+    }
+}
+
+fn steal_and_run(victim: &RemoteQueues) -> bool {
+    let source = victim.sources(&Filter::Closures).next();
+    let Some(Work::Closure(job, _)) = source.and_then(|s| s.take(&Filter::Closures)) else {
+        return false;
+    };
+    let (cache, place) = (&JobCache::default(), Place::OtherThread);
+    job.run(Runner { cache, place });
+    true
+}
+
+#[test]
+fn a_thief_races_nested_and_successive_joins() {
+    for fences in BOTH {
+        model(2, move || {
+            let owner = Owner::new(fences);
+            owner.join(|| (), || ());
+            let thief = owner.start_thief(2);
+            owner.join(|| owner.join(|| (), || ()), || ());
+            owner.join(|| (), || ());
+            thief.join().unwrap();
+        });
+    }
+}
+
+#[test]
+fn two_thieves_race_for_one_list() {
+    for fences in BOTH {
+        model(2, move || {
+            let owner = Owner::new(fences);
+            owner.join(|| (), || ());
+            let thieves = [owner.start_thief(1), owner.start_thief(1)];
+            owner.join(|| (), || ());
+            thieves.into_iter().for_each(|thief| thief.join().unwrap());
+        });
+    }
+}
+
+#[test]
+fn the_second_closure_is_stolen_while_the_first_blocks() {
+    for fences in BOTH {
+        model(3, move || {
+            let owner = Owner::new(fences);
+            owner.join(|| (), || ());
+            let shared = Arc::clone(&owner.shared);
+            let thief = thread::spawn(move || {
+                let ((victim, sleep), filter) = (&*shared, &Filter::Closures);
+                // Loom has no timeouts, so an unconfirmed list keeps the thief awake.
+                let stays_awake = || {
+                    victim.sources(filter).next().is_some()
+                        || !matches!(victim.look_again(filter), Ok(false))
+                };
+                search(sleep, (0, filter), stays_awake, || steal_and_run(victim));
+            });
+            let ran = OnceLatch::new();
+            // SAFETY: the latch outlives the join, and the closure runs once.
+            owner.join(|| block_until(&ran), || unsafe { OnceLatch::set(&ran) });
+            assert!(ran.is_set());
+            thief.join().unwrap();
+        });
+    }
+}

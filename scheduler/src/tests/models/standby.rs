@@ -1,0 +1,109 @@
+//! The standby protocol, with every worker in a closure. Loom has no timeouts, so no tick can make
+//! up for a lost call.
+
+use super::{Queue, model};
+use crate::job::{CountLatch, OnceLatch, block_until};
+use crate::registry::standby::roles::{Pool, Roles};
+use loom::sync::atomic::AtomicUsize;
+use loom::thread::{self, JoinHandle};
+use std::io;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, Weak};
+use std::time::Duration;
+
+struct Busy {
+    roles: Roles,
+    futures: Queue,
+    /// What the future with each number does.
+    poll: fn(&Busy, usize),
+    polls: AtomicUsize,
+    unfinished: CountLatch,
+    second_ran: OnceLatch,
+    threads: Mutex<Vec<JoinHandle<()>>>,
+    this: Weak<Self>,
+}
+
+impl Pool for Busy {
+    fn has_ready_futures(&self) -> bool {
+        self.futures.has_job()
+    }
+
+    fn all_workers_in_closures(&self) -> bool {
+        true
+    }
+
+    fn expects_worker(&self, _: Duration) -> bool {
+        false
+    }
+
+    fn progress(&self) -> u64 {
+        0
+    }
+
+    fn start_thread(&self) -> io::Result<()> {
+        let pool = self.this.upgrade().unwrap();
+        let thread = thread::spawn(move || pool.roles.run_thread(&*pool));
+        self.threads.lock().unwrap().push(thread);
+        Ok(())
+    }
+
+    fn wake_workers(&self) {}
+
+    fn poll_futures(&self) {
+        while self.futures.take() {
+            (self.poll)(self, self.polls.fetch_add(1, Relaxed));
+            // SAFETY: each future owns one of the count, and the `Arc` keeps the latch valid.
+            unsafe { CountLatch::decrement(&self.unfinished, 1) };
+        }
+    }
+}
+
+/// Returns how many threads it took.
+fn run_two_futures(limit: usize, poll: fn(&Busy, usize)) -> usize {
+    let pool = Arc::new_cyclic(|this| Busy {
+        roles: Roles::new(limit, 1),
+        futures: Queue::default(),
+        poll,
+        polls: AtomicUsize::new(0),
+        unfinished: CountLatch::new(2),
+        second_ran: OnceLatch::new(),
+        threads: Mutex::default(),
+        this: Weak::clone(this),
+    });
+    for _ in 0..2 {
+        pool.futures.push();
+        pool.roles.notify(&*pool);
+    }
+    block_until(&pool.unfinished);
+    pool.roles.dismiss();
+    let threads = std::mem::take(&mut *pool.threads.lock().unwrap());
+    let count = threads.into_iter().map(|t| t.join().unwrap()).count();
+    assert_eq!(pool.roles.threads(), 0);
+    count
+}
+
+#[test]
+fn a_future_is_not_lost_while_a_thread_changes_its_role() {
+    for limit in [1, 2] {
+        model(3, move || {
+            assert!(run_two_futures(limit, |_, _| ()) <= limit)
+        });
+    }
+}
+
+#[test]
+fn a_thread_that_blocks_is_replaced() {
+    fn first_waits_for_second(pool: &Busy, future: usize) {
+        if future == 0 {
+            pool.roles.block(pool);
+            block_until(&pool.second_ran);
+            pool.roles.unblock();
+        } else {
+            // SAFETY: only this future sets it, and the `Arc` keeps it valid.
+            unsafe { OnceLatch::set(&pool.second_ran) };
+        }
+    }
+    model(3, || {
+        assert_eq!(run_two_futures(1, first_waits_for_second), 2)
+    });
+}

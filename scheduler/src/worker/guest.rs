@@ -1,0 +1,121 @@
+//! Guests: an isolated call needs nobody else.
+//!
+//! The caller of `isolate` may hold a lock that every worker is blocked on. So if no worker takes a
+//! job of its region in time, it runs that job itself, as a *guest* of the pool. A guest has no index
+//! and no lane. What it forks goes to the pool's inbox, where a worker that comes free finds it.
+
+use super::{Worker, enter_pool, with_context};
+use crate::job::{Job, JobCache, Place, Runner};
+use crate::registry::{Context, Filter, Handle, Region, Registry, Remote};
+use crate::sys::stack;
+use crate::sys::unwind::abort_on_unwind;
+use std::cell::Cell;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+use std::{iter, ptr};
+use tscore::time::{MachineTime, TimeSource};
+
+/// How long a job waits for a worker. A pool that is merely busy answers within a millisecond of
+/// the end of any job.
+const GRACE: Duration = Duration::from_millis(100);
+/// After a pool has let the grace pass, the next calls wait only this long...
+const SHORT_GRACE: Duration = Duration::from_micros(200);
+/// ...for this much time, so that a loop of isolated calls spends little of it in graces.
+const UNRESPONSIVE_FOR: Duration = Duration::from_secs(1);
+/// The grace while a worker's thread may still be waiting for its first turn on a core.
+const STARTUP_GRACE: Duration = Duration::from_secs(2);
+
+/// The pools whose jobs a thread is running as a guest, innermost first.
+struct Hosts {
+    registry: *const Registry,
+    outer: *const Hosts,
+}
+
+thread_local! {
+    static HOSTS: Cell<*const Hosts> = const { Cell::new(ptr::null()) };
+}
+
+pub(super) enum Visit {
+    RanJob,
+    LookAgainIn(Duration),
+}
+
+/// Whether the thread is somewhere within a job of this pool that it runs as a guest.
+pub(crate) fn is_guest_in(registry: &Registry) -> bool {
+    // SAFETY: each link is set only while the frame of `run` that owns it is on this stack.
+    let follow = |link: *const Hosts| unsafe { link.as_ref() };
+    iter::successors(follow(HOSTS.get()), |hosts| follow(hosts.outer))
+        .any(|hosts| ptr::eq(hosts.registry, registry))
+}
+
+/// Whether the thread is a guest in this pool, and has not entered another since.
+pub(super) fn is_current_host(registry: &Registry) -> bool {
+    Handle::entered().is_some_and(|pool| ptr::eq(&*pool.registry, registry))
+        && is_guest_in(registry)
+}
+
+/// Runs a job of `region` that has waited too long in another pool's inbox, if there is one.
+pub(super) fn run_neglected_job(region: &Arc<Region>) -> Visit {
+    let (filter, mut soonest) = (&Filter::Region(Arc::clone(region)), GRACE);
+    for registry in &region.pools() {
+        if Worker::of_pool(registry).is_some() || registry.is_inherited() {
+            continue;
+        }
+        let left = grace_left(registry, filter);
+        // Active first, or the pool could finish between our taking the job and our running it.
+        let take_and_run = || {
+            let job = registry.queues.inbox.pop_newest(filter);
+            job.map(|(job, context)| run(registry, job, &context))
+        };
+        if left.is_zero() && registry.while_active(take_and_run).is_some() {
+            return Visit::RanJob;
+        }
+        soonest = soonest.min(left);
+    }
+    Visit::LookAgainIn(soonest)
+}
+
+fn grace_left(registry: &Registry, filter: &Filter) -> Duration {
+    let Some(waited) = registry.queues.inbox.longest_wait(filter) else {
+        return GRACE;
+    };
+    if is_guest_in(registry) {
+        return Duration::ZERO;
+    }
+    let now = MachineTime::new().now();
+    let is_unresponsive = now < registry.unresponsive_until.load(Relaxed);
+    let grace = match is_unresponsive {
+        true => SHORT_GRACE,
+        false if registry.remotes.iter().any(Remote::is_starting) => STARTUP_GRACE,
+        false => GRACE,
+    };
+    let left = grace.saturating_sub(Duration::from_nanos(waited));
+    if left.is_zero() && registry.sleep.has_free_worker() {
+        // It has been woken, and is only waiting for a core.
+        return GRACE;
+    }
+    if left.is_zero() && !is_unresponsive {
+        let until = now + UNRESPONSIVE_FOR.as_nanos() as u64;
+        registry.unresponsive_until.store(until, Relaxed);
+    }
+    left
+}
+
+fn run(registry: &Arc<Registry>, job: Job, context: &Context) {
+    let (pool, cache) = (Handle::for_outsiders(registry), &JobCache::default());
+    let place = Place::OtherThread;
+    let run = || stack::with_room(|| job.run(Runner { cache, place }));
+    let hosts = Hosts {
+        registry: Arc::as_ptr(registry),
+        outer: HOSTS.get(),
+    };
+    abort_on_unwind(|| {
+        HOSTS.set(&hosts);
+        with_context(context.activate(), || {
+            enter_pool(&pool, run);
+        });
+        HOSTS.set(hosts.outer);
+        cache.count.flush();
+    });
+}

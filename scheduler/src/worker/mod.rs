@@ -1,0 +1,96 @@
+//! What a thread does with a pool's queues: above all a [`Worker`], but also a thread that waits.
+//!
+//! | step | in |
+//! | --- | --- |
+//! | queueing a job | [`push`] |
+//! | picking one of its own | [`fairness`] |
+//! | picking another's | [`steal`] |
+//! | spinning and sleeping when there is none | [`search`] |
+//! | running it | [`run`] |
+//! | the loops around those: the main loop, waits and yields | [`wait`] |
+//! | calling into a pool from outside | [`install`], [`guest`] |
+//! | which worker and context the calling thread has | [`current`] |
+
+mod current;
+mod fairness;
+mod guest;
+mod install;
+mod push;
+mod run;
+mod search;
+mod steal;
+mod wait;
+
+pub(crate) use current::{current_context, enter_pool, forget_thread, with_context};
+pub(crate) use guest::is_guest_in;
+pub(crate) use install::{install, run_detached, spawn_in, wait_for, wait_with};
+pub(crate) use push::Readied;
+pub(crate) use wait::YieldTo;
+
+use crate::job::JobCache;
+use crate::registry::queue::Lane;
+use crate::registry::{Handle, LocalQueues, Policy, Registry, Remote};
+use std::cell::RefCell;
+use std::ptr::NonNull;
+use std::sync::Arc;
+
+/// The part of a worker that only its own thread touches. Others see its [`Remote`].
+pub(crate) struct Worker {
+    pub(crate) index: usize,
+    pub(crate) handle: Arc<Handle>,
+    pub(crate) cache: JobCache,
+    pub(crate) policy: Policy,
+    remote: NonNull<Remote>,
+    queues: LocalQueues,
+    turns: fairness::Turns,
+    idle: search::IdleState,
+    random: RefCell<fastrand::Rng>,
+}
+
+impl Worker {
+    pub(crate) fn new(registry: &Arc<Registry>, index: usize, queues: LocalQueues) -> Self {
+        registry.busy.insert(index);
+        Self {
+            index,
+            handle: Handle::for_worker(registry, index),
+            cache: JobCache {
+                worker: Some(index),
+                ..JobCache::default()
+            },
+            policy: registry.settings.policy,
+            remote: NonNull::from(&registry.remotes[index]),
+            queues,
+            turns: fairness::Turns::new(),
+            idle: search::IdleState::new(),
+            random: RefCell::new(fastrand::Rng::with_seed(index as u64)),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn registry(&self) -> &Arc<Registry> {
+        &self.handle.registry
+    }
+
+    #[inline]
+    fn remote(&self) -> &Remote {
+        // SAFETY: it is in the registry, which our handle keeps alive.
+        unsafe { self.remote.as_ref() }
+    }
+
+    /// The lane in use, whose context is that of the running code.
+    #[inline]
+    pub(crate) fn lane(&self) -> &Lane {
+        self.queues.lanes.top()
+    }
+
+    /// Whether this is the thread of `use_current_thread`, which runs no main loop.
+    #[inline]
+    pub(crate) fn is_adopted(&self) -> bool {
+        self.remote().is_absent()
+    }
+
+    #[inline]
+    fn random_below(&self, bound: usize) -> usize {
+        self.random.borrow_mut().usize(..bound)
+    }
+}

@@ -1,0 +1,123 @@
+//! How a worker queues a job. Each push is the first move of the sleep protocol.
+
+use super::Worker;
+use crate::job::Job;
+use crate::registry::queue::{ListHead, Order};
+use crate::registry::{Backlog, Context, Filter, LocalQueues, Policy, Task};
+use tsdeque::work::Pushed;
+
+/// How a future became ready.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Readied {
+    SpawnedOrWoken,
+    /// It woke itself, and goes behind the others.
+    Yielded,
+}
+
+impl Worker {
+    /// Queues the frame of a join that has met a shut gate.
+    #[inline]
+    pub(crate) fn publish_new_join(&self) {
+        // SAFETY: `occupy_thread` and `enter_pool` shut the gate when the thread stops acting as this
+        // worker. An adopted thread shuts it in `finish_join`, before this join returns.
+        unsafe { (self.queues.lanes).publish_new_join(&self.registry().settings) };
+        self.notify_closure();
+    }
+
+    /// Moves the join list into the lane. Everything that uses the lane does this first, so that the
+    /// list holds only the newest closures.
+    #[inline]
+    pub(super) fn publish_joins(&self) {
+        if !ListHead::is_empty() {
+            self.queues.lanes.publish_joins();
+            self.notify_closure();
+        }
+    }
+
+    /// The same, and makes the next join take its slow path even if the list was empty.
+    #[inline]
+    pub(super) fn shut_gate(&self) {
+        self.publish_joins();
+        if self.queues.lanes.is_gate_open() {
+            self.queues.lanes.publish_joins();
+        }
+    }
+
+    /// Queues a job of a scope.
+    #[inline]
+    pub(crate) fn push_fork(&self, job: Job) {
+        self.publish_joins();
+        if self.lane().forks.push(job) == Pushed::Fenced {
+            self.notify_closure();
+        }
+    }
+
+    /// Queues a closure that nobody waits for.
+    pub(crate) fn push_detached(&self, job: Job, order: Order) {
+        let (registry, lane) = (self.registry(), self.lane());
+        let mut job = lane.ticket_for(job, order, self.remote().counters.jobs());
+        // A thief would take the oldest, so only a job with none before it is handed over.
+        if !lane.has_detached() && lane.context().is_plain() {
+            let Err(unwanted) = registry.slot_of(self.index).give_closure(job) else {
+                return;
+            };
+            job = unwanted;
+        }
+        self.publish_joins();
+        lane.push_detached(job, &registry.settings.time);
+        self.notify_closure();
+    }
+
+    #[inline]
+    fn notify_closure(&self) {
+        let context: &Context = &self.lane().context();
+        self.registry().sleep.notify_closure(context);
+    }
+
+    #[inline]
+    pub(crate) fn push_future(&self, mut task: Task, readied: Readied) {
+        let registry = self.registry();
+        let LocalQueues {
+            futures, deferred, ..
+        } = &self.queues;
+        // We will be back for a lone future in a moment, with its data still in our cache.
+        let is_lone = || {
+            self.policy == Policy::Timestamp
+                && !self.remote().is_in_closure()
+                && futures.is_empty()
+                && deferred.is_empty()
+        };
+        if readied == Readied::Yielded && registry.queues.has_futures() {
+            self.defer_outside_futures();
+        }
+        let backlog = if is_lone() {
+            Backlog::Lone
+        } else {
+            Backlog::More
+        };
+        if readied == Readied::Yielded {
+            deferred.push(task);
+        } else {
+            if backlog == Backlog::More {
+                let Err(unwanted) = registry.slot_of(self.index).give_future(task) else {
+                    return;
+                };
+                task = unwanted;
+            }
+            // A biased push has no fence, so we may miss a sleeper below. But a bias counts as a
+            // lone future, so some worker's sleep is timed, and that one finds this future.
+            futures.push(task);
+        }
+        registry.notify_futures(backlog);
+    }
+
+    pub(crate) fn has_queued_closures(&self) -> bool {
+        // Only that tells whether the join list has been robbed.
+        if !ListHead::is_empty() && !ListHead::is_gate_open() {
+            self.publish_joins();
+        }
+        !ListHead::is_empty()
+            || !self.lane().is_empty()
+            || (self.queues.lanes.covered_source(&Filter::Closures)).is_some()
+    }
+}

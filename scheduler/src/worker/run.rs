@@ -1,0 +1,145 @@
+//! How a worker runs a job, in that job's context.
+
+use super::Worker;
+use crate::job::{Job, Latch, Place, Runner};
+use crate::registry::queue::{ClosureKind, Entered, Order};
+use crate::registry::{ActiveContext, Backlog, Context, Task, Work};
+use crate::sys::trace::Event;
+use crate::sys::unwind::Defer;
+use std::sync::atomic::Ordering::Relaxed;
+
+/// A job that a worker is about to run.
+pub(super) enum Found {
+    /// From the lane in use, and so of the current context.
+    InLane(Job),
+    Elsewhere(Work, Place),
+}
+
+impl Worker {
+    /// Runs a job, and then the scope jobs that it left in the lane, until `latch` is set.
+    #[inline]
+    pub(super) fn run(&self, found: Found, latch: &dyn Latch) {
+        let run_closure = |job, place| {
+            self.set_in_closure();
+            self.run_job(job, place);
+            self.run_forks(latch);
+        };
+        match found {
+            Found::InLane(job) => run_closure(job, Place::SameThread),
+            Found::Elsewhere(Work::Closure(job, context), place) => {
+                self.in_context_of(&context, || run_closure(job, place));
+            }
+            Found::Elsewhere(Work::Future(task), _) => self.poll(task),
+        }
+    }
+
+    #[inline]
+    pub(super) fn poll(&self, task: Task) {
+        self.set_polling();
+        self.remote().counters.polls.add(1);
+        let trace = &self.registry().trace;
+        self.in_context_of(&Context::PLAIN, || {
+            trace.span(self.index, Event::Poll, || _ = task.0.run());
+        });
+    }
+
+    /// Runs the lane's newest jobs for as long as they belong to joins and scopes, and `latch` is not
+    /// set. The join list must be empty.
+    #[inline]
+    pub(super) fn run_forks(&self, latch: &(impl Latch + ?Sized)) {
+        let lane = self.lane();
+        while !latch.is_set()
+            && let Some(job) = lane.pop_if_fork()
+        {
+            self.run_job(job, Place::SameThread);
+        }
+        self.cache.count.flush();
+    }
+
+    /// The caller flushes the cached count afterwards.
+    #[inline]
+    pub(super) fn run_job(&self, job: Job, place: Place) {
+        self.remote().counters.closures.add(1);
+        let cache = &self.cache;
+        let run = || job.run(Runner { cache, place });
+        self.registry().trace.span(self.index, Event::Closure, run);
+    }
+
+    /// Tells others that we will poll nothing for now, and finds someone else for our futures.
+    #[inline]
+    pub(super) fn set_in_closure(&self) {
+        let (remote, registry) = (self.remote(), self.registry());
+        if !remote.is_in_closure() {
+            remote.in_closure.store(true, Relaxed);
+            self.queues.futures.drop_bias();
+            if remote.queues.ready_futures() > 0 || registry.queues.has_futures() {
+                registry.notify_futures(Backlog::More);
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn set_polling(&self) {
+        // Others read this line, so it is written only when it changes.
+        if self.remote().is_in_closure() {
+            self.remote().in_closure.store(false, Relaxed);
+        }
+    }
+
+    #[inline]
+    fn in_context_of(&self, context: &Context, body: impl FnOnce()) {
+        let is_current = **self.lane().context() == *context;
+        if is_current {
+            body();
+        } else {
+            self.in_context(context.activate(), body);
+        }
+    }
+
+    /// Runs `body` on an empty lane with this context.
+    #[inline(never)]
+    pub(super) fn in_context<R>(&self, context: ActiveContext, body: impl FnOnce() -> R) -> R {
+        self.shut_gate();
+        let mut entered = Some(self.queues.lanes.enter(context, &self.registry().settings));
+        self.queues.refresh_to(self.turns.now());
+        let _leave = Defer(|| {
+            entered
+                .take()
+                .into_iter()
+                .for_each(|e| self.leave_context(e))
+        });
+        body()
+    }
+
+    /// Queues the closures that are left in the lane again, where they keep their context.
+    pub(super) fn leave_context(&self, entered: Entered<'_>) {
+        self.shut_gate();
+        let (leftovers, active) = self.queues.lanes.leave(entered);
+        if leftovers.is_empty() {
+            return;
+        }
+        // Mostly we are the last in the region, which then closes, and its jobs can stay with us.
+        let context = active.clone();
+        drop(active);
+        let context = context.updated();
+        let is_current = **self.lane().context() == context;
+        for (kind, job) in leftovers {
+            match kind {
+                ClosureKind::Fork if is_current => self.push_fork(job),
+                ClosureKind::Detached if is_current => self.push_detached(job, Order::Lifo),
+                _ => self.registry().submit(job, &context),
+            }
+        }
+    }
+
+    /// For the main loop, which has no context of its own to come back to: gives an empty lane the
+    /// context of the next job, so that what the job spawns can stay there.
+    #[inline]
+    pub(super) fn reuse_lane_for(&self, context: &Context) {
+        let is_current = **self.lane().context() == *context;
+        if !is_current && self.lane().is_empty() {
+            self.shut_gate();
+            self.queues.lanes.relabel(context.activate());
+        }
+    }
+}

@@ -1,0 +1,250 @@
+//! Where a steal is decided: one scan of the pool's queues, the choice among what it saw, and taking
+//! that job.
+
+use super::Worker;
+use super::run::Found;
+use crate::job::Place;
+use crate::registry::{Backlog, Filter, Policy, Remote, Source};
+use crate::sys::time::age;
+use crate::sys::trace::Event;
+use tscore::Interval;
+use tsdeque::work::oldest;
+
+/// Victims in one ordinary scan. Only the scan before sleeping must see them all.
+const SAMPLE: usize = 8;
+
+/// Nanoseconds for which a lone future is *young*, and left to its owner. Passing a message takes
+/// about a hundredth of this, and waking another worker for it would take longer.
+pub(super) const YOUNG: u64 = 10_000;
+
+/// An interval stays open while its owner is in a long job, and an open interval precedes no other.
+/// To still prefer such jobs, a thief takes no interval to be longer than this many nanoseconds.
+const WIDEST_TIE: u64 = 50_000;
+
+/// The most futures that one steal moves. They are small, so one at a time would keep the thief on
+/// the victim's cache lines.
+const BATCH: usize = 64;
+
+/// How far a scan goes.
+#[derive(Clone, Copy)]
+pub(super) struct Scan {
+    pub(super) victims: usize,
+    pub(super) young_futures: YoungFutures,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum YoungFutures {
+    Skip,
+    /// For when the clock stands still, by which no future would ever be old.
+    Take,
+}
+
+impl Scan {
+    pub(super) const SAMPLE: Self = Self {
+        victims: SAMPLE,
+        young_futures: YoungFutures::Skip,
+    };
+    pub(super) const ALL: Self = Self {
+        victims: usize::MAX,
+        ..Self::SAMPLE
+    };
+}
+
+/// A queue that may be worth taking from.
+#[derive(Clone, Copy)]
+pub(super) struct Candidate<'a> {
+    pub(super) source: Source<'a>,
+    pub(super) owner: QueueOwner,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum QueueOwner {
+    ThisWorker,
+    Victim,
+    Pool,
+}
+
+pub(super) struct ScanResult<'a> {
+    pub(super) best: Option<Candidate<'a>>,
+    pub(super) skipped_young_future: bool,
+}
+
+impl Worker {
+    /// Looks for a job everywhere but in the lane in use and our deques of futures.
+    pub(super) fn scan(&self, filter: &Filter, scan: Scan) -> ScanResult<'_> {
+        let mut skipped_young_future = false;
+        let best = self.own_candidate(filter).or_else(|| {
+            let best_of = |victim| {
+                let candidates = self.candidates_at(victim, filter).filter(|candidate| {
+                    let skip = scan.young_futures == YoungFutures::Skip
+                        && self.is_lone_and_young(victim, candidate.source);
+                    skipped_young_future |= skip;
+                    !skip
+                });
+                self.choose(candidates, filter)
+            };
+            let victims = self.victims().take(scan.victims);
+            let stealable = victims.filter_map(best_of).take(SAMPLE);
+            let shared = self.shared_candidates(filter);
+            if filter.admits_futures() {
+                self.choose(stealable.chain(shared), filter)
+            } else {
+                // A waiter helps with what is under way before it starts something new.
+                (self.choose(stealable, filter)).or_else(|| self.choose(shared, filter))
+            }
+        });
+        ScanResult {
+            best,
+            skipped_young_future,
+        }
+    }
+
+    /// A lane that we have covered, or else our broadcasts.
+    #[inline]
+    pub(super) fn own_candidate(&self, filter: &Filter) -> Option<Candidate<'_>> {
+        let source = (self.queues.lanes.covered_source(filter))
+            .or_else(|| self.remote().queues.broadcast_source(filter))?;
+        let owner = QueueOwner::ThisWorker;
+        Some(Candidate { source, owner })
+    }
+
+    #[inline]
+    pub(super) fn shared_candidates(&self, filter: &Filter) -> impl Iterator<Item = Candidate<'_>> {
+        let owner = QueueOwner::Pool;
+        (self.registry().queues.sources(filter)).map(move |source| Candidate { source, owner })
+    }
+
+    /// The other workers that may have a job, from a random start.
+    #[inline]
+    pub(super) fn victims(&self) -> impl Iterator<Item = &Remote> {
+        let registry = self.registry();
+        let busy = (registry.busy).starting_at(self.random_below(registry.remotes.len()));
+        (busy.filter(|&index| index != self.index)).map(|index| &registry.remotes[index])
+    }
+
+    #[inline]
+    pub(super) fn candidates_at<'a>(
+        &self,
+        victim: &'a Remote,
+        filter: &Filter,
+    ) -> impl Iterator<Item = Candidate<'a>> {
+        self.remote().counters.victims_scanned.add(1);
+        let owner = QueueOwner::Victim;
+        (victim.queues.sources(filter)).map(move |source| Candidate { source, owner })
+    }
+
+    fn is_lone_and_young(&self, victim: &Remote, source: Source<'_>) -> bool {
+        let is_young = |stamp: Interval| {
+            // A biased deque that looks empty has the youngest of stamps.
+            stamp.start() == u64::MAX || age(stamp.start(), self.registry().now()) < YOUNG
+        };
+        source.holds_futures()
+            && self.policy == Policy::Timestamp
+            && !victim.is_in_closure()
+            && victim.queues.ready_futures() <= 1
+            && source.stamp(&Filter::Futures).is_none_or(is_young)
+    }
+
+    /// The candidate with the oldest job, or the first under a policy without stamps.
+    #[inline]
+    fn choose<'a>(
+        &self,
+        mut candidates: impl Iterator<Item = Candidate<'a>>,
+        filter: &Filter,
+    ) -> Option<Candidate<'a>> {
+        let first = candidates.next()?;
+        if self.policy != Policy::Timestamp {
+            return Some(first);
+        }
+        // A stamp is on a line that its owner writes, so it is read only if there is a choice.
+        let Some(second) = candidates.next() else {
+            return Some(first);
+        };
+        let stamped = [first, second]
+            .into_iter()
+            .chain(candidates)
+            .map(|candidate| {
+                let stamp = (candidate.source.stamp(filter)).unwrap_or(Interval::open(u64::MAX));
+                let end = stamp.end().min(stamp.start().saturating_add(WIDEST_TIE));
+                (candidate, Interval::new(stamp.start(), end))
+            });
+        oldest(stamped).map(|(candidate, _)| candidate)
+    }
+
+    /// Tries once to take the candidate's oldest job.
+    pub(super) fn take(&self, candidate: Candidate<'_>, filter: &Filter) -> Option<Found> {
+        let (counters, work) = (&self.remote().counters, candidate.source.take(filter));
+        match (candidate.owner, &work) {
+            (QueueOwner::ThisWorker, _) => return Some(Found::Elsewhere(work?, Place::SameThread)),
+            (QueueOwner::Victim, None) => counters.failed_steals.add(1),
+            (QueueOwner::Victim, Some(_)) => {
+                counters.steals.add(1);
+                self.registry().trace.mark(self.index, Event::Steal);
+            }
+            (QueueOwner::Pool, _) => {}
+        }
+        Some(Found::Elsewhere(work?, Place::OtherThread))
+    }
+
+    /// Like [`take`](Self::take), for a worker that has run out of jobs. It also moves its share of
+    /// the source's futures into its own deque.
+    pub(super) fn take_batch(&self, candidate: Candidate<'_>, filter: &Filter) -> Option<Found> {
+        let found = self.take(candidate, filter)?;
+        self.join_busy_set();
+        self.read_clock();
+        let deferred = &self.queues.deferred;
+        match candidate.source {
+            Source::Futures(victim) => {
+                // Steal first and push afterwards, to be quickly off the victim's lines.
+                let mut batch = [const { None }; BATCH];
+                let share = &mut batch[..BATCH.min(victim.len() / 2)];
+                let stolen = share
+                    .iter_mut()
+                    .map_while(|slot| Some(slot.insert(victim.steal().taken()?)));
+                self.remote().counters.steals.add(stolen.count() as u64);
+                for task in share.iter_mut().map_while(Option::take) {
+                    deferred.push(task);
+                }
+            }
+            Source::OutsideFutures(_) => {
+                self.defer_outside_futures();
+                (self.idle.expects_more).set((1..BATCH / 2).contains(&deferred.len()));
+            }
+            _ => return Some(found),
+        }
+        if !deferred.is_empty() {
+            self.registry().notify_futures(Backlog::More);
+        }
+        Some(found)
+    }
+
+    /// Moves our share of the futures from outside to the back of our own.
+    pub(super) fn defer_outside_futures(&self) {
+        let queue = &self.registry().queues.futures;
+        // Half, however many workers there are: those that are awake can steal from our share.
+        let share = queue.len().div_ceil(self.registry().remotes.len().min(2));
+        queue.pop_many(BATCH.min(share), |task| _ = self.queues.deferred.push(task));
+    }
+
+    /// Scans once, and takes what it sees.
+    pub(super) fn find(&self, filter: &Filter, scan: Scan) -> Option<Found> {
+        self.take_batch(self.scan(filter, scan).best?, filter)
+    }
+
+    /// Gives up only when it sees no job, not when it loses a race for one.
+    pub(super) fn find_any(&self, filter: &Filter) -> Option<Found> {
+        std::iter::from_fn(|| self.scan(filter, Scan::ALL).best)
+            .find_map(|candidate| self.take(candidate, filter))
+    }
+
+    /// Takes a closure from the worker that stole ours. It probably descends from that one, so running
+    /// it brings our wait nearer to its end.
+    pub(super) fn steal_from(&self, thief: usize, filter: &Filter) -> Option<Found> {
+        let thief = self
+            .registry()
+            .remotes
+            .get(thief)
+            .filter(|_| thief != self.index)?;
+        self.take_batch(self.candidates_at(thief, filter).next()?, filter)
+    }
+}

@@ -1,0 +1,132 @@
+//! Heavy fences by `membarrier`, at a bounded rate for the whole process.
+//!
+//! There is no lock here, since a forked child could inherit it held.
+
+use super::HEAVY_FENCES;
+use rustix::thread::{CpuSet, MembarrierCommand, membarrier, sched_getaffinity, sched_setaffinity};
+use std::sync::LazyLock;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64, compiler_fence, fence};
+use std::thread;
+use std::time::{Duration, Instant};
+
+/// The first use registers the process. A sandbox may still forbid the call later.
+static AVAILABLE: LazyLock<AtomicBool> = LazyLock::new(|| {
+    AtomicBool::new(membarrier(MembarrierCommand::RegisterPrivateExpedited).is_ok())
+});
+
+static ORIGIN: LazyLock<Instant> = LazyLock::new(Instant::now);
+static LIMIT: RateLimit = RateLimit(AtomicU64::new(0));
+
+/// The numbers of the latest fence that has started, and of the latest that has finished.
+static STARTED: AtomicU64 = AtomicU64::new(0);
+static FINISHED: AtomicU64 = AtomicU64::new(0);
+
+/// Whether this process has heavy fences.
+pub fn is_available() -> bool {
+    AVAILABLE.load(Relaxed)
+}
+
+/// The cheap side of the pair.
+#[inline(always)]
+pub fn light() {
+    compiler_fence(SeqCst);
+}
+
+/// Any fence that starts after the caller's request serves it, so thieves that are held back by the
+/// limit all share the next one.
+pub(super) fn heavy_unless(answered: impl Fn() -> bool) -> bool {
+    // Pairs with the increment below: a fence with a higher number starts after our request.
+    fence(SeqCst);
+    let earlier = STARTED.load(SeqCst);
+    // Pairs with the update of `FINISHED` below, and acquires what that fence made visible.
+    while FINISHED.load(Acquire) <= earlier {
+        if answered() {
+            return false;
+        }
+        if LIMIT.admits(ORIGIN.elapsed()) {
+            let number = STARTED.fetch_add(1, SeqCst) + 1;
+            heavy();
+            FINISHED.fetch_max(number, Release);
+        } else {
+            thread::yield_now();
+        }
+    }
+    true
+}
+
+fn heavy() {
+    HEAVY_FENCES.set(HEAVY_FENCES.get() + 1);
+    if is_available() && membarrier(MembarrierCommand::PrivateExpedited).is_ok() {
+        return;
+    }
+    // No bias is taken from now on, so the slow ways are needed only for those that stand.
+    AVAILABLE.store(false, Relaxed);
+    fence(SeqCst);
+    if !run_on_every_cpu() {
+        // With no help from the kernel, we rely on time: a store reaches other cores in microseconds.
+        let began = Instant::now();
+        while began.elapsed() < Duration::from_millis(100) {
+            thread::yield_now();
+        }
+    }
+    fence(SeqCst);
+}
+
+/// Displaces every running thread once, and a context switch is a full barrier. Returns whether the
+/// kernel allowed it.
+fn run_on_every_cpu() -> bool {
+    let Ok(original) = sched_getaffinity(None) else {
+        return false;
+    };
+    let run_on = |&cpu: &usize| {
+        let mut only = CpuSet::new();
+        only.set(cpu);
+        sched_setaffinity(None, &only).is_ok()
+    };
+    let visited = (0..CpuSet::MAX_CPU).filter(run_on).count();
+    sched_setaffinity(None, &original).is_ok() && visited > 0
+}
+
+/// A token bucket, kept as the microsecond at which it will be full again.
+struct RateLimit(AtomicU64);
+
+impl RateLimit {
+    /// Microseconds for each fence. One costs each running core up to 4 µs in a virtual machine,
+    /// so they take under 1% of every core's time, however many there are.
+    const PERIOD: u64 = 500;
+    /// Fences that may follow each other at once after a pause.
+    const BURST: u64 = 8;
+
+    fn admits(&self, now: Duration) -> bool {
+        let now = now.as_micros() as u64;
+        let take_token = |full_at: u64| {
+            let later = full_at.max(now) + Self::PERIOD;
+            (later - now <= Self::BURST * Self::PERIOD).then_some(later)
+        };
+        self.0.fetch_update(Relaxed, Relaxed, take_token).is_ok()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_second_admits_two_thousand_fences_and_one_burst() {
+        let limit = RateLimit(AtomicU64::new(0));
+        let admitted = |micros: std::ops::Range<u64>| {
+            (micros.filter(|&now| limit.admits(Duration::from_micros(now)))).count()
+        };
+        assert_eq!(admitted(0..1_000_000), 2000 + 7);
+        // A pause saves up no more than the burst.
+        assert_eq!(admitted(9_000_000..9_000_400), 8);
+    }
+
+    #[test]
+    fn running_on_every_cpu_restores_the_mask() {
+        let before = sched_getaffinity(None).unwrap();
+        assert!(run_on_every_cpu());
+        assert_eq!(sched_getaffinity(None).unwrap(), before);
+    }
+}
