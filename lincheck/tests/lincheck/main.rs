@@ -1,4 +1,5 @@
-//! The checkers against brute force and against each other, the recorder, and the command.
+//! The checkers against brute force and against each other, long runs of the real collections, the
+//! recorder, and the command.
 
 mod checkers;
 #[cfg(feature = "command")]
