@@ -11,7 +11,7 @@ use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 use std::sync::{Arc, Mutex, OnceLock};
-use std::{fmt, iter, panic};
+use std::{fmt, iter, mem, panic};
 
 const UNPOISONED: &str = "nothing panics while it holds the lock";
 
@@ -52,16 +52,29 @@ impl<'scope> ScopeBase<'scope> {
     /// Calls `body` with a new scope on this thread, and waits for all its jobs.
     #[inline]
     pub(super) fn run<S: Wrapper<'scope>, R>(registry: &Registry, body: impl FnOnce(&S) -> R) -> R {
+        let worker = Worker::of_pool(registry);
         let base = Self {
             registry: NonNull::from(registry),
-            pending: CountLatch::new(1),
+            pending: CountLatch::new(1 + worker.map_or(0, |_| CachedCount::ADVANCE)),
             first_panic: Mutex::default(),
             context: current_context(),
             fifos: OnceLock::new(),
             jobs: PhantomData,
         };
+        // SAFETY: the count includes the advance, and we wait for the latch before we return.
+        let waiter = worker.map(|w| (w, unsafe { w.cache.count.begin_scope(&base.pending) }));
         let result = unwind::catch(|| body(base.wrapped())).map_err(|p| base.keep_panic(p));
-        abort_on_unwind(|| base.wait());
+        abort_on_unwind(|| match waiter {
+            Some((worker, outer_count)) => {
+                base.wait_on(worker);
+                worker.cache.count.end_scope(outer_count);
+            }
+            None => base.wait_outside(),
+        });
+        // Looking first is cheaper than the call that drops it.
+        if base.fifos.get().is_none() {
+            mem::forget(base.fifos);
+        }
         let first_panic = base.first_panic.into_inner().expect(UNPOISONED);
         if let Some(payload) = first_panic {
             unwind::discard(result);
@@ -77,12 +90,12 @@ impl<'scope> ScopeBase<'scope> {
         body: impl FnOnce(&S) + Send + 'scope,
     ) {
         let registry = self.registry();
-        let may_use_lane = |worker: &&Worker| self.context.encloses(&worker.lane().context());
+        let may_use_lane = |worker: &&Worker| {
+            (self.context.region()).is_none_or(|region| worker.lane().context().is_inside(region))
+        };
         let worker = Worker::of_pool(registry).filter(may_use_lane);
         let Some(worker) = worker else {
-            registry.assert_not_inherited();
-            self.pending.increment();
-            return registry.submit(self.job(None, body), &self.context);
+            return self.submit(self.job(None, body));
         };
         let mut job = self.job(Some(&worker.cache.free_list), body);
         worker.cache.count.increment(&self.pending);
@@ -92,9 +105,16 @@ impl<'scope> ScopeBase<'scope> {
         worker.push_fork(job);
     }
 
+    #[cold]
+    fn submit(&self, job: Job) {
+        self.registry().assert_not_inherited();
+        self.pending.increment();
+        self.registry().submit(job, &self.context);
+    }
+
     fn ticket_for(&self, job: Job, worker: &Worker) -> Job {
         // A ticket runs any job of its queue, so all must have the same context.
-        if **worker.lane().context() != self.context {
+        if !worker.lane().has_context(&self.context) {
             return job;
         }
         let new_fifos = || {
@@ -109,18 +129,10 @@ impl<'scope> ScopeBase<'scope> {
 
     /// Gives up the body's part of the count, and waits for the rest.
     #[inline]
-    fn wait(&self) {
-        let pending = &self.pending;
-        let Some(worker) = Worker::of_pool(self.registry()) else {
-            self.registry().assert_not_inherited();
-            // SAFETY: the body has ended, and we wait for the latch before we return.
-            unsafe { CountLatch::decrement(pending, 1) };
-            return wait_for(pending);
-        };
-        let cached = &worker.cache.count;
-        // SAFETY: as above.
+    fn wait_on(&self, worker: &Worker) {
+        let (pending, cached, taken) = (&self.pending, &worker.cache.count, Cell::new(false));
+        // SAFETY: the body has ended, and we wait for the latch before we return.
         unsafe { cached.decrement(pending) };
-        let taken = Cell::new(false);
         worker.in_own_pool(|| {
             worker.wait_for_scope(&AllDone {
                 pending,
@@ -128,6 +140,13 @@ impl<'scope> ScopeBase<'scope> {
                 taken,
             })
         });
+    }
+
+    fn wait_outside(&self) {
+        self.registry().assert_not_inherited();
+        // SAFETY: as above.
+        unsafe { CountLatch::decrement(&self.pending, 1) };
+        wait_for(&self.pending);
     }
 
     pub(super) fn spawn_broadcast<S: Wrapper<'scope>>(

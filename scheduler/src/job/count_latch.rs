@@ -67,7 +67,35 @@ pub(crate) struct CachedCount {
     decrements: Cell<usize>,
 }
 
+/// What a [`CachedCount`] held when a nested scope began.
+pub(crate) struct SetAside(*const CountLatch, usize);
+
 impl CachedCount {
+    /// What the latch of a new scope counts beyond its body. These start out as cached decrements, so
+    /// the body's spawns need no atomic update.
+    pub(crate) const ADVANCE: usize = 1 << 16;
+
+    /// Switches to the latch of a new scope. What was cached belongs to a job or body that encloses
+    /// the scope, so that latch cannot be waiting for it.
+    ///
+    /// # Safety
+    ///
+    /// As for [`CountLatch::decrement`] by [`ADVANCE`](Self::ADVANCE).
+    #[inline]
+    pub(crate) unsafe fn begin_scope(&self, latch: &CountLatch) -> SetAside {
+        SetAside(
+            self.latch.replace(latch),
+            self.decrements.replace(Self::ADVANCE),
+        )
+    }
+
+    #[inline]
+    pub(crate) fn end_scope(&self, outer: SetAside) {
+        self.flush();
+        self.latch.set(outer.0);
+        self.decrements.set(outer.1);
+    }
+
     #[inline]
     pub(crate) fn increment(&self, latch: &CountLatch) {
         match self.decrements_of(latch) {

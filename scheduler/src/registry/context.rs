@@ -35,12 +35,6 @@ impl Context {
         self.region.as_ref()
     }
 
-    /// Whether a thread that waits in this context may run jobs of `other`.
-    #[inline]
-    pub(crate) fn encloses(&self, other: &Self) -> bool {
-        self.region().is_none_or(|ours| other.is_inside(ours))
-    }
-
     pub(crate) fn is_inside(&self, region: &Arc<Region>) -> bool {
         self.region().is_some_and(|ours| region.contains(ours))
     }

@@ -17,7 +17,11 @@ thread_local! {
 /// The context of what this thread forks.
 #[inline]
 pub(crate) fn current_context() -> Context {
-    Worker::of_thread().map_or_else(Context::of_outsider, |w| w.lane().context().clone())
+    match Worker::of_thread().map(Worker::lane) {
+        Some(lane) if lane.is_plain() => Context::PLAIN,
+        Some(lane) => lane.context().clone(),
+        None => Context::of_outsider(),
+    }
 }
 
 /// Runs `body` in `context`, on any thread.
@@ -75,7 +79,7 @@ impl Worker {
     /// The thread's worker, if it belongs to this pool.
     #[inline]
     pub(crate) fn of_pool<'frame>(registry: &Registry) -> Option<&'frame Self> {
-        Self::of_thread().filter(|worker| ptr::eq(&**worker.registry(), registry))
+        Self::of_thread().filter(|worker| ptr::eq(worker.registry(), registry))
     }
 
     /// Makes this the thread's worker while `body` runs.

@@ -40,7 +40,8 @@ pub(crate) struct Worker {
     pub(crate) handle: Arc<Handle>,
     pub(crate) cache: JobCache,
     pub(crate) policy: Policy,
-    remote: NonNull<Remote>,
+    /// Shortcuts into what `handle` keeps alive.
+    shared: (NonNull<Registry>, NonNull<Remote>),
     queues: LocalQueues,
     turns: fairness::Turns,
     idle: search::IdleState,
@@ -58,7 +59,10 @@ impl Worker {
                 ..JobCache::default()
             },
             policy: registry.settings.policy,
-            remote: NonNull::from(&registry.remotes[index]),
+            shared: (
+                NonNull::from(&**registry),
+                NonNull::from(&registry.remotes[index]),
+            ),
             queues,
             turns: fairness::Turns::new(),
             idle: search::IdleState::new(),
@@ -67,14 +71,15 @@ impl Worker {
     }
 
     #[inline]
-    pub(crate) fn registry(&self) -> &Arc<Registry> {
-        &self.handle.registry
+    pub(crate) fn registry(&self) -> &Registry {
+        // SAFETY: our handle keeps it alive.
+        unsafe { self.shared.0.as_ref() }
     }
 
     #[inline]
     fn remote(&self) -> &Remote {
         // SAFETY: it is in the registry, which our handle keeps alive.
-        unsafe { self.remote.as_ref() }
+        unsafe { self.shared.1.as_ref() }
     }
 
     /// The lane in use, whose context is that of the running code.

@@ -3,7 +3,7 @@
 use super::Worker;
 use crate::job::Job;
 use crate::registry::queue::{ListHead, Order};
-use crate::registry::{Backlog, Context, Filter, LocalQueues, Policy, Task};
+use crate::registry::{Backlog, Filter, LocalQueues, Policy, Task};
 use tsdeque::work::Pushed;
 
 /// How a future became ready.
@@ -44,7 +44,7 @@ impl Worker {
     }
 
     /// Queues a job of a scope.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push_fork(&self, job: Job) {
         self.publish_joins();
         if self.lane().forks.push(job) == Pushed::Fenced {
@@ -57,7 +57,7 @@ impl Worker {
         let (registry, lane) = (self.registry(), self.lane());
         let mut job = lane.ticket_for(job, order, self.remote().counters.jobs());
         // A thief would take the oldest, so only a job with none before it is handed over.
-        if !lane.has_detached() && lane.context().is_plain() {
+        if !lane.has_detached() && lane.is_plain() {
             let Err(unwanted) = registry.slot_of(self.index).give_closure(job) else {
                 return;
             };
@@ -68,10 +68,8 @@ impl Worker {
         self.notify_closure();
     }
 
-    #[inline]
     fn notify_closure(&self) {
-        let context: &Context = &self.lane().context();
-        self.registry().sleep.notify_closure(context);
+        self.registry().sleep.notify_closure(&self.lane().context());
     }
 
     #[inline]

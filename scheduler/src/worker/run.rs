@@ -88,8 +88,7 @@ impl Worker {
 
     #[inline]
     fn in_context_of(&self, context: &Context, body: impl FnOnce()) {
-        let is_current = **self.lane().context() == *context;
-        if is_current {
+        if self.lane().has_context(context) {
             body();
         } else {
             self.in_context(context.activate(), body);
@@ -122,7 +121,7 @@ impl Worker {
         let context = active.clone();
         drop(active);
         let context = context.updated();
-        let is_current = **self.lane().context() == context;
+        let is_current = self.lane().has_context(&context);
         for (kind, job) in leftovers {
             match kind {
                 ClosureKind::Fork if is_current => self.push_fork(job),
@@ -136,8 +135,7 @@ impl Worker {
     /// context of the next job, so that what the job spawns can stay there.
     #[inline]
     pub(super) fn reuse_lane_for(&self, context: &Context) {
-        let is_current = **self.lane().context() == *context;
-        if !is_current && self.lane().is_empty() {
+        if !self.lane().has_context(context) && self.lane().is_empty() {
             self.shut_gate();
             self.queues.lanes.relabel(context.activate());
         }

@@ -176,6 +176,16 @@ impl Worker {
 
     /// Runs one closure if there is one, and says whether there was.
     pub(crate) fn run_one(&self, range: YieldTo) -> bool {
+        self.publish_joins();
+        // A closure that yields to another of its lane needs none of a wait's preparations.
+        let is_prepared = self.remote().is_in_closure() && !self.is_adopted();
+        if is_prepared && let Some(job) = self.lane().pop() {
+            self.cache.count.flush();
+            let run = || self.in_own_pool(|| self.run_job(job, Place::SameThread));
+            stack::with_room(run);
+            self.cache.count.flush();
+            return true;
+        }
         let filter = &Filter::for_waiter(&self.lane().context());
         let mut ran = false;
         self.while_waiting(&mut || {

@@ -42,6 +42,8 @@ pub(crate) struct Lane {
     detached: Owner<Job, Time>,
     policy: Policy,
     context: RefCell<ActiveContext>,
+    /// Spares borrowing `context`.
+    is_plain: Cell<bool>,
     /// For [`Order::Fifo`].
     fifo: Cell<Option<Arc<Fifo>>>,
     /// For [`Order::FifoWithinBatch`], with the number of the job that made the batch.
@@ -80,6 +82,7 @@ impl Lane {
             detached,
             policy: settings.policy,
             context: RefCell::default(),
+            is_plain: Cell::new(true),
             fifo: Cell::new(None),
             batch: Cell::new(None),
             remote,
@@ -106,6 +109,19 @@ impl Lane {
         self.context.borrow()
     }
 
+    #[inline]
+    pub(crate) fn is_plain(&self) -> bool {
+        self.is_plain.get()
+    }
+
+    #[inline]
+    pub(crate) fn has_context(&self, context: &Context) -> bool {
+        match context.is_plain() {
+            true => self.is_plain(),
+            false => **self.context() == *context,
+        }
+    }
+
     /// Gives an empty lane a new context, and returns the previous one.
     pub(super) fn relabel(&self, context: ActiveContext) -> ActiveContext {
         debug_assert!(self.is_empty());
@@ -113,6 +129,7 @@ impl Lane {
         self.forks.drop_bias();
         self.remote.label.lock().clone_from(&context);
         self.remote.is_plain.store(context.is_plain(), Relaxed);
+        self.is_plain.set(context.is_plain());
         // A ticket may run any job of its queue, so they must all have one context.
         self.fifo.take();
         self.batch.take();

@@ -12,20 +12,21 @@ use crate::registry::{ActiveContext, Context, Settings};
 use std::cell::Cell;
 use std::iter;
 use std::ptr::NonNull;
+use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use tscore::time::TimeSource;
 
 /// The owner's side.
 pub(crate) struct Lanes {
-    lowest: Lane,
-    /// The lane in use, if it is not the lowest.
-    cover: Cell<Option<NonNull<Lane>>>,
+    /// It owns the others. It is never shared: an `Rc` only lets `top` point into it across moves.
+    _lowest: Rc<Lane>,
+    top: Cell<NonNull<Lane>>,
     joins: JoinList,
     remote: Arc<RemoteLanes>,
 }
 
-// SAFETY: `cover` points into a box that `lowest` owns, and a lane is `Send`.
+// SAFETY: the `Rc` has no clones, `top` points into what it owns, and a lane is `Send`.
 unsafe impl Send for Lanes {}
 
 /// The thieves' side.
@@ -44,15 +45,15 @@ pub(crate) struct Entered<'a> {
 
 impl Lanes {
     pub(super) fn new(settings: &Settings) -> Self {
-        let lowest = Lane::new(settings, 0);
+        let lowest = Rc::new(Lane::new(settings, 0));
         let remote = Arc::new(RemoteLanes {
             lowest: lowest.remote(),
             top_level: AtomicUsize::new(0),
             joins: Arc::default(),
         });
         Self {
-            lowest,
-            cover: Cell::new(None),
+            top: Cell::new(NonNull::from(&*lowest)),
+            _lowest: lowest,
             joins: JoinList::new(Arc::clone(&remote.joins), settings.fences),
             remote,
         }
@@ -65,8 +66,8 @@ impl Lanes {
     /// The lane in use.
     #[inline]
     pub(crate) fn top(&self) -> &Lane {
-        // SAFETY: a cover is owned by the lane below it, and none is dropped before `self`.
-        (self.cover.get()).map_or(&self.lowest, |cover| unsafe { cover.as_ref() })
+        // SAFETY: no lane is dropped before `self`.
+        unsafe { self.top.get().as_ref() }
     }
 
     /// The lowest covered lane with a closure that `filter` admits.
@@ -134,7 +135,7 @@ impl Lanes {
     }
 
     fn set_top(&self, lane: &Lane) {
-        (self.cover).set((lane.level > 0).then(|| NonNull::from(lane)));
+        self.top.set(NonNull::from(lane));
         self.remote.top_level.store(lane.level, Relaxed);
     }
 }
