@@ -16,9 +16,11 @@ const MEASURED: [&str; 7] = [
 
 fn main() {
     let lock = fs::read_to_string(LOCK_FILE).unwrap_or_default();
-    let crates = MEASURED.iter().filter_map(|name| locked(&lock, name));
+    let forte = env::var_os("CARGO_CFG_TSBENCH_FORTE").map(|_| "forte");
+    let crates = (MEASURED.into_iter().chain(forte)).filter_map(|name| locked(&lock, name));
     let versions: Vec<String> = compiler().into_iter().chain(crates).collect();
     println!("cargo::rustc-env=TSBENCH_VERSIONS={}", versions.join(";"));
+    println!("cargo::rustc-check-cfg=cfg(tsbench_forte)");
     println!("cargo::rerun-if-changed={LOCK_FILE}");
 }
 

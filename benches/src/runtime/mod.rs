@@ -4,6 +4,8 @@
 
 mod async_executor;
 mod chili;
+#[cfg(tsbench_forte)]
+mod forte;
 mod probed;
 mod rayon_like;
 mod sequential;
@@ -15,6 +17,8 @@ mod unwrapped;
 
 pub use self::async_executor::{AsyncExecutor, StaticExecutor};
 pub use self::chili::Chili;
+#[cfg(tsbench_forte)]
+pub use self::forte::Forte;
 pub use self::tokio::Tokio;
 pub use probed::{Probed, Timeline};
 pub use rayon_like::Rayon;

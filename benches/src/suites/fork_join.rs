@@ -16,23 +16,33 @@ pub(super) const SUITE: Suite = Suite {
     cases,
 };
 
+/// [`Lineup::of_joins`], and Forte in a build that has it.
+macro_rules! joins {
+    ($workload:expr) => {{
+        let lineup = Lineup::of_joins($workload);
+        #[cfg(tsbench_forte)]
+        let lineup = lineup.on::<crate::runtime::Forte>();
+        lineup
+    }};
+}
+
 fn cases(settings: &Settings) -> Vec<Case> {
     let scale = settings.scale;
     let cases = [
-        Lineup::of_joins(Fib::new(scale)).cases(settings),
-        Lineup::of_joins(Lattice::new(scale)).cases(settings),
-        Lineup::of_joins(Queens::new(scale)).cases(settings),
-        Lineup::of_joins(TreeSum::new(scale)).cases(settings),
-        Lineup::of_joins(TreeSum::cached(scale)).cases(settings),
-        Lineup::of_joins(Sort::quick(scale)).cases(settings),
-        Lineup::of_joins(Sort::merge(scale)).cases(settings),
-        Lineup::of_joins(MatrixMultiply::new(scale)).cases(settings),
+        joins!(Fib::new(scale)).cases(settings),
+        joins!(Lattice::new(scale)).cases(settings),
+        joins!(Queens::new(scale)).cases(settings),
+        joins!(TreeSum::new(scale)).cases(settings),
+        joins!(TreeSum::cached(scale)).cases(settings),
+        joins!(Sort::quick(scale)).cases(settings),
+        joins!(Sort::merge(scale)).cases(settings),
+        joins!(MatrixMultiply::new(scale)).cases(settings),
         Lineup::of_scopes(ScopeTree::flat(scale)).cases(settings),
         Lineup::of_scopes(ScopeTree::nested(scale)).cases(settings),
-        Lineup::of_joins(Uts::t1(scale)).cases(settings),
-        Lineup::of_joins(Uts::t3(scale)).cases(settings),
-        Lineup::of_joins(GameTree::new(scale)).cases(settings),
-        Lineup::of_joins(LongLeaves::new(scale)).cases(settings),
+        joins!(Uts::t1(scale)).cases(settings),
+        joins!(Uts::t3(scale)).cases(settings),
+        joins!(GameTree::new(scale)).cases(settings),
+        joins!(LongLeaves::new(scale)).cases(settings),
         from_outside(Installs::new(scale), settings),
         from_outside(TreeCalls::short(scale), settings),
     ];
