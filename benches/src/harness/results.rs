@@ -36,9 +36,9 @@ impl Results {
     }
 }
 
-/// The results of a [`Suite`](super::Suite).
+/// The results of a [`Suite`](super::Suite), with a `C` for each contender of each case.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct SuiteResult {
+pub struct SuiteResult<C = ContenderResult> {
     /// The suite's name.
     pub name: String,
     /// The suite's description.
@@ -46,12 +46,12 @@ pub struct SuiteResult {
     /// The factor on the amount of work.
     pub scale: f64,
     /// In the order they ran.
-    pub cases: Vec<CaseResult>,
+    pub cases: Vec<CaseResult<C>>,
 }
 
-/// The results of a [`Case`](super::Case).
+/// The results of a [`Case`](super::Case), with a `C` for each contender.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct CaseResult {
+pub struct CaseResult<C = ContenderResult> {
     /// The case's name.
     pub name: String,
     /// The work and its size.
@@ -65,7 +65,7 @@ pub struct CaseResult {
     /// The metrics that are the result in place of the time, if any.
     pub counts: Vec<String>,
     /// Ours first.
-    pub contenders: Vec<ContenderResult>,
+    pub contenders: Vec<C>,
 }
 
 /// The results of a [`Contender`](super::Contender). Times are in seconds.

@@ -5,8 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::case::Parameter;
-use super::results::{CaseResult, ContenderResult, Results, divide, quantile};
+use super::results::{CaseResult, ContenderResult, Results, SuiteResult, divide, quantile};
 
 /// What `--processes` measured.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -20,34 +19,10 @@ pub struct Summary {
 }
 
 /// One suite over all processes.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct SuiteSummary {
-    /// The suite's name.
-    pub name: String,
-    /// The suite's description.
-    pub about: String,
-    /// In the order they ran.
-    pub cases: Vec<CaseSummary>,
-}
+pub type SuiteSummary = SuiteResult<ContenderSummary>;
 
 /// One case over all processes.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct CaseSummary {
-    /// The case's name.
-    pub name: String,
-    /// The work and its size.
-    pub about: String,
-    /// The threads that each contender had.
-    pub threads: usize,
-    /// What the times are.
-    pub measure: String,
-    /// The swept setting, if any.
-    pub parameter: Option<Parameter>,
-    /// The metrics that are the result in place of the time, if any.
-    pub counts: Vec<String>,
-    /// Ours first.
-    pub contenders: Vec<ContenderSummary>,
-}
+pub type CaseSummary = CaseResult<ContenderSummary>;
 
 /// One contender over all processes. Each process contributes one value to each figure.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -89,6 +64,7 @@ impl Summary {
             suites.push(SuiteSummary {
                 name: suite.name.clone(),
                 about: suite.about.clone(),
+                scale: suite.scale,
                 cases: suite.cases.iter().map(summarise).collect(),
             });
         }
