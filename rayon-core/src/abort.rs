@@ -3,14 +3,14 @@
 use std::io::{self, Write};
 use std::panic::{self, AssertUnwindSafe};
 use std::process;
-use ts_scheduler::stand_in::has_panic_handler;
+use ts_scheduler::stand_in::{has_panic_handler, is_cancellation};
 
 /// Runs `body` on a worker. Its panic goes on to the pool's panic handler, or aborts if there is
 /// none.
 #[inline]
 pub(crate) fn unless_handled(body: impl FnOnce()) {
     if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(body)) {
-        if !has_panic_handler() {
+        if !is_cancellation(&*payload) && !has_panic_handler() {
             abort("a panic in a pool with no panic handler");
         }
         panic::resume_unwind(payload);

@@ -23,6 +23,7 @@ mod abort;
 mod builder;
 mod deprecated;
 mod error;
+mod join;
 mod spawn;
 mod thread_pool;
 
@@ -30,11 +31,11 @@ pub use builder::ThreadPoolBuilder;
 #[allow(deprecated)]
 pub use deprecated::{Configuration, initialize};
 pub use error::ThreadPoolBuildError;
+pub use join::join;
 pub use spawn::{spawn, spawn_broadcast, spawn_fifo};
 pub use thread_pool::ThreadPool;
 pub use ts_scheduler::{
     BroadcastContext, FnContext, Scope, ScopeFifo, ThreadBuilder, Yield, broadcast,
     current_num_threads, current_thread_has_pending_tasks, current_thread_index, in_place_scope,
-    in_place_scope_fifo, join, join_context, max_num_threads, scope, scope_fifo, yield_local,
-    yield_now,
+    in_place_scope_fifo, join_context, max_num_threads, scope, scope_fifo, yield_local, yield_now,
 };

@@ -20,6 +20,8 @@
 //! | split work that borrows from the stack | [`join`], [`scope`], [`broadcast`] |
 //! | start a closure and not wait | [`spawn`], [`spawn_fifo`] |
 //! | run futures | [`spawn_future`], [`spawn_compute`], [`block_on`] |
+//! | let urgent work go first | [`with_priority`], [`ThreadPoolBuilder::time_slice`] |
+//! | stop a whole tree of work | [`CancelToken`] |
 //! | fork while holding a lock | [`isolate`] |
 //! | have a pool of your own | [`ThreadPoolBuilder`], [`ThreadPool`] |
 //!
@@ -60,15 +62,15 @@ mod sys;
 mod tests;
 
 pub use fork::{
-    BroadcastContext, FnContext, Scope, ScopeFifo, Yield, broadcast, current_num_threads,
-    current_thread_has_pending_tasks, current_thread_index, in_place_scope, in_place_scope_fifo,
-    isolate, join, join_context, scope, scope_fifo, spawn, spawn_broadcast, spawn_fifo,
-    yield_local, yield_now,
+    BroadcastContext, CancelToken, Cancelled, FnContext, Scope, ScopeFifo, Yield, broadcast,
+    checkpoint, current_num_threads, current_priority, current_thread_has_pending_tasks,
+    current_thread_index, in_place_scope, in_place_scope_fifo, isolate, join, join_context, scope,
+    scope_fifo, spawn, spawn_broadcast, spawn_fifo, with_priority, yield_local, yield_now,
 };
 pub use pool::{
     ThreadBuilder, ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder, max_num_threads,
 };
-pub use registry::{Counters, Policy, Stats};
+pub use registry::{Counters, Policy, Priority, Stats};
 pub use task::block_on::block_on;
 pub use task::handle::{JoinError, JoinHandle};
 pub use task::spawn::{spawn_compute, spawn_future};
@@ -77,6 +79,8 @@ pub use task::spawn::{spawn_compute, spawn_future};
 #[doc(hidden)]
 pub mod stand_in {
     pub use crate::pool::{Cause, CustomSpawn, DefaultSpawn, ThreadSpawn};
+    pub use crate::sys::unwind::is_cancellation;
+    pub use crate::worker::uncancellable;
 
     /// Why a build failed.
     pub fn cause(error: &crate::ThreadPoolBuildError) -> &Cause {

@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
 use testkit::Watchdog;
-use ts_scheduler::{self as ts, Policy, ThreadPool, ThreadPoolBuilder, block_on};
+use ts_scheduler::{self as ts, Policy, Priority, ThreadPool, ThreadPoolBuilder, block_on};
 
 /// What one round has made and what came of it.
 #[derive(Default)]
@@ -73,7 +73,7 @@ impl Step {
             let n = self.rng.u32(..14);
             return assert_eq!(leaves(n), 1 << n);
         }
-        match self.rng.u32(..if self.isolated { 11 } else { 16 }) {
+        match self.rng.u32(..if self.isolated { 13 } else { 18 }) {
             0 | 1 => {
                 let (a, b) = (self.child(), self.child());
                 ts::join(|| a.run(), || b.run());
@@ -126,8 +126,14 @@ impl Step {
                 block_on(ts::spawn_compute(|| child.run())).unwrap();
             }
             10 => self.fork_under_lock(),
-            11 if self.rng.u32(..16) == 0 => block_on(self.flood_of_block_on()),
-            12 => {
+            11 => {
+                let priority =
+                    [Priority::Low, Priority::Normal, Priority::High][self.rng.usize(..3)];
+                ts::with_priority(priority, || (ts::checkpoint(), self.child().run()));
+            }
+            12 => self.cancel_a_tree(),
+            13 if self.rng.u32(..16) == 0 => block_on(self.flood_of_block_on()),
+            14 => {
                 let children = Mutex::new(self.children());
                 let next = || children.lock().unwrap().pop();
                 ts::broadcast(|_| std::iter::from_fn(next).for_each(Self::run));
@@ -144,6 +150,33 @@ impl Step {
             1 => ts::scope(|s| (0..depth).for_each(|_| s.spawn(|_| _ = leaves(3)))),
             _ => assert_eq!(block_on(ts::spawn_compute(|| leaves(4))).unwrap(), 16),
         });
+    }
+
+    /// Cancels a tree of forks, spawns and futures from one of its leaves.
+    fn cancel_a_tree(&mut self) {
+        fn tree(mut step: Step, token: &ts::CancelToken) {
+            if step.depth == 0 {
+                return token.cancel();
+            }
+            let [a, b, detached, future] = [(); 4].map(|()| step.cancellable_child());
+            ts::spawn(|| (leaves(6), drop(detached)).1);
+            ts::spawn_future(async move { (future, std::future::pending::<()>().await) });
+            match step.rng.bool() {
+                true => _ = ts::join(|| tree(a, token), || tree(b, token)),
+                false => {
+                    ts::scope(|s| [a, b].into_iter().for_each(|c| s.spawn(|_| tree(c, token))))
+                }
+            }
+        }
+        let (token, mut root) = (ts::CancelToken::new(), self.cancellable_child());
+        root.depth = self.rng.u32(..6);
+        assert_eq!(token.run(|| tree(root, &token)), Err(ts::Cancelled));
+    }
+
+    fn cancellable_child(&mut self) -> Self {
+        let mut child = self.child();
+        child.excused = true;
+        child
     }
 
     /// Futures that each block their thread on a child.
@@ -225,7 +258,12 @@ fn random_pool(rng: &mut Rng, most_workers: usize) -> ThreadPool {
         .policy([Policy::Timestamp, Policy::Lifo, Policy::Fifo][rng.usize(..3)])
         .elimination(rng.bool())
         .standby_threads(rng.usize(..3));
-    builder.build().unwrap()
+    match rng.u32(..4) {
+        0 => builder.time_slice(Duration::from_micros(rng.u64(..300))),
+        _ => builder,
+    }
+    .build()
+    .unwrap()
 }
 
 fn round(seed: u64) -> usize {

@@ -4,10 +4,10 @@ use crate::job::{Frame, Job, StackJob};
 use crate::pool::{ThreadPool, current_pool};
 use crate::registry::Registry;
 use crate::sys::unwind::{self, abort_on_unwind};
-use crate::worker::{Worker, current_context, run_detached, wait_for};
+use crate::worker::{Worker, current_context, fork_point, run_detached, wait_for};
 use std::marker::PhantomData;
 use std::sync::Arc;
-use std::{panic, ptr};
+use std::{panic, ptr, thread};
 
 /// Runs `op` on every worker of the current pool, and returns the results by worker index.
 ///
@@ -93,6 +93,13 @@ fn broadcast_in<R: Send>(
     registry: &Registry,
     op: impl Fn(BroadcastContext<'_>) -> R + Sync,
 ) -> Vec<R> {
+    fork_point(|| run_on_every_worker(registry, op))
+}
+
+fn run_on_every_worker<R: Send>(
+    registry: &Registry,
+    op: impl Fn(BroadcastContext<'_>) -> R + Sync,
+) -> Vec<R> {
     let body = |_| op(BroadcastContext::here());
     let jobs: Vec<_> = registry
         .remotes
@@ -111,17 +118,19 @@ fn broadcast_in<R: Send>(
         }
     });
     // SAFETY: every latch is set.
-    let mut outcomes = jobs.iter().map(|job| unsafe { job.take_outcome() });
-    let mut results = Vec::with_capacity(jobs.len());
-    if let Err(payload) = outcomes.try_for_each(|outcome| outcome.map(|r| results.push(r))) {
-        results
-            .into_iter()
-            .map(Ok)
-            .chain(outcomes)
-            .for_each(unwind::discard);
+    let mut outcomes = Vec::from_iter(jobs.iter().map(|job| unsafe { job.take_outcome() }));
+    let is_panic = |outcome: &thread::Result<R>| {
+        outcome
+            .as_ref()
+            .is_err_and(|p| !unwind::is_cancellation(&**p))
+    };
+    let failed =
+        (outcomes.iter().position(is_panic)).or_else(|| outcomes.iter().position(Result::is_err));
+    if let Some(Err(payload)) = failed.map(|index| outcomes.swap_remove(index)) {
+        outcomes.into_iter().for_each(unwind::discard);
         panic::resume_unwind(payload);
     }
-    results
+    outcomes.into_iter().map(unwind::resume).collect()
 }
 
 fn spawn_broadcast_in(
@@ -130,9 +139,9 @@ fn spawn_broadcast_in(
 ) {
     let copies = std::iter::repeat_n(Arc::new(op), registry.remotes.len());
     let jobs = copies.map(|op| {
-        Job::boxed(None, move |_| {
-            run_detached(|| op(BroadcastContext::here()));
-            run_detached(|| drop(op));
+        Job::boxed(None, move |runner| {
+            run_detached(runner, || op(BroadcastContext::here()));
+            run_detached(runner, || drop(op));
         })
     });
     registry.broadcast(jobs, &current_context());

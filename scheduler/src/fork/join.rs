@@ -9,7 +9,7 @@ use crate::pool::{ThreadPool, current_pool};
 use crate::registry::Registry;
 use crate::registry::queue::ListHead;
 use crate::sys::unwind::{self, Payload, abort_on_unwind};
-use crate::worker::{Worker, current_context, install, wait_for};
+use crate::worker::{Worker, current_context, install, interrupts_forks, wait_for};
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 use std::{hint, panic, thread};
@@ -36,7 +36,7 @@ use std::{hint, panic, thread};
 ///
 /// # Panics
 ///
-/// Both closures always run. If one panics, so does the join, once both have ended. If both do,
+/// Both closures always run, unless they are [cancelled](crate::CancelToken). If one panics, so does the join, once both have ended. If both do,
 /// the first one's panic is passed on.
 #[inline]
 pub fn join<A, B, RA, RB>(oper_a: A, oper_b: B) -> (RA, RB)
@@ -142,11 +142,14 @@ unsafe fn take_back(frame: NonNull<Frame>) -> bool {
 // The slow paths are `extern "C"` so that they abort instead of unwinding out of a linked frame,
 // and so that a join needs no landing pads for them.
 
-/// Queues the new frame in the lane. Returns `false` if the thread is not acting as a worker.
+/// Queues the new frame in the lane. Returns `false` if the thread is not acting as a worker, or if a
+/// cancellation concerns the join.
 #[cold]
 #[inline(never)]
 extern "C" fn publish() -> bool {
-    let worker = Worker::current();
+    let may_fork =
+        |worker: &&Worker| worker.lane().is_plain() || !interrupts_forks(&worker.lane().context());
+    let worker = Worker::current().filter(may_fork);
     worker.map_or_else(ListHead::cancel_link, Worker::publish_new_join);
     worker.is_some()
 }
@@ -183,7 +186,7 @@ where
             false => job.take_outcome(),
         }
     };
-    discard_and_unwind(second, payload)
+    unwind::resume_first(payload, second)
 }
 
 #[cold]
@@ -211,7 +214,7 @@ fn fork_outside<RA: Send, RB: Send>(
     });
     match (ran, a, b) {
         (Ok(()), Some(a), Some(b)) => (a, b),
-        (ran, a, b) => discard_and_unwind((a, b), ran.expect_err("both closures run")),
+        (ran, a, b) => discard_and_unwind((a, b), ran.expect_err("only an unwind skips a closure")),
     }
 }
 
@@ -241,6 +244,6 @@ fn fork_as_guest(registry: &Registry, first: Half<'_>, second: Half<'_>) {
     });
     match a {
         Ok(()) => unwind::resume(b),
-        Err(payload) => discard_and_unwind(b, payload),
+        Err(payload) => unwind::resume_first(payload, b),
     }
 }

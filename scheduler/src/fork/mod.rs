@@ -1,16 +1,20 @@
 //! The closure API, which is rayon's: each free function, and the pool's method of the same name.
 
 mod broadcast;
+mod cancel;
 mod isolate;
 mod join;
+mod priority;
 mod scope;
 mod scope_base;
 mod spawn;
 mod this_thread;
 
 pub use broadcast::{BroadcastContext, broadcast, spawn_broadcast};
+pub use cancel::{CancelToken, Cancelled};
 pub use isolate::isolate;
 pub use join::{FnContext, join, join_context};
+pub use priority::{checkpoint, current_priority, with_priority};
 pub use scope::{Scope, ScopeFifo, in_place_scope, in_place_scope_fifo, scope, scope_fifo};
 pub use spawn::{spawn, spawn_fifo};
 pub use this_thread::{

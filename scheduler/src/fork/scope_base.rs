@@ -1,15 +1,16 @@
 //! The jobs of one scope: counting them, queueing them, and waiting for the last.
 
-use super::BroadcastContext;
+use super::{BroadcastContext, checkpoint};
 use crate::job::{CachedCount, CountLatch, Fifo, FreeList, Job, Latch, Runner};
 use crate::registry::queue::Order;
 use crate::registry::{Context, Policy, Registry};
 use crate::sys::park::Parker;
 use crate::sys::unwind::{self, Payload, abort_on_unwind};
-use crate::worker::{Worker, current_context, wait_for};
+use crate::worker::{Worker, current_context, fork_point, interrupts_forks, wait_for};
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ptr::NonNull;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::{fmt, iter, mem, panic};
 
@@ -24,6 +25,8 @@ pub(super) struct ScopeBase<'scope> {
     first_panic: Mutex<Option<Payload>>,
     /// The context of the waiter, who must be allowed to run every job.
     context: Context,
+    /// A hint: whether a job was spawned in another context.
+    has_foreign_jobs: AtomicBool,
     /// One for each worker, made when first needed.
     fifos: OnceLock<Box<[Arc<Fifo>]>>,
     /// Invariant, so that `'scope` cannot be shortened to let a job borrow from the body's frame.
@@ -52,12 +55,17 @@ impl<'scope> ScopeBase<'scope> {
     /// Calls `body` with a new scope on this thread, and waits for all its jobs.
     #[inline]
     pub(super) fn run<S: Wrapper<'scope>, R>(registry: &Registry, body: impl FnOnce(&S) -> R) -> R {
+        let context = current_context();
+        if interrupts_forks(&context) {
+            return Self::run_interrupted(registry, body);
+        }
         let worker = Worker::of_pool(registry);
         let base = Self {
             registry: NonNull::from(registry),
             pending: CountLatch::new(1 + worker.map_or(0, |_| CachedCount::ADVANCE)),
             first_panic: Mutex::default(),
-            context: current_context(),
+            context,
+            has_foreign_jobs: AtomicBool::new(false),
             fifos: OnceLock::new(),
             jobs: PhantomData,
         };
@@ -75,12 +83,23 @@ impl<'scope> ScopeBase<'scope> {
         if base.fifos.get().is_none() {
             mem::forget(base.fifos);
         }
-        let first_panic = base.first_panic.into_inner().expect(UNPOISONED);
-        if let Some(payload) = first_panic {
-            unwind::discard(result);
-            panic::resume_unwind(payload);
+        let is_cancelled = unwind::CAN_UNWIND && base.context.is_cancelled();
+        match (base.first_panic.into_inner().expect(UNPOISONED), result) {
+            (None, Ok(result)) if !is_cancelled => result,
+            (first_panic, result) => {
+                unwind::discard(result);
+                panic::resume_unwind(first_panic.unwrap_or_else(unwind::cancellation))
+            }
         }
-        result.expect("a panic of the body was kept")
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn run_interrupted<S: Wrapper<'scope>, R>(
+        registry: &Registry,
+        body: impl FnOnce(&S) -> R,
+    ) -> R {
+        fork_point(|| Self::run(registry, body))
     }
 
     #[inline]
@@ -89,12 +108,11 @@ impl<'scope> ScopeBase<'scope> {
         order: Order,
         body: impl FnOnce(&S) + Send + 'scope,
     ) {
-        let registry = self.registry();
-        let may_use_lane = |worker: &&Worker| {
-            (self.context.region()).is_none_or(|region| worker.lane().context().is_inside(region))
-        };
-        let worker = Worker::of_pool(registry).filter(may_use_lane);
-        let Some(worker) = worker else {
+        let worker = Worker::of_pool(self.registry());
+        let is_simple =
+            |w: &Worker| self.context.is_plain() && w.lane().is_plain() && !w.is_alerted();
+        let uses_lane = worker.is_some_and(is_simple) || self.prepare_spawn(worker);
+        let Some(worker) = worker.filter(|_| uses_lane) else {
             return self.submit(self.job(None, body));
         };
         let mut job = self.job(Some(&worker.cache.free_list), body);
@@ -105,17 +123,36 @@ impl<'scope> ScopeBase<'scope> {
         worker.push_fork(job);
     }
 
+    /// Does what a fork does besides forking. Returns whether the job may go into the worker's lane.
+    #[cold]
+    fn prepare_spawn(&self, worker: Option<&Worker>) -> bool {
+        self.registry().assert_not_inherited();
+        checkpoint();
+        let context = current_context();
+        if context != self.context {
+            self.has_foreign_jobs.store(true, Relaxed);
+        }
+        worker.is_some() && (self.context.region()).is_none_or(|region| context.is_inside(region))
+    }
+
     #[cold]
     fn submit(&self, job: Job) {
-        self.registry().assert_not_inherited();
         self.pending.increment();
-        self.registry().submit(job, &self.context);
+        self.registry().submit(job, &self.context_for_job());
+    }
+
+    /// That of the spawner if it has one, but in the region where the waiter may run it.
+    fn context_for_job(&self) -> Context {
+        match current_context() {
+            own if own.is_plain() => self.context.clone(),
+            own => own.with_region(self.context.region().cloned()),
+        }
     }
 
     fn ticket_for(&self, job: Job, worker: &Worker) -> Job {
         // A ticket runs any job of its queue, so all must have the same context.
         if !worker.lane().has_context(&self.context) {
-            return job;
+            return worker.lane().ticket_for(job, Order::Fifo, 0);
         }
         let new_fifos = || {
             self.registry()
@@ -138,6 +175,7 @@ impl<'scope> ScopeBase<'scope> {
                 pending,
                 cached,
                 taken,
+                has_foreign_jobs: &self.has_foreign_jobs,
             })
         });
     }
@@ -154,12 +192,12 @@ impl<'scope> ScopeBase<'scope> {
         body: impl Fn(&S, BroadcastContext<'_>) + Send + Sync + 'scope,
     ) {
         let registry = self.registry();
-        registry.assert_not_inherited();
+        self.prepare_spawn(None);
         let jobs = iter::repeat_n(Arc::new(body), registry.remotes.len()).map(|body| {
             self.pending.increment();
             self.job(None, move |scope| body(scope, BroadcastContext::here()))
         });
-        registry.broadcast(jobs, &self.context);
+        registry.broadcast(jobs, &self.context_for_job());
     }
 
     /// The caller increments `pending` before it queues the job.
@@ -176,7 +214,7 @@ impl<'scope> ScopeBase<'scope> {
             // after this closure has returned.
             let base = unsafe { pointer.0.as_ref() };
             runner.cache.count.flush_unless(&base.pending);
-            if let Err(payload) = unwind::catch(|| body(base.wrapped())) {
+            if let Err(payload) = runner.call(|| body(base.wrapped())) {
                 base.keep_panic(payload);
             }
             // SAFETY: the job is counted, and the waiter stays until the count is zero.
@@ -188,6 +226,10 @@ impl<'scope> ScopeBase<'scope> {
 
     #[cold]
     fn keep_panic(&self, payload: Payload) {
+        // A job may have had a token of its own. Whether the scope is cancelled is decided at its end.
+        if unwind::is_cancellation(&*payload) {
+            return;
+        }
         let mut first = self.first_panic.lock().expect(UNPOISONED);
         if first.is_none() {
             *first = Some(payload);
@@ -225,6 +267,7 @@ struct AllDone<'a> {
     cached: &'a CachedCount,
     /// Whether it was, in which case `pending` is never set.
     taken: Cell<bool>,
+    has_foreign_jobs: &'a AtomicBool,
 }
 
 impl Latch for AllDone<'_> {
@@ -236,5 +279,9 @@ impl Latch for AllDone<'_> {
 
     fn register(&self, parker: &Arc<Parker>) {
         self.pending.register(parker);
+    }
+
+    fn may_await_other_work(&self) -> bool {
+        self.has_foreign_jobs.load(Relaxed)
     }
 }

@@ -23,6 +23,11 @@ pub(crate) trait Latch {
         None
     }
 
+    /// A hint: whether what is awaited may be of a lower priority, or of another request.
+    fn may_await_other_work(&self) -> bool {
+        false
+    }
+
     /// A hint: the worker of the waiter's pool that is running the awaited job.
     fn thief(&self) -> Option<usize> {
         None
@@ -139,6 +144,10 @@ impl Latch for Timeout<'_> {
         let left = self.limit.saturating_sub(waited);
         self.expired.set(left.is_zero());
         Some(self.latch.time_left().map_or(left, |inner| inner.min(left)))
+    }
+
+    fn may_await_other_work(&self) -> bool {
+        self.latch.may_await_other_work()
     }
 
     fn thief(&self) -> Option<usize> {

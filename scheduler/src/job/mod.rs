@@ -15,7 +15,9 @@ pub(crate) use free_list::FreeList;
 pub(crate) use latch::{Latch, OnceLatch, Timeout, block_until};
 pub(crate) use stack_job::{Frame, StackJob};
 
+use crate::sys::unwind;
 use std::ptr::NonNull;
+use std::thread;
 use tsdeque::work::Item;
 
 /// The right and the duty to run a closure once. Running it never unwinds.
@@ -46,6 +48,21 @@ pub(crate) struct JobCache {
 pub(crate) struct Runner<'a> {
     pub(crate) cache: &'a JobCache,
     pub(crate) place: Place,
+    /// Whether the job is to drop its closure instead of calling it.
+    pub(crate) is_cancelled: bool,
+}
+
+impl Runner<'_> {
+    /// Calls a closure that somebody waits for, or drops it. The waiter must then unwind, so without
+    /// unwinding the closure is always called.
+    #[inline]
+    pub(crate) fn call<R>(self, body: impl FnOnce() -> R) -> thread::Result<R> {
+        if unwind::CAN_UNWIND && self.is_cancelled {
+            unwind::catch(|| drop(body)).and(Err(unwind::cancellation()))
+        } else {
+            unwind::catch(body)
+        }
+    }
 }
 
 /// Where a closure runs, seen from the thread that made it.

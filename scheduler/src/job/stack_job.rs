@@ -3,7 +3,6 @@
 use super::{Header, Job, Latch, OnceLatch, Place, Runner};
 use crate::sys::park::Parker;
 use crate::sys::sync::atomic::AtomicPtr;
-use crate::sys::unwind;
 use std::cell::UnsafeCell;
 use std::mem::{ManuallyDrop, MaybeUninit};
 use std::ptr::NonNull;
@@ -81,7 +80,7 @@ impl<F: FnOnce(Place) -> R + Send, R: Send> StackJob<F, R> {
         unsafe {
             let latch = Frame::start(header.cast(), runner.cache);
             let body = (*this).take_body();
-            (*(*this).outcome.get()).write(unwind::catch(|| body(runner.place)));
+            (*(*this).outcome.get()).write(runner.call(|| body(runner.place)));
             OnceLatch::set(latch);
         }
     }

@@ -8,6 +8,7 @@ use super::{
 use crate::registry::{Fences, Policy};
 use std::any::Any;
 use std::sync::Arc;
+use std::time::Duration;
 use std::{fmt, io, thread};
 
 /// The most workers that a pool can have. A larger request gets this many.
@@ -211,6 +212,22 @@ impl<S> ThreadPoolBuilder<S> {
         self
     }
 
+    /// Lets small requests overtake large ones, with no marks on either. Off by default, unless the
+    /// environment variable `TS_TIME_SLICE_US` is a number of microseconds above 0.
+    ///
+    /// Each closure that is submitted from outside the pool, and each
+    /// [`spawn_compute`](crate::spawn_compute), is a *request*, together with all that it forks. One that
+    /// started more than `slice` ago gives way to those of its priority that did not, as
+    /// [`with_priority`](crate::with_priority) describes. Such long requests go oldest first, except
+    /// that one cannot end before those on top of its stack, of which there are at most 8.
+    ///
+    /// Any fork may then run another job, so hold a lock across one only inside
+    /// [`isolate`](crate::isolate).
+    pub fn time_slice(mut self, slice: Duration) -> Self {
+        self.config.settings.time_slice = Some(slice.as_nanos().try_into().unwrap_or(u64::MAX));
+        self
+    }
+
     /// Whether a spawn or wake hands its job straight to a worker that is searching, instead of
     /// queueing it. On by default.
     pub fn elimination(mut self, elimination: bool) -> Self {
@@ -268,6 +285,7 @@ impl<S> fmt::Debug for ThreadPoolBuilder<S> {
             .field("pin_workers", pin_workers)
             .field("stack_size", &settings.stack_size)
             .field("policy", &settings.policy)
+            .field("time_slice", &settings.time_slice.map(Duration::from_nanos))
             .field("elimination", &settings.elimination)
             .field("standby_threads", &settings.standby_threads)
             .field("max_blocking_threads", &settings.max_blocking_threads)

@@ -63,9 +63,10 @@ impl Config {
         spawner: &mut dyn ThreadSpawn,
     ) -> Result<Threads, ThreadPoolBuildError> {
         let workers = NonZero::new(self.num_threads).map_or_else(default_num_threads, NonZero::get);
-        if self.settings.policy != Policy::Timestamp {
-            self.settings.time = Time::Stopped;
-        }
+        self.settings.time = match self.settings.policy {
+            Policy::Timestamp => self.settings.clock.clone(),
+            _ => Time::Stopped,
+        };
         let (registry, queues) = Registry::new(workers.min(MAX_THREADS), self.settings);
         let cores = self.pin_workers.then(affinity::allowed_cores);
         let mut cores = cores.into_iter().flatten().cycle();

@@ -1,16 +1,23 @@
 //! The context of a job: what it inherits from the code that forked it.
 
-use super::Region;
+use super::{CancelFlag, Priority, Region, Request, Urgency};
 use crate::sys::unwind::Defer;
 use std::cell::Cell;
 use std::ops::Deref;
 use std::ptr;
 use std::sync::Arc;
 
-/// The context of a queued job. In a program without `isolate`, every job's is *plain*.
+/// The context of a queued job. In a program that uses no `isolate`, priority, time slice or
+/// cancellation, every job's is *plain*.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Context {
+pub(crate) struct Context(Option<Arc<Parts>>);
+
+#[derive(Clone, Debug, Default)]
+struct Parts {
     region: Option<Arc<Region>>,
+    priority: Priority,
+    request: Option<Arc<Request>>,
+    cancel: Option<Arc<CancelFlag>>,
 }
 
 /// The context of running code, which keeps its region open.
@@ -22,44 +29,124 @@ thread_local! {
     static OF_OUTSIDER: Cell<*const Context> = const { Cell::new(ptr::null()) };
 }
 
+fn address<T>(part: &Option<Arc<T>>) -> Option<*const T> {
+    part.as_ref().map(Arc::as_ptr)
+}
+
 impl Context {
-    pub(crate) const PLAIN: Self = Self { region: None };
+    pub(crate) const PLAIN: Self = Self(None);
 
     #[inline]
     pub(crate) fn is_plain(&self) -> bool {
-        self.region.is_none()
+        self.0.is_none()
     }
 
     #[inline]
     pub(crate) fn region(&self) -> Option<&Arc<Region>> {
-        self.region.as_ref()
+        self.0.as_ref()?.region.as_ref()
+    }
+
+    #[inline]
+    pub(crate) fn priority(&self) -> Priority {
+        self.0
+            .as_ref()
+            .map_or(Priority::Normal, |parts| parts.priority)
+    }
+
+    #[inline]
+    pub(crate) fn request(&self) -> Option<&Arc<Request>> {
+        self.0.as_ref()?.request.as_ref()
+    }
+
+    #[inline]
+    pub(crate) fn cancel_flag(&self) -> Option<&Arc<CancelFlag>> {
+        self.0.as_ref()?.cancel.as_ref()
+    }
+
+    #[inline]
+    pub(crate) fn is_cancelled(&self) -> bool {
+        self.cancel_flag().is_some_and(|flag| flag.is_set())
+    }
+
+    pub(crate) fn urgency(&self, now: u64) -> Urgency {
+        let long_from = self.request().map_or(u64::MAX, |r| r.long_from());
+        Urgency::at(now, self.priority(), long_from)
     }
 
     pub(crate) fn is_inside(&self, region: &Arc<Region>) -> bool {
         self.region().is_some_and(|ours| region.contains(ours))
     }
 
-    /// The same context, less the regions that have closed.
-    pub(crate) fn updated(&self) -> Self {
-        Self {
-            region: self.region().and_then(Region::nearest_open),
+    pub(crate) fn has_region_of(&self, other: &Self) -> bool {
+        self.region().map(Arc::as_ptr) == other.region().map(Arc::as_ptr)
+    }
+
+    pub(crate) fn has_request_of(&self, other: &Self) -> bool {
+        self.request().map(Arc::as_ptr) == other.request().map(Arc::as_ptr)
+    }
+
+    /// Whether it belongs to a request of which nothing has run yet.
+    pub(crate) fn is_new_request(&self) -> bool {
+        self.request().is_some_and(|request| !request.has_started())
+    }
+
+    fn with(&self, change: impl FnOnce(&mut Parts)) -> Self {
+        let mut parts = self.0.as_deref().cloned().unwrap_or_default();
+        change(&mut parts);
+        Self((parts != Parts::default()).then(|| Arc::new(parts)))
+    }
+
+    pub(crate) fn with_region(&self, region: Option<Arc<Region>>) -> Self {
+        match self.region().map(Arc::as_ptr) == address(&region) {
+            true => self.clone(),
+            false => self.with(|parts| parts.region = region),
         }
     }
 
-    /// For starting a job of this context.
+    pub(crate) fn with_priority(&self, priority: Priority) -> Self {
+        self.with(|parts| parts.priority = priority)
+    }
+
+    pub(super) fn with_request(&self, request: Request) -> Self {
+        self.with(|parts| parts.request = Some(Arc::new(request)))
+    }
+
+    /// It is cancelled with `flag`, and as before.
+    pub(crate) fn with_cancel_flag(&self, flag: &Arc<CancelFlag>) -> Self {
+        let either = |outer| CancelFlag::either(outer, flag);
+        let flag = self.cancel_flag().map_or_else(|| Arc::clone(flag), either);
+        self.with(|parts| parts.cancel = Some(flag))
+    }
+
+    pub(crate) fn without_cancel_flag(&self) -> Self {
+        self.with(|parts| parts.cancel = None)
+    }
+
+    /// What a future keeps. It may outlive the call of `isolate`, and any time slice.
+    #[inline]
+    pub(crate) fn for_future(self) -> Self {
+        match self.region().is_none() && self.request().is_none() {
+            true => self,
+            false => self.with(|parts| (parts.region, parts.request) = (None, None)),
+        }
+    }
+
+    /// The same context, less the regions that have closed.
+    pub(crate) fn updated(&self) -> Self {
+        self.with_region(self.region().and_then(Region::nearest_open))
+    }
+
+    /// For running code in this context.
     pub(crate) fn activate(&self) -> ActiveContext {
-        ActiveContext(Self {
-            region: self.region().and_then(Region::enter),
-        })
+        ActiveContext(self.with_region(self.region().and_then(Region::enter)))
     }
 
     /// For a call of `isolate` in this context.
-    pub(crate) fn in_new_region(self) -> ActiveContext {
-        ActiveContext(Self {
-            region: Some(Region::open(self.region)),
-        })
+    pub(crate) fn in_new_region(&self) -> ActiveContext {
+        ActiveContext(self.with_region(Some(Region::open(self.region().cloned()))))
     }
 
+    #[inline]
     pub(crate) fn of_outsider() -> Self {
         // SAFETY: the pointer is set only while `run_as_outsider` borrows its target.
         unsafe { OF_OUTSIDER.get().as_ref() }.map_or(Self::PLAIN, Self::clone)
@@ -69,7 +156,21 @@ impl Context {
 impl PartialEq for Context {
     #[inline]
     fn eq(&self, other: &Self) -> bool {
-        self.region().map(Arc::as_ptr) == other.region().map(Arc::as_ptr)
+        address(&self.0) == address(&other.0) || self.0 == other.0
+    }
+}
+
+impl PartialEq for Parts {
+    fn eq(&self, other: &Self) -> bool {
+        let identity = |p: &Self| {
+            (
+                address(&p.region),
+                p.priority,
+                address(&p.request),
+                address(&p.cancel),
+            )
+        };
+        identity(self) == identity(other)
     }
 }
 

@@ -4,11 +4,14 @@
 //! | --- | --- |
 //! | the queues, and what other threads see of a worker | [`queue`], [`remote`] |
 //! | getting a job to a thread | [`submit`], [`handoff`], [`sleep`], [`standby`] |
-//! | what a job or a future carries | [`context`], [`region`], [`task`], [`handle`] |
+//! | what a job or a future carries | [`context`], [`region`], [`cancel`], [`task`], [`handle`] |
+//! | priorities and the time slice | [`urgency`], [`alert`] |
 //! | shutting down | [`owned_tasks`], [`termination`] |
 //!
 //! Which job a worker takes next is decided one layer up, in `worker`.
 
+mod alert;
+mod cancel;
 mod context;
 mod handle;
 pub(crate) mod handoff;
@@ -23,8 +26,10 @@ mod stats;
 mod submit;
 mod task;
 pub(crate) mod termination;
+mod urgency;
 mod worker_set;
 
+pub(crate) use cancel::CancelFlag;
 pub(crate) use context::{ActiveContext, Context};
 pub(crate) use handle::Handle;
 pub(crate) use owned_tasks::{OwnedKey, OwnedTasks};
@@ -36,6 +41,8 @@ pub(crate) use settings::{Fences, Handler, Settings};
 pub use stats::{Counters, Stats};
 pub(crate) use submit::Backlog;
 pub(crate) use task::{Task, TaskHeader};
+pub use urgency::Priority;
+pub(crate) use urgency::{Length, Request, STARVATION, Urgency};
 
 use crate::job::{CountLatch, Job};
 use crate::sys::affinity::CpuMask;
@@ -52,6 +59,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Weak};
 use termination::Termination;
 use tscore::time::TimeSource;
+use urgency::Urgencies;
 use worker_set::WorkerSet;
 
 /// The workers that share a hand-off slot: enough that one is often searching, and few enough that
@@ -68,13 +76,14 @@ pub(crate) struct Registry {
     pub(crate) queues: SharedQueues,
     pub(crate) sleep: Sleep,
     pub(crate) standby: Standby,
+    pub(crate) urgencies: Urgencies,
     pub(crate) termination: CachePadded<Termination>,
     /// Counts the workers whose loops have not ended.
     pub(crate) running_workers: CountLatch,
     pub(crate) trace: Trace,
     /// The CPUs that the building thread could use.
     pub(crate) cpus: CpuMask,
-    /// Until when, by the machine's clock, guests take the pool for unresponsive.
+    /// Until when guests take the pool for unresponsive.
     pub(crate) unresponsive_until: AtomicU64,
     handoff_slots: Box<[CachePadded<HandoffSlot<Job, Task>>]>,
     /// One for each worker's spawns, and a last one for everyone else's.
@@ -99,6 +108,7 @@ impl Registry {
                 settings.standby_threads.unwrap_or(workers.max(2)),
                 settings.max_blocking_threads,
             ),
+            urgencies: Urgencies::default(),
             // The workers, and the `ThreadPool`.
             termination: CachePadded::new(Termination::new(workers + 1)),
             running_workers: CountLatch::new(workers),
@@ -114,12 +124,22 @@ impl Registry {
             this: Weak::clone(this),
             settings,
         });
+        if registry.settings.time_slice.is_some() {
+            registry.urgencies.start_using();
+        }
         (registry, locals)
     }
 
+    /// The time for stamps, which some policies stop.
     #[inline]
     pub(crate) fn now(&self) -> u64 {
         self.settings.time.now()
+    }
+
+    /// The time for time slices, starvation and guests, under any policy.
+    #[inline]
+    pub(crate) fn clock(&self) -> u64 {
+        self.settings.clock.now()
     }
 
     #[inline]
@@ -142,7 +162,7 @@ impl Registry {
             || (self.victims()).any(|remote| remote.queues.sources(filter).next().is_some())
     }
 
-    /// Changes whenever a worker polls a future.
+    /// Changes whenever a worker polls a future, and perhaps when one wakes or goes to sleep.
     pub(crate) fn poll_count(&self) -> u64 {
         self.victims().map(|r| r.counters.polls.get()).sum()
     }
@@ -157,6 +177,7 @@ impl Registry {
     #[cold]
     pub(crate) fn report_panic(&self, payload: Payload) {
         match &self.settings.panic_handler {
+            _ if unwind::is_cancellation(&*payload) => {}
             Some(handler) => unwind::discard(unwind::catch(|| handler(payload))),
             // The panic hook has already shown it.
             None => unwind::discard(payload),

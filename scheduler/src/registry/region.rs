@@ -15,6 +15,8 @@ pub(crate) struct Region {
     /// The calls and jobs that are running in it. It orders nothing: taking a closed region for open
     /// only sends a job through the inbox.
     frames: AtomicUsize,
+    /// How many calls enclosed this one.
+    depth: u64,
     links: Mutex<Links>,
 }
 
@@ -31,6 +33,9 @@ impl Region {
         let pools = Vec::new();
         Arc::new(Self {
             frames: AtomicUsize::new(1),
+            depth: parent
+                .as_ref()
+                .map_or(0, |parent| parent.depth.saturating_add(1)),
             links: Mutex::new(Links { parent, pools }),
         })
     }
@@ -60,7 +65,13 @@ impl Region {
 
     /// Whether `inner` is this region or lies inside it. This one must be open.
     pub(super) fn contains(self: &Arc<Self>, inner: &Arc<Self>) -> bool {
-        Arc::ptr_eq(self, inner) || inner.and_ancestors().any(|outer| Arc::ptr_eq(self, &outer))
+        let is_ours = |outer: Arc<Self>| Arc::ptr_eq(self, &outer);
+        let at_our_depth = || {
+            inner
+                .and_ancestors()
+                .find(|outer| outer.depth <= self.depth)
+        };
+        Arc::ptr_eq(self, inner) || inner.depth > self.depth && at_our_depth().is_some_and(is_ours)
     }
 
     /// Records that `pool` is being sent a job of this region.

@@ -1,9 +1,10 @@
 //! The part of a worker that other threads can see.
 
+use super::Priority;
 use super::queue::{LocalQueues, RemoteQueues};
 use super::stats::WorkerCounters;
 use crossbeam_utils::CachePadded;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU8, Ordering::Relaxed};
 
 pub(crate) struct Remote {
     pub(crate) queues: RemoteQueues,
@@ -11,6 +12,8 @@ pub(crate) struct Remote {
     pub(crate) absent: AtomicBool,
     /// A hint: the worker is in a closure or a `block_on`, and will poll nothing until that ends.
     pub(crate) in_closure: CachePadded<AtomicBool>,
+    /// That of the running job, as a number, once the pool has seen priorities.
+    pub(super) priority: AtomicU8,
     pub(crate) counters: CachePadded<WorkerCounters>,
 }
 
@@ -20,6 +23,7 @@ impl Remote {
             queues: RemoteQueues::new(local),
             absent: AtomicBool::new(false),
             in_closure: CachePadded::default(),
+            priority: AtomicU8::new(Priority::Normal as u8),
             counters: CachePadded::default(),
         }
     }

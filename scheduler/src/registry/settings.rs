@@ -41,7 +41,11 @@ pub(crate) type Handler<T> = Option<Arc<dyn Fn(T) + Send + Sync>>;
 #[derive(Clone)]
 pub(crate) struct Settings {
     pub(crate) policy: Policy,
+    /// For stamps: `clock`, or a stopped one.
     pub(crate) time: Time,
+    pub(crate) clock: Time,
+    /// In nanoseconds.
+    pub(crate) time_slice: Option<u64>,
     pub(crate) fences: Fences,
     pub(crate) elimination: bool,
     /// `None` for the default.
@@ -57,10 +61,14 @@ pub(crate) struct Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        let refused = std::env::var("TS_HEAVY_FENCES").is_ok_and(|value| value.trim() == "0");
+        let number = |name| std::env::var(name).ok()?.trim().parse::<u64>().ok();
+        let refused = number("TS_HEAVY_FENCES") == Some(0);
+        let slice = number("TS_TIME_SLICE_US").filter(|&micros| micros > 0);
         Self {
             policy: Policy::default(),
-            time: Time::Machine(MachineTime::new()),
+            time: Time::Stopped,
+            clock: Time::Machine(MachineTime::new()),
+            time_slice: slice.map(|micros| micros.saturating_mul(1000)),
             fences: if refused {
                 Fences::Ordinary
             } else {

@@ -26,12 +26,13 @@
 //!
 //! - **Pushes without a fence.** A biased deque, and a join list whose gate is open, count as
 //!   holding a job at all times. Entering that state is a fenced push, so the argument covers them.
-//! - **Isolated workers** never count as searchers, since a producer could not rely on them. One
-//!   that sleeps is woken for every job of its region.
+//! - **Selective workers**, which are isolated or hold back from less urgent work, never count as
+//!   searchers, since a producer could not rely on them. One that sleeps is woken for every job that it
+//!   would take.
 //! - **A lone future**, the only one of a worker that is polling, is left to that worker while it is
 //!   young. It needs no searcher, only one idle worker whose sleep has a timeout.
 
-use super::{Backlog, Context, Filter, Region};
+use super::{Backlog, Context, Filter};
 use crate::sys::contention;
 use crate::sys::park::Parker;
 use crate::sys::sync::Mutex;
@@ -44,7 +45,8 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 const IDLE: u8 = 1;
 const WAITING: u8 = 2;
 const ISOLATED: u8 = 4;
-const TIMED: u8 = 8;
+const HOLDING: u8 = 8;
+const TIMED: u8 = 16;
 
 /// Searchers that take anything count in the low half, and those that take only closures above.
 const IDLE_SEARCHER: u64 = 1;
@@ -76,15 +78,24 @@ struct Sleepers {
     timed: Option<usize>,
     /// In a join or another wait, where they take only closures.
     waiting: Vec<usize>,
-    isolated: Vec<(usize, Arc<Region>)>,
+    /// Those that are isolated, or hold back from less urgent work.
+    selective: Vec<(usize, Filter)>,
 }
 
 impl Sleepers {
     fn kinds(&self) -> u8 {
+        let selective_kind = |(_, filter): &(usize, Filter)| match filter {
+            Filter::Region(_) => ISOLATED,
+            _ => HOLDING,
+        };
         (u8::from(!self.idle.is_empty() || self.timed.is_some()) * IDLE)
             | (u8::from(self.timed.is_some()) * TIMED)
             | (u8::from(!self.waiting.is_empty()) * WAITING)
-            | (u8::from(!self.isolated.is_empty()) * ISOLATED)
+            | self
+                .selective
+                .iter()
+                .map(selective_kind)
+                .fold(0, |all, kind| all | kind)
     }
 
     /// Returns whether `worker` was there.
@@ -93,11 +104,11 @@ impl Sleepers {
             let position = list.iter().rposition(|&sleeper| sleeper == worker);
             position.map(|at| list.remove(at)).is_some()
         };
-        let mut isolated = self.isolated.extract_if(.., |entry| entry.0 == worker);
+        let mut selective = self.selective.extract_if(.., |entry| entry.0 == worker);
         self.timed.take_if(|timed| *timed == worker).is_some()
             || from(&mut self.idle)
             || from(&mut self.waiting)
-            || isolated.next().is_some()
+            || selective.next().is_some()
     }
 }
 
@@ -105,7 +116,7 @@ fn as_searcher(filter: &Filter) -> u64 {
     match filter {
         Filter::Everything => IDLE_SEARCHER,
         Filter::Closures => WAITING_SEARCHER,
-        Filter::Futures | Filter::Region(_) => 0,
+        _ => 0,
     }
 }
 
@@ -157,8 +168,7 @@ impl Sleep {
                 }
                 Filter::Everything => sleepers.idle.push(worker),
                 Filter::Closures => sleepers.waiting.push(worker),
-                Filter::Region(region) => sleepers.isolated.push((worker, Arc::clone(region))),
-                Filter::Futures => unreachable!("only workers sleep here"),
+                _ => sleepers.selective.push((worker, filter.clone())),
             }
             SleepKind::Untimed
         });
@@ -177,7 +187,7 @@ impl Sleep {
         })
     }
 
-    /// Whether a queued closure calls for waking a sleeper that is not isolated.
+    /// Whether a queued closure calls for waking a sleeper that is not selective.
     #[inline]
     pub(crate) fn closure_needs_waking(&self) -> bool {
         self.kinds.load(Relaxed) & (IDLE | WAITING) != 0 && self.searchers.load(Relaxed) == 0
@@ -189,8 +199,9 @@ impl Sleep {
         if self.closure_needs_waking() {
             self.wake_one(&Filter::Closures);
         }
-        if context.region().is_some() && self.kinds.load(Relaxed) & ISOLATED != 0 {
-            self.wake_isolated(context);
+        let kinds = self.kinds.load(Relaxed);
+        if kinds & HOLDING != 0 || kinds & ISOLATED != 0 && context.region().is_some() {
+            self.wake_selective(context);
         }
     }
 
@@ -248,10 +259,10 @@ impl Sleep {
     }
 
     #[cold]
-    fn wake_isolated(&self, context: &Context) {
+    fn wake_selective(&self, context: &Context) {
         self.update(|sleepers| {
-            let admits = |(_, region): &mut (usize, Arc<Region>)| context.is_inside(region);
-            for (worker, _) in sleepers.isolated.extract_if(.., admits) {
+            let admits = |(_, filter): &mut (usize, Filter)| filter.admits_closures_of(context);
+            for (worker, _) in sleepers.selective.extract_if(.., admits) {
                 self.parkers[worker].unpark();
             }
         });

@@ -1,6 +1,6 @@
 //! What a pool has done.
 
-use super::{Filter, Policy, Registry, Source};
+use super::{Filter, Policy, Priority, Registry, Source};
 use crate::sys::contention;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
@@ -47,6 +47,12 @@ pub struct Counters {
     pub wakeups: u64,
     /// Jobs received straight from their producer, without passing through a queue.
     pub eliminations: u64,
+    /// Of `jobs_run`, those with [`Priority::High`](crate::Priority::High).
+    pub high_priority_jobs: u64,
+    /// Of `jobs_run`, those with [`Priority::Low`](crate::Priority::Low).
+    pub low_priority_jobs: u64,
+    /// Times that a running job gave way to more urgent work.
+    pub gave_way: u64,
     /// Heavy fences run, each of which interrupts every core that is running this process.
     pub heavy_fences: u64,
     /// Acquisitions of a lock that the whole pool shares.
@@ -83,6 +89,9 @@ pub(crate) struct WorkerCounters {
     pub(crate) parks: Count,
     pub(crate) wakeups: Count,
     pub(crate) eliminations: Count,
+    pub(crate) gave_way: Count,
+    high_priority_jobs: Count,
+    low_priority_jobs: Count,
     heavy_fences: Count,
     pool_locks: Count,
     pool_writes: Count,
@@ -92,6 +101,13 @@ impl WorkerCounters {
     #[inline]
     pub(crate) fn jobs(&self) -> u64 {
         self.closures.get() + self.polls.get()
+    }
+
+    pub(crate) fn count_priority(&self, priority: Priority) {
+        self.high_priority_jobs
+            .add((priority == Priority::High).into());
+        self.low_priority_jobs
+            .add((priority == Priority::Low).into());
     }
 
     /// Adds what the lower layers have counted for the calling thread.
@@ -112,6 +128,9 @@ impl Counters {
             parks: sum.parks + worker.parks.get(),
             wakeups: sum.wakeups + worker.wakeups.get(),
             eliminations: sum.eliminations + worker.eliminations.get(),
+            high_priority_jobs: sum.high_priority_jobs + worker.high_priority_jobs.get(),
+            low_priority_jobs: sum.low_priority_jobs + worker.low_priority_jobs.get(),
+            gave_way: sum.gave_way + worker.gave_way.get(),
             heavy_fences: sum.heavy_fences + worker.heavy_fences.get(),
             pool_locks: sum.pool_locks + worker.pool_locks.get(),
             pool_writes: sum.pool_writes + worker.pool_writes.get(),

@@ -1,6 +1,6 @@
 //! Putting a job into the pool's shared queues, and finding a thread for whatever is queued.
 
-use super::{Context, Filter, Registry, Task};
+use super::{Context, Filter, Priority, Registry, Request, Task};
 use crate::job::Job;
 use crate::sys::contention;
 use std::sync::atomic::{Ordering::SeqCst, fence};
@@ -17,7 +17,11 @@ pub(crate) enum Backlog {
 impl Registry {
     /// Queues a closure that does not go into a worker's lane.
     pub(crate) fn submit(&self, mut job: Job, context: &Context) {
-        let context = context.updated();
+        let context = match context.updated() {
+            context if context.request().is_none() => self.as_new_request(context),
+            context => context,
+        };
+        self.note_priority(context.priority());
         if context.is_plain() {
             // Handing over while others are queued would overtake them.
             if let Some(slot) = self.open_slot().filter(|_| self.queues.closures.len() == 0) {
@@ -32,45 +36,66 @@ impl Registry {
                 region.add_pool(&self.this);
             }
             contention::count_lock();
-            self.queues.inbox.push(job, &context, self.now());
+            self.queues.inbox.push(job, context.clone(), self.clock());
         }
         // The producer's fence of the sleep protocol.
         fence(SeqCst);
         self.sleep.notify_closure(&context);
+        self.alert_for(&context);
     }
 
-    /// Queues a future from a thread that is not one of the workers.
+    /// The context for a closure that is a request of its own, if the pool has a time slice.
+    pub(crate) fn as_new_request(&self, context: Context) -> Context {
+        match self.settings.time_slice {
+            Some(slice) => context.with_request(Request::new(self.clock(), slice)),
+            None => context,
+        }
+    }
+
+    /// Queues a future from a thread that is not one of the workers, or one whose priority is not normal.
     pub(crate) fn submit_future(&self, mut task: Task) {
+        let priority = task.context().priority();
+        self.note_priority(priority);
         if let Some(slot) = self.open_slot().filter(|_| !self.queues.has_futures()) {
             let Err(unwanted) = slot.give_future(task) else {
                 return;
             };
             task = unwanted;
         }
-        self.queues.futures.push(task, self.now());
+        self.queues.futures(priority).push(task, self.now());
         // The producer's fence of the sleep protocol.
         fence(SeqCst);
         self.notify_futures(Backlog::More);
+        if priority != Priority::Normal {
+            self.alert_other_priorities(priority);
+        }
     }
 
     /// Queues one job for each worker.
     pub(crate) fn broadcast(&self, jobs: impl Iterator<Item = Job>, context: &Context) {
-        let now = self.now();
+        let now = self.clock();
+        self.note_priority(context.priority());
         for (index, job) in jobs.enumerate() {
-            (self.remotes[index].queues.broadcasts).push(job, context, now);
+            (self.remotes[index].queues.broadcasts).push(job, context.clone(), now);
             // Only this worker will do. If it is not asleep yet, its next park returns at once.
             self.sleep.parker(index).unpark();
         }
+        // As after any push.
+        fence(SeqCst);
+        self.alert_for(context);
     }
 
     /// Call this after queueing a future and fencing.
     #[inline]
     pub(crate) fn notify_futures(&self, backlog: Backlog) {
-        match backlog {
-            Backlog::None => {}
-            _ if self.sleep.notify_future(backlog) => {}
-            Backlog::Lone => self.standby.ensure_watcher(self),
-            Backlog::More => self.standby.notify(self),
+        if backlog == Backlog::None || self.sleep.notify_future(backlog) {
+            return;
+        }
+        if backlog == Backlog::Lone {
+            self.standby.ensure_watcher(self);
+        } else {
+            self.standby.notify(self);
+            self.alert_other_priorities(Priority::Normal);
         }
     }
 

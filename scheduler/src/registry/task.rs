@@ -1,6 +1,6 @@
 //! A spawned future, as the queues hold it.
 
-use super::{Handle, OwnedKey};
+use super::{Context, Handle, OwnedKey};
 use async_task::Runnable;
 use std::ptr::NonNull;
 use std::sync::Arc;
@@ -10,13 +10,23 @@ use tsdeque::work::Item;
 /// What the scheduler keeps in each future's allocation.
 pub(crate) struct TaskHeader {
     pub(crate) handle: Arc<Handle>,
+    pub(crate) context: Context,
+    /// Its places among the pending futures of its pool, and of its token.
     pub(crate) key: OwnedKey,
+    pub(crate) token_key: OwnedKey,
     /// The lock of the [`OwnedTasks`](super::OwnedTasks) orders this.
     pub(crate) aborted: AtomicBool,
 }
 
 /// A future that is ready to be polled. Polling it never unwinds.
 pub(crate) struct Task(pub(crate) Runnable<TaskHeader>);
+
+impl Task {
+    #[inline]
+    pub(crate) fn context(&self) -> &Context {
+        &self.0.metadata().context
+    }
+}
 
 impl Item for Task {
     #[inline]

@@ -1,9 +1,12 @@
 //! A record of what each thread did. Without the `trace` feature it compiles to nothing.
 
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(not(feature = "trace"), expect(dead_code))]
 pub(crate) enum Event {
-    Closure,
-    Poll,
+    /// With the name of its priority.
+    Closure(&'static str),
+    Poll(&'static str),
+    GiveWay,
     Wait,
     Park,
     Steal,
@@ -48,7 +51,7 @@ mod on {
     use std::io::{self, BufWriter, Write};
     use tscore::time::{MachineTime, TimeSource};
 
-    /// The latest records that each buffer keeps: 2.5 MiB.
+    /// The latest records that each buffer keeps: 3.5 MiB.
     const CAPACITY: usize = 1 << 16;
 
     /// Threads are numbered by worker index, and other threads from there on.
@@ -159,8 +162,9 @@ mod on {
     impl Record {
         fn to_json(self) -> Value {
             let name = match self.event {
-                Event::Closure => "closure",
-                Event::Poll => "poll",
+                Event::Closure(_) => "closure",
+                Event::Poll(_) => "poll",
+                Event::GiveWay => "give way",
                 Event::Wait => "wait",
                 Event::Park => "park",
                 Event::Steal => "steal",
@@ -170,7 +174,11 @@ mod on {
             let (tid, ts) = (self.thread + 1, micros(self.start));
             match self.end.map(|end| micros(end.saturating_sub(self.start))) {
                 Some(dur) => {
-                    json!({"ph": "X", "name": name, "pid": 1, "tid": tid, "ts": ts, "dur": dur})
+                    let mut span = json!({"ph": "X", "name": name, "pid": 1, "tid": tid, "ts": ts, "dur": dur});
+                    if let Event::Closure(priority) | Event::Poll(priority) = self.event {
+                        span["args"] = json!({"priority": priority});
+                    }
+                    span
                 }
                 None => json!({"ph": "i", "s": "t", "name": name, "pid": 1, "tid": tid, "ts": ts}),
             }

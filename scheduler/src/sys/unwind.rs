@@ -7,6 +7,37 @@ use std::thread;
 
 pub(crate) type Payload = Box<dyn Any + Send>;
 
+/// False under `panic = "abort"`.
+pub(crate) const CAN_UNWIND: bool = cfg!(panic = "unwind");
+
+/// The payload with which cancelled work unwinds.
+struct Cancellation;
+
+pub(crate) fn cancellation() -> Payload {
+    Box::new(Cancellation)
+}
+
+/// Whether an unwind with this payload is a cancellation, and no panic.
+pub fn is_cancellation(payload: &(dyn Any + Send)) -> bool {
+    payload.is::<Cancellation>()
+}
+
+/// Unwinds without calling the panic hook.
+#[cold]
+pub(crate) fn cancel() -> ! {
+    panic::resume_unwind(cancellation())
+}
+
+/// Passes on `payload` and drops `other`, unless only `other` is a real panic.
+#[cold]
+pub(crate) fn resume_first<T>(payload: Payload, other: thread::Result<T>) -> ! {
+    match other {
+        Err(other) if is_cancellation(&*payload) => panic::resume_unwind(other),
+        other => discard(other),
+    }
+    panic::resume_unwind(payload)
+}
+
 /// Runs `body`. Each caller passes a panic on to whoever could see the state that it left.
 #[inline(always)]
 pub(crate) fn catch<R>(body: impl FnOnce() -> R) -> thread::Result<R> {

@@ -102,4 +102,8 @@ impl Latch for Signal {
     fn register(&self, parker: &Arc<Parker>) {
         *self.parker.lock() = Some(Arc::clone(parker));
     }
+
+    fn may_await_other_work(&self) -> bool {
+        true
+    }
 }

@@ -120,9 +120,10 @@ impl JoinError {
     pub(super) const CANCELLED: Self = Self { panic: None };
 
     #[cold]
-    pub(super) fn panicked(payload: Payload) -> Self {
+    pub(super) fn unwound(payload: Payload) -> Self {
+        let is_panic = !unwind::is_cancellation(&*payload);
         Self {
-            panic: Some(Box::new(Mutex::new(payload))),
+            panic: is_panic.then(|| Box::new(Mutex::new(payload))),
         }
     }
 
@@ -131,7 +132,7 @@ impl JoinError {
         self.panic.is_some()
     }
 
-    /// Whether it was [aborted](JoinHandle::abort), or its pool was dropped.
+    /// Whether it was [aborted](JoinHandle::abort), its [token](crate::CancelToken) was cancelled, or its pool was dropped.
     pub fn is_cancelled(&self) -> bool {
         self.panic.is_none()
     }

@@ -7,6 +7,7 @@ use super::handle::{JoinError, Outcome};
 use super::waker;
 use crate::registry::TaskHeader;
 use crate::sys::unwind;
+use crate::worker::uncancellable;
 use std::pin::Pin;
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::Relaxed;
@@ -47,10 +48,15 @@ impl<F: Future, const CANCEL_AT_SHUTDOWN: bool> Future for Harness<F, CANCEL_AT_
         let TaskHeader {
             handle,
             key,
+            token_key,
             aborted,
+            context: inherited,
         } = header;
-        let cancelled =
-            || aborted.load(Relaxed) || CANCEL_AT_SHUTDOWN && handle.registry.is_closing();
+        let cancelled = || {
+            aborted.load(Relaxed)
+                || inherited.is_cancelled()
+                || CANCEL_AT_SHUTDOWN && handle.registry.is_closing()
+        };
 
         waker::trust(context.waker());
         let polled = unwind::catch(|| {
@@ -64,6 +70,9 @@ impl<F: Future, const CANCEL_AT_SHUTDOWN: bool> Future for Harness<F, CANCEL_AT_
             let polled = live.poll(context);
             if polled.is_pending() && !key.is_inserted() {
                 handle.owned_tasks().insert(key, context.waker().clone());
+                if let Some(flag) = inherited.cancel_flag() {
+                    flag.tasks.insert(token_key, context.waker().clone());
+                }
                 // A canceller that came before the insertion found nobody to wake.
                 if cancelled() {
                     return Poll::Ready(None);
@@ -74,10 +83,15 @@ impl<F: Future, const CANCEL_AT_SHUTDOWN: bool> Future for Harness<F, CANCEL_AT_
         let mut result = match polled {
             Ok(Poll::Pending) => return Poll::Pending,
             Ok(Poll::Ready(output)) => output.ok_or(JoinError::CANCELLED),
-            Err(payload) => Err(JoinError::panicked(payload)),
+            Err(payload) => Err(JoinError::unwound(payload)),
         };
         // An assignment stores its new value even if dropping the old one panics.
-        match unwind::catch(|| future.set(None)) {
+        let mut drop_future = || future.set(None);
+        let dropped = unwind::catch(|| match inherited.is_plain() {
+            true => drop_future(),
+            false => uncancellable(drop_future),
+        });
+        match dropped {
             Ok(()) => {}
             Err(payload) if result.as_ref().is_err_and(JoinError::is_panic) => {
                 unwind::discard(payload)
@@ -85,12 +99,15 @@ impl<F: Future, const CANCEL_AT_SHUTDOWN: bool> Future for Harness<F, CANCEL_AT_
             Err(payload) => {
                 unwind::discard(std::mem::replace(
                     &mut result,
-                    Err(JoinError::panicked(payload)),
+                    Err(JoinError::unwound(payload)),
                 ));
             }
         }
         if key.is_inserted() {
             handle.owned_tasks().remove(key);
+            if let Some(flag) = inherited.cancel_flag() {
+                flag.tasks.remove(token_key);
+            }
         }
         Poll::Ready(Outcome::new(result))
     }

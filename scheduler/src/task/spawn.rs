@@ -3,9 +3,8 @@
 use super::handle::JoinHandle;
 use super::harness::Harness;
 use crate::pool::{ThreadPool, current_pool};
-use crate::registry::queue::Order;
 use crate::registry::{Handle, OwnedKey, Task, TaskHeader};
-use crate::worker::{Readied, Worker, spawn_in};
+use crate::worker::{Readied, Worker, current_context, spawn_request_in};
 use async_task::{Runnable, ScheduleInfo, WithInfo};
 use futures_task::{FutureObj, Spawn, SpawnError};
 use std::sync::Arc;
@@ -94,10 +93,21 @@ fn spawn_compute_in<T: Send + 'static>(
 ) -> JoinHandle<T> {
     // A future that ends in its first poll, which a detached closure makes.
     let (task, handle) = allocate::<_, false>(pool, async move { closure() });
-    spawn_in(&pool.registry, Order::FifoWithinBatch, move || {
-        _ = task.0.run()
-    });
+    let poll = PollOnDrop(Some(task));
+    spawn_request_in(&pool.registry, move || drop(poll));
     handle
+}
+
+/// A cancelled closure is dropped instead of called. Its future must be polled all the same, to give
+/// the handle its error.
+struct PollOnDrop(Option<Task>);
+
+impl Drop for PollOnDrop {
+    fn drop(&mut self) {
+        if let Some(task) = self.0.take() {
+            task.0.run();
+        }
+    }
 }
 
 #[inline]
@@ -110,7 +120,9 @@ where
 {
     let header = TaskHeader {
         handle: Arc::clone(pool),
+        context: current_context().for_future(),
         key: OwnedKey::new(),
+        token_key: OwnedKey::new(),
         aborted: AtomicBool::new(false),
     };
     // SAFETY: async-task passes the header in its final place, and drops the future before it.

@@ -8,15 +8,21 @@ use std::sync::{Arc, Barrier, Mutex};
 use testkit::{wait_until, watchdog};
 use tscore::time::TimeSource;
 
-const MILLISECOND: u64 = 1_000_000;
+pub(super) const MILLISECOND: u64 = 1_000_000;
 
 #[derive(Debug, Default)]
-struct TestTime {
+pub(super) struct TestTime {
     now: AtomicU64,
     /// Added at each reading, and may wrap.
     step: u64,
     /// Added for each index of the worker that reads.
     skew: u64,
+}
+
+impl TestTime {
+    pub(super) fn advance(&self, nanos: u64) {
+        self.now.fetch_add(nanos, SeqCst);
+    }
 }
 
 impl TimeSource for TestTime {
@@ -27,11 +33,15 @@ impl TimeSource for TestTime {
 }
 
 fn pool(workers: usize, time: &Arc<TestTime>) -> ThreadPool {
+    builder(workers, time).build().unwrap()
+}
+
+pub(super) fn builder(workers: usize, time: &Arc<TestTime>) -> ThreadPoolBuilder {
     let mut builder = ThreadPoolBuilder::new()
         .num_threads(workers)
         .standby_threads(0);
-    builder.config.settings.time = Time::Injected(Arc::<TestTime>::clone(time));
-    builder.elimination(false).build().unwrap()
+    builder.config.settings.clock = Time::Injected(Arc::<TestTime>::clone(time));
+    builder.elimination(false)
 }
 
 fn broken_clocks() -> [Arc<TestTime>; 4] {

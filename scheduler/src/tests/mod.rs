@@ -6,3 +6,5 @@ mod clocks;
 mod compile_fail;
 #[cfg(all(test, ts_loom))]
 mod models;
+#[cfg(all(test, not(ts_loom)))]
+mod urgency;

@@ -11,13 +11,16 @@
 //! Now and then a check includes other workers' queues, to reach jobs whose owner is stuck. If the
 //! clock has stood still since the last such check, every job counts as overdue. So every queue is
 //! served under a broken clock, and under the policies without stamps.
+//!
+//! All this holds among jobs of one urgency. While there are others, the worker is alerted, and
+//! [`give_way`](super::give_way) has the first word.
 
 use super::Worker;
 use super::run::Found;
 use super::steal::{Candidate, QueueOwner, Scan};
 use crate::job::Place;
 use crate::registry::queue::LocalQueue;
-use crate::registry::{Filter, Policy, Source, Task, Work};
+use crate::registry::{Filter, Policy, Source, Task, Urgency, Work};
 use crate::sys::time::age;
 use std::cell::Cell;
 use tscore::Interval;
@@ -84,6 +87,13 @@ impl Turns {
     }
 }
 
+/// What has happened since the last check.
+#[derive(Clone, Copy)]
+struct Check {
+    clock_has_stopped: bool,
+    has_polled: bool,
+}
+
 /// A queue that a check may take the oldest job from.
 #[derive(Clone, Copy)]
 enum Queue<'a> {
@@ -101,6 +111,11 @@ impl Worker {
 
     /// The next job for a worker that takes futures, unless it has none of its own.
     pub(super) fn next_turn(&self) -> Option<Found> {
+        if self.is_alerted()
+            && let found @ Some(_) = self.find_urgent_turn()
+        {
+            return found;
+        }
         match self.turns.until_check.get().checked_sub(1) {
             Some(fewer) => self.turns.until_check.set(fewer),
             None if let found @ Some(_) = self.check() => return found,
@@ -115,6 +130,9 @@ impl Worker {
         if self.queues.deferred.is_empty() {
             return None;
         }
+        if self.is_alerted() {
+            return self.take_oldest(Queue::Local(LocalQueue::Deferred));
+        }
         let closure = (self.own_candidate(ANY))
             .or_else(|| self.shared_candidates(&Filter::Closures).next())
             .and_then(|candidate| self.take(candidate, ANY));
@@ -125,7 +143,12 @@ impl Worker {
     /// without looking further.
     #[inline(always)]
     pub(super) fn quick_turn(&self) -> Option<Task> {
-        let fewer = self.turns.until_check.get().checked_sub(1)?;
+        let fewer = self
+            .turns
+            .until_check
+            .get()
+            .checked_sub(1)
+            .filter(|_| !self.is_alerted())?;
         let has_closures = || {
             !self.lane().is_empty()
                 || self.remote().queues.broadcasts.len() > 0
@@ -145,7 +168,12 @@ impl Worker {
             // Without ages, the classic rule: look outside at every check.
             let is_due =
                 |&queue: &Queue<'_>| self.policy != Policy::Timestamp || self.is_overdue(queue);
-            let found = self.take_oldest(self.pick(shared.filter(is_due))?)?;
+            let found = match self.is_alerted() {
+                true => self.take_overdue_peer(|since| {
+                    self.policy != Policy::Timestamp || age(since, turns.now()) >= BOUND
+                }),
+                false => self.take_oldest(self.pick(shared.filter(is_due))?),
+            }?;
             turns.last_overdue.set(Overdue::Outside);
             Some(found)
         };
@@ -195,17 +223,25 @@ impl Worker {
         if self.policy != Policy::Timestamp && !clock_has_stopped {
             return None;
         }
-        let victims = is_wide.then(|| self.victims().take(Scan::SAMPLE.victims));
+        let polls = self.remote().counters.polls.get();
+        let has_polled = turns.polls.replace(polls) != polls;
+        let is_mixed = self.is_alerted();
+        let victims = (is_wide && !is_mixed).then(|| self.victims().take(Scan::SAMPLE.victims));
         let stealable = victims.into_iter().flatten().flat_map(|victim| {
+            // Futures may leave us too few turns to work through the closures that are older.
             let owner = QueueOwner::Victim;
             let forks =
                 (victim.queues.fork_sources()).map(move |source| Candidate { source, owner });
-            self.candidates_at(victim, ANY).chain(forks)
+            self.candidates_at(victim, ANY)
+                .chain(forks.filter(move |_| has_polled))
         });
-        let shared = clock_has_stopped.then(|| self.shared_candidates(ANY));
+        let shared = (clock_has_stopped && !is_mixed).then(|| self.shared_candidates(ANY));
         let others = stealable.chain(shared.into_iter().flatten());
         let queues = self
-            .own_queues(clock_has_stopped)
+            .own_queues(Check {
+                clock_has_stopped,
+                has_polled,
+            })
             .chain(others.map(Queue::Other));
         let queue =
             self.pick(queues.filter(|&queue| clock_has_stopped || self.is_overdue(queue)))?;
@@ -218,8 +254,14 @@ impl Worker {
     }
 
     /// Our own queues that hold a job which may be taken out of its usual order.
-    fn own_queues(&self, clock_has_stopped: bool) -> impl Iterator<Item = Queue<'_>> {
-        let turns = &self.turns;
+    fn own_queues(&self, check: Check) -> impl Iterator<Item = Queue<'_>> {
+        let (
+            turns,
+            Check {
+                clock_has_stopped,
+                has_polled,
+            },
+        ) = (&self.turns, check);
         // Oldest first would unfold a recursive fan-out breadth first, and hold all of it in
         // memory. So once an overdue future fans out, that deque goes newest first for a while.
         let has_grown = |len| self.queues.futures.len() > len + 1;
@@ -230,18 +272,20 @@ impl Worker {
         let is_unfolding = turns.fanned_out.get().is_some_and(is_recent);
         // Closures keep the order that rayon documents, among themselves and before broadcasts. Age
         // overrides that only if futures have been getting in their way.
-        let polls = self.remote().counters.polls.get();
-        let has_polled = turns.polls.replace(polls) != polls;
-
         let may_reorder = move |&queue: &LocalQueue| match queue {
             LocalQueue::Futures => !is_unfolding,
-            LocalQueue::Lane => has_polled,
+            LocalQueue::Lane => {
+                has_polled && self.lane().context().urgency(turns.now()) == Urgency::PLAIN
+            }
             _ => true,
         };
         let local = (LocalQueue::ALL.into_iter().filter(may_reorder))
             .filter(|&queue| self.queues.oldest_stamp(queue).is_some());
         let other = self.own_candidate(ANY).filter(|candidate| {
-            has_polled || self.lane().is_empty() || matches!(candidate.source, Source::Lane(_))
+            !self.is_alerted()
+                && (has_polled
+                    || self.lane().is_empty()
+                    || matches!(candidate.source, Source::Lane(..)))
         });
         local.map(Queue::Local).chain(other.map(Queue::Other))
     }

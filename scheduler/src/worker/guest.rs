@@ -4,8 +4,10 @@
 //! job of its region in time, it runs that job itself, as a *guest* of the pool. A guest has no index
 //! and no lane. What it forks goes to the pool's inbox, where a worker that comes free finds it.
 
+use super::cancel::run_or_drop;
 use super::{Worker, enter_pool, with_context};
 use crate::job::{Job, JobCache, Place, Runner};
+use crate::registry::queue::Pick;
 use crate::registry::{Context, Filter, Handle, Region, Registry, Remote};
 use crate::sys::stack;
 use crate::sys::unwind::abort_on_unwind;
@@ -14,7 +16,6 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 use std::{iter, ptr};
-use tscore::time::{MachineTime, TimeSource};
 
 /// How long a job waits for a worker. A pool that is merely busy answers within a millisecond of
 /// the end of any job.
@@ -65,7 +66,7 @@ pub(super) fn run_neglected_job(region: &Arc<Region>) -> Visit {
         let left = grace_left(registry, filter);
         // Active first, or the pool could finish between our taking the job and our running it.
         let take_and_run = || {
-            let job = registry.queues.inbox.pop_newest(filter);
+            let job = registry.queues.inbox.pop(filter, Pick::Newest);
             job.map(|(job, context)| run(registry, job, &context))
         };
         if left.is_zero() && registry.while_active(take_and_run).is_some() {
@@ -77,26 +78,26 @@ pub(super) fn run_neglected_job(region: &Arc<Region>) -> Visit {
 }
 
 fn grace_left(registry: &Registry, filter: &Filter) -> Duration {
-    let Some(waited) = registry.queues.inbox.longest_wait(filter) else {
+    let Some(queued) = registry.queues.inbox.stamp(filter) else {
         return GRACE;
     };
     if is_guest_in(registry) {
         return Duration::ZERO;
     }
-    let now = MachineTime::new().now();
+    let now = registry.clock();
     let is_unresponsive = now < registry.unresponsive_until.load(Relaxed);
     let grace = match is_unresponsive {
         true => SHORT_GRACE,
         false if registry.remotes.iter().any(Remote::is_starting) => STARTUP_GRACE,
         false => GRACE,
     };
-    let left = grace.saturating_sub(Duration::from_nanos(waited));
+    let left = grace.saturating_sub(Duration::from_nanos(now.abs_diff(queued)));
     if left.is_zero() && registry.sleep.has_free_worker() {
         // It has been woken, and is only waiting for a core.
         return GRACE;
     }
     if left.is_zero() && !is_unresponsive {
-        let until = now + UNRESPONSIVE_FOR.as_nanos() as u64;
+        let until = now.saturating_add(UNRESPONSIVE_FOR.as_nanos() as u64);
         registry.unresponsive_until.store(until, Relaxed);
     }
     left
@@ -104,8 +105,12 @@ fn grace_left(registry: &Registry, filter: &Filter) -> Duration {
 
 fn run(registry: &Arc<Registry>, job: Job, context: &Context) {
     let (pool, cache) = (Handle::for_outsiders(registry), &JobCache::default());
-    let place = Place::OtherThread;
-    let run = || stack::with_room(|| job.run(Runner { cache, place }));
+    let runner = Runner {
+        cache,
+        place: Place::OtherThread,
+        is_cancelled: false,
+    };
+    let run = || stack::with_room(|| run_or_drop(job, runner));
     let hosts = Hosts {
         registry: Arc::as_ptr(registry),
         outer: HOSTS.get(),

@@ -4,26 +4,32 @@
 //! | --- | --- |
 //! | queueing a job | [`push`] |
 //! | picking one of its own | [`fairness`] |
-//! | picking another's | [`steal`] |
+//! | picking another's | [`steal`], and with priorities [`ranking`] |
 //! | spinning and sleeping when there is none | [`search`] |
 //! | running it | [`run`] |
+//! | interrupting it at a fork | [`give_way`], [`cancel`] |
 //! | the loops around those: the main loop, waits and yields | [`wait`] |
 //! | calling into a pool from outside | [`install`], [`guest`] |
 //! | which worker and context the calling thread has | [`current`] |
 
+mod cancel;
 mod current;
 mod fairness;
+mod give_way;
 mod guest;
 mod install;
 mod push;
+mod ranking;
 mod run;
 mod search;
 mod steal;
 mod wait;
 
+pub use cancel::uncancellable;
+pub(crate) use cancel::{fork_point, interrupts_forks};
 pub(crate) use current::{current_context, enter_pool, forget_thread, with_context};
 pub(crate) use guest::is_guest_in;
-pub(crate) use install::{install, run_detached, spawn_in, wait_for, wait_with};
+pub(crate) use install::{install, run_detached, spawn_in, spawn_request_in, wait_for, wait_with};
 pub(crate) use push::Readied;
 pub(crate) use wait::YieldTo;
 
@@ -45,6 +51,7 @@ pub(crate) struct Worker {
     queues: LocalQueues,
     turns: fairness::Turns,
     idle: search::IdleState,
+    give_way: give_way::GiveWay,
     random: RefCell<fastrand::Rng>,
 }
 
@@ -66,6 +73,7 @@ impl Worker {
             queues,
             turns: fairness::Turns::new(),
             idle: search::IdleState::new(),
+            give_way: give_way::GiveWay::default(),
             random: RefCell::new(fastrand::Rng::with_seed(index as u64)),
         }
     }

@@ -3,7 +3,7 @@
 use super::Worker;
 use crate::job::Job;
 use crate::registry::queue::{ListHead, Order};
-use crate::registry::{Backlog, Filter, LocalQueues, Policy, Task};
+use crate::registry::{Backlog, Filter, LocalQueues, Policy, Priority, Task};
 use tsdeque::work::Pushed;
 
 /// How a future became ready.
@@ -15,13 +15,14 @@ pub(crate) enum Readied {
 }
 
 impl Worker {
-    /// Queues the frame of a join that has met a shut gate.
+    /// Queues the frame of a join that has met a shut gate, and gives way if need be.
     #[inline]
     pub(crate) fn publish_new_join(&self) {
         // SAFETY: `occupy_thread` and `enter_pool` shut the gate when the thread stops acting as this
         // worker. An adopted thread shuts it in `finish_join`, before this join returns.
         unsafe { (self.queues.lanes).publish_new_join(&self.registry().settings) };
         self.notify_closure();
+        self.give_way_if_alerted();
     }
 
     /// Moves the join list into the lane. Everything that uses the lane does this first, so that the
@@ -75,6 +76,9 @@ impl Worker {
     #[inline]
     pub(crate) fn push_future(&self, mut task: Task, readied: Readied) {
         let registry = self.registry();
+        if task.context().priority() != Priority::Normal {
+            return registry.submit_future(task);
+        }
         let LocalQueues {
             futures, deferred, ..
         } = &self.queues;
@@ -85,7 +89,7 @@ impl Worker {
                 && futures.is_empty()
                 && deferred.is_empty()
         };
-        if readied == Readied::Yielded && registry.queues.has_futures() {
+        if readied == Readied::Yielded && self.outside_futures().len() > 0 {
             self.defer_outside_futures();
         }
         let backlog = if is_lone() {

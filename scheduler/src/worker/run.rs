@@ -1,9 +1,10 @@
 //! How a worker runs a job, in that job's context.
 
 use super::Worker;
+use super::cancel::run_or_drop;
 use crate::job::{Job, Latch, Place, Runner};
 use crate::registry::queue::{ClosureKind, Entered, Order};
-use crate::registry::{ActiveContext, Backlog, Context, Task, Work};
+use crate::registry::{ActiveContext, Backlog, Context, Priority, Task, Work};
 use crate::sys::trace::Event;
 use crate::sys::unwind::Defer;
 use std::sync::atomic::Ordering::Relaxed;
@@ -27,20 +28,59 @@ impl Worker {
         match found {
             Found::InLane(job) => run_closure(job, Place::SameThread),
             Found::Elsewhere(Work::Closure(job, context), place) => {
+                if context.is_plain() && self.lane().is_plain() {
+                    // No change of context will do it.
+                    self.announce_urgency();
+                }
                 self.in_context_of(&context, || run_closure(job, place));
             }
             Found::Elsewhere(Work::Future(task), _) => self.poll(task),
         }
     }
 
+    /// The same for a waiter. A job of another context has a lane to itself, and all that it leaves
+    /// there runs first: in the inbox, a tree of spawns would unfold breadth first.
+    pub(super) fn run_while_waiting(&self, found: Found, latch: &dyn Latch) {
+        match found {
+            Found::Elsewhere(Work::Closure(job, context), place)
+                if !self.lane().has_context(&context) =>
+            {
+                self.in_context(context.activate(), || {
+                    self.run(
+                        Found::Elsewhere(Work::Closure(job, self.context()), place),
+                        latch,
+                    );
+                    while !latch.is_set()
+                        && let Some(job) = self.lane().pop()
+                    {
+                        self.run(Found::InLane(job), latch);
+                    }
+                });
+            }
+            found => self.run(found, latch),
+        }
+    }
+
+    fn context(&self) -> Context {
+        self.lane().context().clone()
+    }
+
     #[inline]
     pub(super) fn poll(&self, task: Task) {
         self.set_polling();
         self.remote().counters.polls.add(1);
-        let trace = &self.registry().trace;
-        self.in_context_of(&Context::PLAIN, || {
-            trace.span(self.index, Event::Poll, || _ = task.0.run());
-        });
+        let poll = |task: Task| {
+            let event = Event::Poll(task.context().priority().name());
+            self.registry()
+                .trace
+                .span(self.index, event, || _ = task.0.run());
+        };
+        if task.context().is_plain() && self.lane().is_plain() {
+            return poll(task);
+        }
+        let context = task.context().clone();
+        self.remote().counters.count_priority(context.priority());
+        self.in_context_of(&context, || poll(task));
     }
 
     /// Runs the lane's newest jobs for as long as they belong to joins and scopes, and `latch` is not
@@ -48,9 +88,11 @@ impl Worker {
     #[inline]
     pub(super) fn run_forks(&self, latch: &(impl Latch + ?Sized)) {
         let lane = self.lane();
-        while !latch.is_set()
-            && let Some(job) = lane.pop_if_fork()
-        {
+        while !latch.is_set() {
+            if self.give_way_if_alerted() {
+                continue;
+            }
+            let Some(job) = lane.pop_if_fork() else { break };
             self.run_job(job, Place::SameThread);
         }
         self.cache.count.flush();
@@ -60,9 +102,29 @@ impl Worker {
     #[inline]
     pub(super) fn run_job(&self, job: Job, place: Place) {
         self.remote().counters.closures.add(1);
-        let cache = &self.cache;
-        let run = || job.run(Runner { cache, place });
-        self.registry().trace.span(self.index, Event::Closure, run);
+        let runner = Runner {
+            cache: &self.cache,
+            place,
+            is_cancelled: false,
+        };
+        if self.lane().is_plain() {
+            let event = Event::Closure(Priority::Normal.name());
+            self.registry()
+                .trace
+                .span(self.index, event, || job.run(runner));
+        } else {
+            self.run_labelled_job(job, runner);
+        }
+    }
+
+    #[inline(never)]
+    fn run_labelled_job(&self, job: Job, runner: Runner<'_>) {
+        let priority = self.lane().context().priority();
+        self.remote().counters.count_priority(priority);
+        let event = Event::Closure(priority.name());
+        self.registry()
+            .trace
+            .span(self.index, event, || run_or_drop(job, runner));
     }
 
     /// Tells others that we will poll nothing for now, and finds someone else for our futures.
@@ -101,6 +163,7 @@ impl Worker {
         self.shut_gate();
         let mut entered = Some(self.queues.lanes.enter(context, &self.registry().settings));
         self.queues.refresh_to(self.turns.now());
+        self.announce_urgency();
         let _leave = Defer(|| {
             entered
                 .take()
@@ -114,6 +177,7 @@ impl Worker {
     pub(super) fn leave_context(&self, entered: Entered<'_>) {
         self.shut_gate();
         let (leftovers, active) = self.queues.lanes.leave(entered);
+        self.announce_urgency();
         if leftovers.is_empty() {
             return;
         }
@@ -131,13 +195,15 @@ impl Worker {
         }
     }
 
-    /// For the main loop, which has no context of its own to come back to: gives an empty lane the
-    /// context of the next job, so that what the job spawns can stay there.
+    /// For the main loop, which has no context of its own to come back to: gives the lane the context
+    /// of the next job if it can, so that what the job spawns can stay there.
     #[inline]
     pub(super) fn reuse_lane_for(&self, context: &Context) {
-        if !self.lane().has_context(context) && self.lane().is_empty() {
-            self.shut_gate();
-            self.queues.lanes.relabel(context.activate());
+        let lane = self.lane();
+        // The next job may block on the lock of an isolated caller, whose guest looks only in the
+        // inbox. So a region's closures go there, and are not covered.
+        if !lane.has_context(context) && (lane.is_empty() || lane.context().region().is_some()) {
+            self.leave_context(self.queues.lanes.entered_from(context.activate()));
         }
     }
 }

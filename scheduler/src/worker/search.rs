@@ -217,6 +217,7 @@ impl Worker {
         let (polls, began) = (registry.poll_count(), registry.now());
         if search.caller == Caller::MainLoop {
             stack::free_spare();
+            registry.urgencies.forget_passed_over();
             registry.remove_active();
         }
         counters.collect_thread_counts();

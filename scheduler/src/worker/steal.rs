@@ -2,11 +2,14 @@
 //! that job.
 
 use super::Worker;
+use super::ranking::Ranking;
 use super::run::Found;
 use crate::job::Place;
-use crate::registry::{Backlog, Filter, Policy, Remote, Source};
+use crate::registry::queue::Injector;
+use crate::registry::{Backlog, Filter, Policy, Priority, Remote, Source, Task};
 use crate::sys::time::age;
 use crate::sys::trace::Event;
+use std::ptr;
 use tscore::Interval;
 use tsdeque::work::oldest;
 
@@ -72,6 +75,15 @@ pub(super) struct ScanResult<'a> {
 impl Worker {
     /// Looks for a job everywhere but in the lane in use and our deques of futures.
     pub(super) fn scan(&self, filter: &Filter, scan: Scan) -> ScanResult<'_> {
+        if self.registry().urgencies.are_in_use() {
+            let ranking = Ranking {
+                now: self.registry().clock(),
+                own: None,
+                young_futures: scan.young_futures,
+                accepts: &|_| true,
+            };
+            return self.most_urgent(filter, ranking);
+        }
         let mut skipped_young_future = false;
         let best = self.own_candidate(filter).or_else(|| {
             let best_of = |victim| {
@@ -133,7 +145,7 @@ impl Worker {
         (victim.queues.sources(filter)).map(move |source| Candidate { source, owner })
     }
 
-    fn is_lone_and_young(&self, victim: &Remote, source: Source<'_>) -> bool {
+    pub(super) fn is_lone_and_young(&self, victim: &Remote, source: Source<'_>) -> bool {
         let is_young = |stamp: Interval| {
             // A biased deque that looks empty has the youngest of stamps.
             stamp.start() == u64::MAX || age(stamp.start(), self.registry().now()) < YOUNG
@@ -206,7 +218,7 @@ impl Worker {
                     deferred.push(task);
                 }
             }
-            Source::OutsideFutures(_) => {
+            Source::OutsideFutures(queue) if ptr::eq(queue, self.outside_futures()) => {
                 self.defer_outside_futures();
                 (self.idle.expects_more).set((1..BATCH / 2).contains(&deferred.len()));
             }
@@ -218,9 +230,15 @@ impl Worker {
         Some(found)
     }
 
+    /// Those of normal priority, which are all that our own deques may hold.
+    #[inline]
+    pub(super) fn outside_futures(&self) -> &Injector<Task> {
+        self.registry().queues.futures(Priority::Normal)
+    }
+
     /// Moves our share of the futures from outside to the back of our own.
     pub(super) fn defer_outside_futures(&self) {
-        let queue = &self.registry().queues.futures;
+        let queue = self.outside_futures();
         // Half, however many workers there are: those that are awake can steal from our share.
         let share = queue.len().div_ceil(self.registry().remotes.len().min(2));
         queue.pop_many(BATCH.min(share), |task| _ = self.queues.deferred.push(task));

@@ -1,14 +1,15 @@
 //! The loops in which a worker runs jobs until a latch is set.
 //!
 //! Outside `isolate`, a waiter refuses no closure: its own newest comes first, then its broadcasts,
-//! then what its thief has forked, then any. It polls futures only in its main loop, or in a
+//! then what its thief has forked, then any. It only holds back from less urgent work for a while.
+//! It polls futures only in its main loop, or in a
 //! `block_on` when no standby thread can be had.
 
 use super::run::Found;
 use super::search::Caller;
 use super::steal::Scan;
 use super::{Worker, wait_for};
-use crate::job::{Frame, Latch, Place};
+use crate::job::{Frame, Latch, Place, Timeout};
 use crate::registry::{Context, Filter, Registry, Work};
 use crate::sys::park::Parker;
 use crate::sys::stack;
@@ -16,6 +17,7 @@ use crate::sys::trace::Event;
 use crate::sys::unwind::abort_on_unwind;
 use std::ptr::NonNull;
 use std::sync::Arc;
+use std::time::Duration;
 
 /// Whose jobs a yield may run.
 #[derive(Clone, Copy)]
@@ -25,7 +27,7 @@ pub(crate) enum YieldTo {
 }
 
 /// The latch of a caller that wants one job run, and no more.
-struct AlreadySet;
+pub(super) struct AlreadySet;
 
 impl Latch for AlreadySet {
     fn is_set(&self) -> bool {
@@ -44,6 +46,10 @@ impl Latch for OrNoStandby<'_> {
     fn register(&self, parker: &Arc<Parker>) {
         self.0.register(parker);
     }
+
+    fn may_await_other_work(&self) -> bool {
+        true
+    }
 }
 
 impl Worker {
@@ -57,6 +63,7 @@ impl Worker {
         abort_on_unwind(|| {
             while !finished.is_set() {
                 if let Some(task) = self.quick_turn() {
+                    self.reuse_lane_for(task.context());
                     self.poll(task);
                 } else if let Some(found) = self.next_turn().or_else(search) {
                     match &found {
@@ -64,8 +71,8 @@ impl Worker {
                         Found::Elsewhere(Work::Closure(_, of_job), _) => {
                             self.reuse_lane_for(of_job)
                         }
-                        Found::Elsewhere(Work::Future(_), _) => {
-                            self.reuse_lane_for(&Context::PLAIN)
+                        Found::Elsewhere(Work::Future(task), _) => {
+                            self.reuse_lane_for(task.context())
                         }
                     }
                     self.run(found, finished);
@@ -88,12 +95,16 @@ impl Worker {
         } else {
             self.publish_joins();
         }
-        let taken_back = self.lane().forks.pop_exact(frame.as_ptr().cast());
-        if taken_back.is_none() {
+        self.give_way_if_alerted();
+        // A cancelled closure goes the way of any queued job, which drops it.
+        let lane = self.lane();
+        let is_cancelled = !lane.is_plain() && lane.context().is_cancelled();
+        let taken_back = !is_cancelled && lane.forks.pop_exact(frame.as_ptr().cast()).is_some();
+        if !taken_back {
             // SAFETY: the frame has been published by us, or stolen under a lock that we took since.
             self.wait_for_join(unsafe { Frame::latch(frame) });
         }
-        taken_back.is_some()
+        taken_back
     }
 
     #[cold]
@@ -101,7 +112,7 @@ impl Worker {
         // The job may only lie under those that the first closure gave to a scope.
         stack::with_room(|| {
             while !latch.is_set()
-                && let Some(job) = self.lane().forks.pop()
+                && let Some(job) = self.lane().pop_if_fork()
             {
                 self.run_job(job, Place::SameThread);
             }
@@ -124,17 +135,34 @@ impl Worker {
 
     /// Runs closures until `latch` is set.
     pub(super) fn wait(&self, latch: &dyn Latch) {
-        let filter = &Filter::for_waiter(&self.lane().context());
-        self.while_waiting(&mut || {
-            while !latch.is_set() {
-                let found = (self.next_own_closure(filter))
-                    .or_else(|| self.steal_from(latch.thief()?, filter))
-                    .or_else(|| self.search(latch, filter, Caller::Wait));
-                if let Some(found) = found {
-                    self.run(found, latch);
-                }
+        self.while_waiting(Event::Wait, &mut || {
+            for (filter, nanos) in self
+                .holding_filters()
+                .filter(|_| !latch.may_await_other_work())
+            {
+                self.run_closures(&Timeout::new(latch, Duration::from_nanos(nanos)), &filter);
             }
+            let filter = Filter::for_waiter(&self.lane().context());
+            self.run_closures(latch, &filter);
         });
+    }
+
+    fn run_closures(&self, latch: &dyn Latch, filter: &Filter) {
+        // With several urgencies about, only a full scan knows what comes first.
+        let related = || {
+            let from_thief = || self.steal_from(latch.thief()?, filter);
+            (!self.is_alerted()).then(|| self.take_own(filter).or_else(from_thief))?
+        };
+        while !latch.is_set() {
+            if self.give_way_if_alerted() {
+                continue;
+            }
+            let found = (self.lane().pop().map(Found::InLane).or_else(related))
+                .or_else(|| self.search(latch, filter, Caller::Wait));
+            if let Some(found) = found {
+                self.run_while_waiting(found, latch);
+            }
+        }
     }
 
     /// The wait of `block_on` between two polls. It may return before `woken` is set.
@@ -142,7 +170,7 @@ impl Worker {
         let registry = self.registry();
         let is_isolated = self.lane().context().region().is_some();
         if !is_isolated && registry.standby.are_unavailable() {
-            return self.while_waiting(&mut || self.run_everything(woken));
+            return self.while_waiting(Event::Wait, &mut || self.run_everything(woken));
         }
         let was_polling = !self.remote().is_in_closure();
         self.set_in_closure();
@@ -177,6 +205,9 @@ impl Worker {
     /// Runs one closure if there is one, and says whether there was.
     pub(crate) fn run_one(&self, range: YieldTo) -> bool {
         self.publish_joins();
+        if matches!(range, YieldTo::Pool) && self.give_way_if_alerted() {
+            return true;
+        }
         // A closure that yields to another of its lane needs none of a wait's preparations.
         let is_prepared = self.remote().is_in_closure() && !self.is_adopted();
         if is_prepared && let Some(job) = self.lane().pop() {
@@ -188,11 +219,15 @@ impl Worker {
         }
         let filter = &Filter::for_waiter(&self.lane().context());
         let mut ran = false;
-        self.while_waiting(&mut || {
-            let found = self.next_own_closure(filter).or_else(|| match range {
-                YieldTo::Own => None,
-                YieldTo::Pool => self.find_any(filter),
-            });
+        self.while_waiting(Event::Wait, &mut || {
+            let found = self
+                .lane()
+                .pop()
+                .map(Found::InLane)
+                .or_else(|| match range {
+                    YieldTo::Own => self.take_own(filter),
+                    YieldTo::Pool => self.find_any(filter),
+                });
             if let Some(found) = found {
                 self.run(found, &AlreadySet);
                 ran = true;
@@ -203,7 +238,7 @@ impl Worker {
 
     /// Runs whatever is queued, for a worker that will not be in its main loop again.
     pub(crate) fn run_remaining(&self) {
-        self.while_waiting(&mut || {
+        self.while_waiting(Event::Wait, &mut || {
             while let Some(found) =
                 (self.next_turn()).or_else(|| self.find_any(&Filter::Everything))
             {
@@ -212,21 +247,19 @@ impl Worker {
         });
     }
 
-    fn next_own_closure(&self, filter: &Filter) -> Option<Found> {
-        if let Some(job) = self.lane().pop() {
-            return Some(Found::InLane(job));
-        }
+    /// A closure of a covered lane, or a broadcast.
+    fn take_own(&self, filter: &Filter) -> Option<Found> {
         // A thief may empty a covered lane between our look and our take.
         std::iter::from_fn(|| self.own_candidate(filter)).find_map(|own| self.take(own, filter))
     }
 
     /// Sets the worker up to run other jobs on top of the calling frame.
-    fn while_waiting(&self, body: &mut dyn FnMut()) {
+    pub(super) fn while_waiting(&self, event: Event, body: &mut dyn FnMut()) {
         let (registry, was_in_closure) = (self.registry(), self.remote().is_in_closure());
         self.cache.count.flush();
         self.publish_joins();
         let wait = || {
-            let traced = || registry.trace.span(self.index, Event::Wait, body);
+            let traced = || registry.trace.span(self.index, event, body);
             abort_on_unwind(|| self.in_own_pool(|| stack::with_room(traced)));
         };
         if self.is_adopted() {

@@ -168,3 +168,33 @@ fn timer_done() -> u32 {
     block_on(timer());
     1
 }
+
+#[test]
+fn at_the_limit_neither_passing_closures_nor_a_long_poll_keep_a_flood_stuck() {
+    let _watchdog = watchdog();
+    let (pool, barrier, done) = (limited(2), Arc::new(Barrier::new(200)), Flag::default());
+    let (started, (release, released)) = (Flag::default(), std::sync::mpsc::channel::<()>());
+    let start = started.raiser();
+    let meet = |_| {
+        let barrier = Arc::clone(&barrier);
+        pool.spawn_future(async move { _ = block_on(barrier.wait()) })
+    };
+    // Both workers are in closures, so the long poll is a standby thread's.
+    let long_poll = std::sync::Mutex::new(Some(async move { (start(), released.recv()) }));
+    let both = std::sync::Barrier::new(2);
+    pool.broadcast(|_| {
+        both.wait();
+        let future = long_poll.lock().unwrap().take();
+        future.map(ts::spawn_future);
+        started.wait();
+    });
+    std::thread::scope(|threads| {
+        threads
+            .spawn(|| wait_until(|| (pool.install(|| ()), block_on(timer()), done.is_raised()).2));
+        Vec::from_iter((0..200).map(meet))
+            .into_iter()
+            .for_each(|h| block_on(h).unwrap());
+        done.raise();
+    });
+    drop(release);
+}

@@ -267,3 +267,23 @@ fn an_adopted_thread_may_exit_after_many_joins() {
     assert_eq!(pool.install(|| fib(20)), 6765);
     pool.shutdown();
 }
+
+#[test]
+fn the_environment_sets_the_default_time_slice_and_bad_values_are_ignored() {
+    for (value, expected) in [
+        ("1500", "Some(1.5ms)"),
+        (" 7 ", "Some(7µs)"),
+        ("0", "None"),
+        ("1ms", "None"),
+        ("-1", "None"),
+    ] {
+        let output = run_in_child(&[("TS_TIME_SLICE_US", value)], || {
+            println!("{:?}", builder(1))
+        });
+        let printed = String::from_utf8_lossy(&output.stdout);
+        assert!(
+            printed.contains(&format!("time_slice: {expected}")),
+            "{value}: {printed}"
+        );
+    }
+}

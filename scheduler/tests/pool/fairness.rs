@@ -132,19 +132,20 @@ fn a_future_woken_before_a_long_poll_is_run_by_another_worker() {
     }
 }
 
+fn respawn_in<'scope>(scope: &ts::Scope<'scope>, stop: &'scope Flag) {
+    if !stop.is_raised() {
+        scope.spawn(|scope| respawn_in(scope, stop));
+    }
+}
+
 #[test]
 fn a_detached_job_runs_while_its_spawner_keeps_a_scope_full() {
-    fn respawn<'scope>(scope: &ts::Scope<'scope>, stop: &'scope Flag) {
-        if !stop.is_raised() {
-            scope.spawn(|scope| respawn(scope, stop));
-        }
-    }
     let _watchdog = watchdog();
     // The spawner itself gets to it only breadth first, as in rayon.
     for workers in [1, 2] {
         let (pool, stop) = (builder(workers).policy(ts::Policy::Fifo), Flag::default());
         pool.build().unwrap().scope(|scope| {
-            (0..16).for_each(|_| respawn(scope, &stop));
+            (0..16).for_each(|_| respawn_in(scope, &stop));
             ts::spawn(stop.raiser());
         });
     }
@@ -165,4 +166,12 @@ fn a_detached_job_runs_while_its_spawner_keeps_a_scope_full() {
             testkit::wait_until(|| (keep_full(scope), stop.is_raised()).1);
         });
     }
+}
+
+#[test]
+fn breadth_first_gets_to_the_older_half_of_a_join() {
+    let _watchdog = watchdog();
+    let (pool, stop) = (builder(1).policy(ts::Policy::Fifo), Flag::default());
+    let endless = || ts::scope(|scope| (0..16).for_each(|_| respawn_in(scope, &stop)));
+    pool.build().unwrap().join(endless, stop.raiser());
 }

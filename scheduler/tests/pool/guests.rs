@@ -152,3 +152,20 @@ fn broadcasts_and_spawned_futures_that_fork_can_be_awaited_outside_isolate() {
     });
     assert_eq!(results, [(55, 2); 2]);
 }
+
+#[test]
+fn a_worker_that_turns_to_other_work_leaves_the_regions_jobs_within_reach() {
+    let _watchdog = watchdog();
+    let (pool, lock) = (pool(1), Arc::new(Mutex::new(())));
+    let (held, wanted, ran) = (lock.lock().unwrap(), Arc::clone(&lock), Counter::default());
+    let first = |scope: &ts::Scope<'_>| {
+        let bump = ran.bumper();
+        scope.spawn(move |_| bump());
+        ts::spawn(ran.bumper());
+        // The worker polls this next.
+        ts::spawn_future(async move { drop(wanted.lock()) });
+    };
+    isolate(|| pool.in_place_scope(|scope| scope.spawn(first)));
+    drop(held);
+    ran.wait_for(2);
+}

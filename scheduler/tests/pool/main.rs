@@ -3,6 +3,7 @@
 
 mod blocking;
 mod building;
+mod cancellation;
 mod closures;
 mod fairness;
 mod futures;
@@ -15,6 +16,7 @@ mod memory;
 mod nesting;
 mod order;
 mod panics;
+mod priorities;
 #[cfg(target_os = "linux")]
 mod process;
 mod shutdown;

@@ -153,3 +153,30 @@ fn a_recursion_of_computations_unfolds_depth_first_also_inside_isolate() {
     ts::isolate(|| (start(), queued.leaves.wait_for(2 << 14)));
     assert!(queued.most.load(SeqCst) <= 15);
 }
+
+#[test]
+fn a_join_under_a_scope_job_and_a_spawn_runs_the_newer_first() {
+    let _watchdog = watchdog();
+    let log = Log::default();
+    let write = log.writer(1);
+    let first = |scope: &ts::Scope<'_>| (scope.spawn(move |_| write()), ts::spawn(log.writer(0)));
+    pool(1).scope(|scope| ts::join(|| first(scope), log.writer(2)));
+    assert_eq!(log.events(), [0, 1, 2]);
+}
+
+#[test]
+fn a_waiter_unfolds_the_spawns_of_another_context_depth_first() {
+    let _watchdog = watchdog();
+    let (pool, other, queued) = (pool(1), pool(1), Arc::<Queued>::default());
+    let root = Arc::clone(&queued);
+    let from_a_region = || {
+        ts::isolate(|| {
+            (
+                pool.spawn(|| tree(14, root, ts::spawn)),
+                queued.leaves.wait_for(1 << 14),
+            )
+        });
+    };
+    pool.install(|| other.install(from_a_region));
+    assert!(queued.most.load(SeqCst) <= 15);
+}

@@ -24,17 +24,33 @@ fn every_kind_of_event_is_written_and_names_stay_text() {
     });
     ts::block_on(pool.spawn_future(async {})).unwrap();
     wait_until(|| pool.install(|| pool.stats().total.eliminations > 0));
+    let high = || ts::with_priority(ts::Priority::High, || pool.spawn(|| ()));
+    let gave_way = || pool.stats().total.gave_way > 0;
+    pool.broadcast(|_| wait_until(|| (high(), ts::checkpoint(), gave_way()).2));
     pool.broadcast(|_| ());
 
     let trace = trace_of(&pool);
     let events = trace["traceEvents"].as_array().unwrap();
-    for name in ["closure", "poll", "wait", "park", "steal", "elimination"] {
+    for name in [
+        "closure",
+        "poll",
+        "wait",
+        "park",
+        "steal",
+        "elimination",
+        "give way",
+    ] {
         let event = events
             .iter()
             .find(|event| event["name"] == name)
             .expect(name);
         assert!(event["ts"].is_number() && (event["ph"] == "i" || event["dur"].is_number()));
     }
+    assert!(
+        events
+            .iter()
+            .any(|event| event["args"]["priority"] == "high")
+    );
     assert_eq!(
         events
             .iter()

@@ -1,6 +1,7 @@
 //! Which jobs a thread may take.
 
-use crate::registry::{Context, Region};
+use crate::registry::{Context, Priority, Region};
+use std::cmp::Ordering;
 use std::sync::Arc;
 
 #[derive(Clone, Debug)]
@@ -13,6 +14,12 @@ pub(crate) enum Filter {
     Futures,
     /// For a thread that waits inside `isolate`: the closures of that region and those within it.
     Region(Arc<Region>),
+    /// For a waiter that holds back from lower priorities.
+    AtLeast(Priority),
+    /// For a waiter in a short request that holds back from other requests, too.
+    Request(Context),
+    /// The same in a long request, which lets new ones through.
+    RequestOrNew(Context),
 }
 
 impl Filter {
@@ -36,6 +43,17 @@ impl Filter {
             Self::Everything | Self::Closures => true,
             Self::Futures => false,
             Self::Region(region) => context.is_inside(region),
+            Self::AtLeast(priority) => context.priority() >= *priority,
+            Self::Request(own) | Self::RequestOrNew(own) => {
+                match context.priority().cmp(&own.priority()) {
+                    Ordering::Less => false,
+                    Ordering::Equal if context.has_request_of(own) => true,
+                    Ordering::Equal => {
+                        matches!(self, Self::RequestOrNew(_)) && context.is_new_request()
+                    }
+                    Ordering::Greater => true,
+                }
+            }
         }
     }
 }

@@ -3,13 +3,12 @@
 //! It takes broadcasts, and closures with a context that is not plain. Both are rare beside joins
 //! and spawns, so a lock will do.
 
-use super::Filter;
+use super::{Filter, Ranked, Source};
 use crate::job::Job;
-use crate::registry::Context;
+use crate::registry::{Context, Urgency};
 use crate::sys::sync::Mutex;
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use tscore::time::{MachineTime, TimeSource};
 
 #[derive(Debug, Default)]
 pub(crate) struct Inbox {
@@ -20,27 +19,28 @@ pub(crate) struct Inbox {
 
 #[derive(Debug, Default)]
 struct State {
-    /// One for each context, so that an isolated thread skips a flood of other jobs in one step.
-    /// Groups merge as their regions close, so there are never many.
-    groups: Vec<Group>,
+    /// The jobs of a group are alike to every filter, so a thread skips a flood of them in one step.
+    /// Groups merge as their regions close, so there are never many. None is empty.
+    groups: Vec<VecDeque<Entry>>,
     arrivals: u64,
-}
-
-#[derive(Debug)]
-struct Group {
-    context: Context,
-    /// In order of arrival, and never empty.
-    entries: VecDeque<Entry>,
 }
 
 #[derive(Debug)]
 struct Entry {
     job: Job,
+    context: Context,
+    /// Its number in the order of arrival.
     arrival: u64,
-    /// By the pool's clock, which some policies stop.
     stamp: u64,
-    /// By the machine's clock.
-    queued_at: u64,
+}
+
+/// Which of the admitted jobs to take.
+#[derive(Clone, Copy)]
+pub(crate) enum Pick {
+    Oldest,
+    Newest,
+    /// The oldest of those that have this urgency at this time.
+    Ranked(Urgency, u64),
 }
 
 impl Inbox {
@@ -49,100 +49,114 @@ impl Inbox {
         self.len.load(Relaxed)
     }
 
-    pub(crate) fn push(&self, job: Job, context: &Context, stamp: u64) {
-        let queued_at = MachineTime::new().now();
+    pub(crate) fn push(&self, job: Job, context: Context, stamp: u64) {
         let mut state = self.state.lock();
         state.merge_closed_regions();
         state.arrivals += 1;
         let arrival = state.arrivals;
-        state.entries_of(context).push_back(Entry {
+        state.group_for(&context).push_back(Entry {
             job,
+            context,
             arrival,
             stamp,
-            queued_at,
         });
         self.len.store(self.len() + 1, Relaxed);
     }
 
-    /// The stamp of the job that [`pop_oldest`](Self::pop_oldest) would give.
+    /// The stamp of the oldest job that `filter` admits.
     #[inline]
     pub(crate) fn stamp(&self, filter: &Filter) -> Option<u64> {
-        self.read_oldest(filter, |entry| entry.stamp)
-    }
-
-    /// The nanoseconds for which that job has waited, under any policy.
-    pub(crate) fn longest_wait(&self, filter: &Filter) -> Option<u64> {
-        let queued_at = self.read_oldest(filter, |entry| entry.queued_at)?;
-        Some(MachineTime::new().now().abs_diff(queued_at))
-    }
-
-    #[inline]
-    fn read_oldest(&self, filter: &Filter, read: impl FnOnce(&Entry) -> u64) -> Option<u64> {
         if self.len() == 0 {
             return None;
         }
         let state = self.state.lock();
-        Some(read(&state.groups[state.oldest(filter)?].entries[0]))
+        Some(state.groups[state.find(filter, Pick::Oldest)?][0].stamp)
     }
 
-    pub(crate) fn pop_oldest(&self, filter: &Filter) -> Option<(Job, Context)> {
-        let mut state = self.state.lock();
-        let group = state.oldest(filter)?;
-        self.pop(&mut state, group, VecDeque::pop_front)
-    }
-
-    pub(crate) fn pop_newest(&self, filter: &Filter) -> Option<(Job, Context)> {
-        let mut state = self.state.lock();
-        let last_arrival = |&i: &usize| state.groups[i].entries.back().map(|entry| entry.arrival);
-        let group = state.admitted(filter).max_by_key(last_arrival)?;
-        self.pop(&mut state, group, VecDeque::pop_back)
-    }
-
-    fn pop(
-        &self,
-        state: &mut State,
-        index: usize,
-        pop: fn(&mut VecDeque<Entry>) -> Option<Entry>,
-    ) -> Option<(Job, Context)> {
-        let group = &mut state.groups[index];
-        let job = pop(&mut group.entries)?.job;
-        self.len.store(self.len() - 1, Relaxed);
-        if group.entries.is_empty() {
-            Some((job, state.groups.swap_remove(index).context))
-        } else {
-            Some((job, group.context.clone()))
+    /// Calls `visit` for the oldest job of each group that `filter` admits.
+    pub(crate) fn for_each_ranked<'a>(
+        &'a self,
+        filter: &Filter,
+        now: u64,
+        visit: &mut dyn FnMut(Ranked<'a>),
+    ) {
+        if self.len() == 0 {
+            return;
         }
+        let state = self.state.lock();
+        let oldest = state.groups.iter().map(|group| &group[0]);
+        for entry in oldest.filter(|entry| filter.admits_closures_of(&entry.context)) {
+            let (urgency, since) = (entry.context.urgency(now), entry.stamp);
+            let source = Source::Inbox(self, Pick::Ranked(urgency, now));
+            visit(Ranked {
+                source,
+                urgency,
+                since,
+            });
+        }
+    }
+
+    pub(crate) fn pop(&self, filter: &Filter, pick: Pick) -> Option<(Job, Context)> {
+        let mut state = self.state.lock();
+        let index = state.find(filter, pick)?;
+        let entry = match pick {
+            Pick::Newest => state.groups[index].pop_back(),
+            Pick::Oldest | Pick::Ranked(..) => state.groups[index].pop_front(),
+        }?;
+        self.len.store(self.len() - 1, Relaxed);
+        if state.groups[index].is_empty() {
+            state.groups.swap_remove(index);
+        }
+        Some((entry.job, entry.context))
     }
 }
 
 impl State {
-    fn admitted(&self, filter: &Filter) -> impl Iterator<Item = usize> {
-        (0..self.groups.len()).filter(|&i| filter.admits_closures_of(&self.groups[i].context))
+    fn find(&self, filter: &Filter, pick: Pick) -> Option<usize> {
+        let groups = self.groups.iter().enumerate();
+        let admitted = groups.filter(|(_, group)| filter.admits_closures_of(&group[0].context));
+        let found = match pick {
+            Pick::Oldest => admitted.min_by_key(|(_, group)| group[0].arrival),
+            Pick::Newest => admitted.max_by_key(|(_, group)| group[group.len() - 1].arrival),
+            Pick::Ranked(urgency, now) => admitted
+                .filter(|(_, group)| group[0].context.urgency(now) == urgency)
+                .min_by_key(|(_, group)| group[0].arrival),
+        };
+        found.map(|(index, _)| index)
     }
 
-    fn oldest(&self, filter: &Filter) -> Option<usize> {
-        (self.admitted(filter)).min_by_key(|&i| self.groups[i].entries[0].arrival)
-    }
-
-    /// The caller must leave them not empty.
-    fn entries_of(&mut self, context: &Context) -> &mut VecDeque<Entry> {
-        let existing = self.groups.iter().rposition(|g| g.context == *context);
+    /// The caller must leave it not empty.
+    fn group_for(&mut self, context: &Context) -> &mut VecDeque<Entry> {
+        let is_alike = |other: &Context| {
+            other.has_region_of(context)
+                && other.priority() == context.priority()
+                && (other.has_request_of(context)
+                    || other.is_new_request() && context.is_new_request())
+        };
+        let existing = self
+            .groups
+            .iter()
+            .rposition(|group| is_alike(&group[0].context));
         let index = existing.unwrap_or_else(|| {
-            let (context, entries) = (context.clone(), VecDeque::new());
-            self.groups.push(Group { context, entries });
+            self.groups.push(VecDeque::new());
             self.groups.len() - 1
         });
-        &mut self.groups[index].entries
+        &mut self.groups[index]
     }
 
     fn merge_closed_regions(&mut self) {
-        let is_closed = |group: &mut Group| group.context.region().is_some_and(|r| !r.is_open());
-        for closed in Vec::from_iter(self.groups.extract_if(.., is_closed)) {
-            let entries = self.entries_of(&closed.context.updated());
-            let earlier = entries.partition_point(|e| e.arrival < closed.entries[0].arrival);
-            let mut later = Vec::from_iter(entries.drain(earlier..).chain(closed.entries));
+        let is_closed =
+            |group: &mut VecDeque<Entry>| group[0].context.region().is_some_and(|r| !r.is_open());
+        for mut closed in Vec::from_iter(self.groups.extract_if(.., is_closed)) {
+            let region = closed[0].context.updated().region().cloned();
+            for entry in &mut closed {
+                entry.context = entry.context.with_region(region.clone());
+            }
+            let group = self.group_for(&closed[0].context);
+            let earlier = group.partition_point(|entry| entry.arrival < closed[0].arrival);
+            let mut later = Vec::from_iter(group.drain(earlier..).chain(closed));
             later.sort_by_key(|entry| entry.arrival);
-            entries.extend(later);
+            group.extend(later);
         }
     }
 }

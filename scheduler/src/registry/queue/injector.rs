@@ -6,13 +6,14 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 use tsqueue::TsQueue;
 
+const NEVER_USED: u64 = u64::MAX;
+
 pub(crate) struct Injector<T> {
     jobs: TsQueue<(T, u64)>,
     summary: CachePadded<Summary>,
 }
 
 /// What searchers poll, since asking the queue means a scan over the submitting threads.
-#[derive(Default)]
 struct Summary {
     /// Counts a job before it is in the queue, so that zero means empty. The sleep protocol's
     /// fences order it.
@@ -25,7 +26,10 @@ impl<T: Send + 'static> Default for Injector<T> {
     fn default() -> Self {
         Self {
             jobs: TsQueue::new(),
-            summary: CachePadded::default(),
+            summary: CachePadded::new(Summary {
+                len: AtomicUsize::new(0),
+                since: AtomicU64::new(NEVER_USED),
+            }),
         }
     }
 }
@@ -62,7 +66,9 @@ impl<T: Send + 'static> Injector<T> {
     /// The queue frees the memory of a burst when someone finds it empty. Searchers read `len`
     /// instead, so that would never happen by itself.
     pub(crate) fn shrink(&self) {
-        self.jobs.is_empty();
+        if self.summary.since.load(Relaxed) != NEVER_USED {
+            self.jobs.is_empty();
+        }
     }
 
     #[inline]

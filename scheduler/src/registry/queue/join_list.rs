@@ -105,7 +105,7 @@ impl ListHead {
         })
     }
 
-    /// Empties the list of a thread that is not acting as a worker, and so has no other frame in it.
+    /// Takes back a frame that was linked at a gate which was shut already. It is the only one.
     pub(crate) fn cancel_link() {
         HEAD.with(|head| head.top.store(END, Relaxed));
     }
@@ -164,7 +164,7 @@ impl ListHead {
 /// | from | to | when |
 /// | --- | --- | --- |
 /// | `Shut` | `Open` | the owner has published enough joins |
-/// | `Open` | `Requested` | a thief shuts the gate |
+/// | `Open` | `Requested` | a thief or an alert shuts the gate |
 /// | `Requested` | `Stealable` | a thief has fenced |
 /// | `Stealable` | `Drained`, or `Unconfirmed` without a bias | thieves have taken every frame |
 /// | `Unconfirmed` | `Stealable` | a late frame has come into sight |
@@ -182,10 +182,20 @@ mod state {
 /// The list looks empty, but its owner may have linked a frame that is not in sight yet.
 pub(crate) struct Unconfirmed;
 
+/// Whether a worker must look for more urgent work at its forks. Its gate stays shut meanwhile.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Alert {
+    None,
+    /// It has looked since the alert was last raised.
+    Seen,
+    New,
+}
+
 /// The thieves' side.
 #[derive(Default)]
 pub(crate) struct RemoteJoinList {
     state: AtomicU8,
+    alert: AtomicU8,
     /// When the gate opened. All frames in the list share the interval that starts there.
     opened_at: AtomicU64,
     locked: CachePadded<Mutex<Locked>>,
@@ -237,10 +247,40 @@ impl JoinList {
     #[inline]
     pub(crate) fn count_published(&self) -> bool {
         self.published.set(self.published.get().saturating_add(1));
-        self.published.get() >= self.threshold.get()
+        self.published.get() >= self.threshold.get() && self.alert() == Alert::None
     }
 
-    /// Opens the gate of the calling thread, whose list is empty. The caller must then fence and
+    #[inline]
+    pub(crate) fn alert(&self) -> Alert {
+        match self.remote.alert.load(Relaxed) {
+            0 => Alert::None,
+            1 => Alert::Seen,
+            _ => Alert::New,
+        }
+    }
+
+    /// Call this before looking for urgent work.
+    pub(crate) fn mark_alert_seen(&self) {
+        // Pairs with `raise_alert`, so that the look sees the work that the alert was raised for.
+        let _ = (self.remote.alert).compare_exchange(
+            Alert::New as u8,
+            Alert::Seen as u8,
+            Acquire,
+            Relaxed,
+        );
+    }
+
+    /// Has no effect if the alert was raised again since it was marked as seen.
+    pub(crate) fn end_alert(&self) {
+        let _ = (self.remote.alert).compare_exchange(
+            Alert::Seen as u8,
+            Alert::None as u8,
+            Relaxed,
+            Relaxed,
+        );
+    }
+
+    /// Opens the gate of the calling thread, whose list is empty, unless it has been alerted. The caller must then fence and
     /// wake a sleeper, as if it had queued a job.
     ///
     /// # Safety
@@ -248,6 +288,10 @@ impl JoinList {
     /// The same thread calls [`shut`](Self::shut) before it exits or uses another list.
     pub(crate) unsafe fn open(&self, now: u64) {
         let mut locked = self.remote.locked.lock();
+        // `raise_alert` takes the lock too: we see the alert, or it sees the gate open.
+        if self.alert() != Alert::None {
+            return;
+        }
         locked.is_biased = self.may_take_bias && barrier::is_available();
         locked.openings += 1;
         HEAD.with(|head| {
@@ -350,18 +394,33 @@ impl RemoteJoinList {
         Ok(true)
     }
 
+    /// Sends the owner's next join down its slow path. That needs no fence, since nothing is taken.
+    pub(crate) fn raise_alert(&self) {
+        // Pairs with `JoinList::mark_alert_seen`.
+        if self.alert.swap(Alert::New as u8, Release) == Alert::None as u8 {
+            self.shut_gate(&self.locked.lock());
+        }
+    }
+
+    fn shut_gate(&self, locked: &Locked) {
+        if let Some(head) = locked
+            .head
+            .filter(|_| self.state.load(Relaxed) == state::OPEN)
+        {
+            // SAFETY: the owner clears `head`, under the lock, before its thread exits.
+            unsafe { head.as_ref() }.gate.store(GATE_SHUT, Relaxed);
+            self.state.store(state::REQUESTED, Relaxed);
+        }
+    }
+
     /// Takes the oldest frame, unless the owner publishes the list first.
     ///
     /// If a job is taken, the gate was not opened again since `wanted` was called. So `wanted` can
     /// rely on whatever the owner changes only with the list shut.
     pub(crate) fn steal(&self, wanted: impl FnOnce() -> bool) -> Option<Job> {
         let mut locked = self.locked.lock();
-        let head = locked.head.filter(|_| wanted())?;
-        if self.state.load(Relaxed) == state::OPEN {
-            // SAFETY: the owner clears `head`, under the lock, before its thread exits.
-            unsafe { head.as_ref() }.gate.store(GATE_SHUT, Relaxed);
-            self.state.store(state::REQUESTED, Relaxed);
-        }
+        locked.head.filter(|_| wanted())?;
+        self.shut_gate(&locked);
         if self.state.load(Relaxed) == state::REQUESTED {
             if locked.is_biased {
                 // The owner needs the lock to answer.

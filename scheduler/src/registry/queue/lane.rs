@@ -26,6 +26,18 @@ pub(crate) enum ClosureKind {
     Detached,
 }
 
+/// What a thief takes the oldest of.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Among {
+    AllClosures,
+    /// It overtakes the detached closures.
+    Forks,
+}
+
+/// Under [`Policy::Fifo`], one pop in so many takes the lane's oldest job, whichever scope or join
+/// that belongs to. Doing so always, as rayon does, would nest every open scope on the stack.
+const OLDEST_PERIOD: u32 = 16;
+
 /// The order in which a worker starts the closures that it spawned.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Order {
@@ -41,6 +53,7 @@ pub(crate) struct Lane {
     pub(crate) forks: Owner<Job, Time>,
     detached: Owner<Job, Time>,
     policy: Policy,
+    pops: Cell<u32>,
     context: RefCell<ActiveContext>,
     /// Spares borrowing `context`.
     is_plain: Cell<bool>,
@@ -81,6 +94,7 @@ impl Lane {
             forks,
             detached,
             policy: settings.policy,
+            pops: Cell::new(0),
             context: RefCell::default(),
             is_plain: Cell::new(true),
             fifo: Cell::new(None),
@@ -199,9 +213,16 @@ impl Lane {
     pub(crate) fn pop_if_fork(&self) -> Option<Job> {
         if self.has_detached() && self.detached_is_next() {
             None
+        } else if self.policy == Policy::Fifo && self.is_turn_of_oldest() {
+            self.forks.pop_left()
         } else {
             self.forks.pop()
         }
+    }
+
+    fn is_turn_of_oldest(&self) -> bool {
+        self.pops.set((self.pops.get() + 1) % OLDEST_PERIOD);
+        self.pops.get() == 0
     }
 
     fn detached_is_next(&self) -> bool {
@@ -288,25 +309,33 @@ impl RemoteLane {
         older(self.forks.left_stamp(), self.detached.left_stamp()).map(|(_, stamp)| stamp)
     }
 
-    /// Tries once to take the oldest closure.
-    pub(super) fn steal(&self, filter: &Filter) -> Option<(Job, Context)> {
-        let kind = match (self.forks.may_have_items(), self.detached.is_empty()) {
-            (_, true) => ClosureKind::Fork,
-            (false, false) => ClosureKind::Detached,
-            (true, false) => older(self.forks.left_stamp(), self.detached.left_stamp())?.0,
-        };
-        self.steal_kind(kind, filter)
+    pub(super) fn has_detached(&self) -> bool {
+        !self.detached.is_empty()
     }
 
-    pub(super) fn steal_kind(&self, kind: ClosureKind, filter: &Filter) -> Option<(Job, Context)> {
-        let deque = match kind {
+    fn oldest_kind(&self) -> ClosureKind {
+        if !self.has_detached() {
+            return ClosureKind::Fork;
+        }
+        let oldest = older(self.forks.left_stamp(), self.detached.left_stamp());
+        oldest.map_or(ClosureKind::Fork, |(kind, _)| kind)
+    }
+
+    /// Tries once to take the oldest closure.
+    pub(super) fn steal(&self, filter: &Filter, among: Among) -> Option<(Job, Context)> {
+        let kind = || match among {
+            Among::AllClosures => self.oldest_kind(),
+            Among::Forks => ClosureKind::Fork,
+        };
+        let (chosen, mut context) = (kind(), Context::PLAIN);
+        let deque = match chosen {
             ClosureKind::Fork => &self.forks,
             ClosureKind::Detached => &self.detached,
         };
-        let mut context = Context::PLAIN;
         let wanted = || {
             context = self.label();
-            filter.admits_closures_of(&context)
+            // The job may have been pushed since we chose, and after one in the other deque.
+            filter.admits_closures_of(&context) && kind() == chosen
         };
         let job = deque.steal_if(wanted).taken()?;
         Some((job, context))

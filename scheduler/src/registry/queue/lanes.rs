@@ -5,8 +5,8 @@
 //! it *covers* the lane with the next one up. Thieves see them all.
 
 use super::join_list::{JoinList, RemoteJoinList};
-use super::lane::{ClosureKind, Lane, RemoteLane};
-use super::{Filter, ListHead, Source};
+use super::lane::{Among, ClosureKind, Lane, RemoteLane};
+use super::{Filter, ListHead, Ranked, Source};
 use crate::job::Job;
 use crate::registry::{ActiveContext, Context, Settings};
 use std::cell::Cell;
@@ -22,7 +22,7 @@ pub(crate) struct Lanes {
     /// It owns the others. It is never shared: an `Rc` only lets `top` point into it across moves.
     _lowest: Rc<Lane>,
     top: Cell<NonNull<Lane>>,
-    joins: JoinList,
+    pub(crate) joins: JoinList,
     remote: Arc<RemoteLanes>,
 }
 
@@ -74,7 +74,18 @@ impl Lanes {
     #[inline]
     pub(crate) fn covered_source(&self, filter: &Filter) -> Option<Source<'_>> {
         let mut covered = self.remote.lowest.and_above().take(self.top().level);
-        covered.find(|lane| lane.offers(filter)).map(Source::Lane)
+        covered.find(|lane| lane.offers(filter)).map(Source::lane)
+    }
+
+    pub(crate) fn for_each_covered<'a>(
+        &'a self,
+        filter: &Filter,
+        now: u64,
+        visit: &mut dyn FnMut(Ranked<'a>),
+    ) {
+        let covered = self.remote.lowest.and_above().take(self.top().level);
+        (covered.filter(|lane| lane.offers(filter)))
+            .for_each(|lane| visit(Source::lane(lane).ranked(&lane.label(), now)));
     }
 
     #[inline]
@@ -95,7 +106,9 @@ impl Lanes {
     #[inline]
     pub(crate) unsafe fn publish_new_join(&self, settings: &Settings) {
         let jobs = self.joins.shut();
-        if self.joins.count_published() {
+        // Under a token, every join must come here to see a cancellation.
+        let has_token = || !self.top().is_plain() && self.top().context().cancel_flag().is_some();
+        if self.joins.count_published() && !has_token() {
             // SAFETY: the caller's promise.
             unsafe { self.joins.open(settings.time.now()) };
         }
@@ -158,8 +171,25 @@ impl RemoteLanes {
         (self
             .iter()
             .find(|lane| lane.offers(filter))
-            .map(Source::Lane))
-        .or_else(|| joins().then_some(Source::Joins(self)))
+            .map(Source::lane))
+        .or_else(|| joins().then_some(Source::Joins(self, Among::AllClosures)))
+    }
+
+    pub(super) fn for_each_ranked<'a>(
+        &'a self,
+        filter: &Filter,
+        now: u64,
+        visit: &mut dyn FnMut(Ranked<'a>),
+    ) {
+        for lane in self.iter().filter(|lane| lane.offers(filter)) {
+            visit(Source::lane(lane).ranked(&lane.label(), now));
+        }
+        if self.joins.may_have_jobs()
+            && self.joins_are_admitted_by(filter)
+            && !self.top().offers(filter)
+        {
+            visit(Source::Joins(self, Among::AllClosures).ranked(&self.top().label(), now));
+        }
     }
 
     pub(super) fn joins_are_admitted_by(&self, filter: &Filter) -> bool {
@@ -167,16 +197,17 @@ impl RemoteLanes {
     }
 
     /// Tries once to take the oldest closure of the join list.
-    pub(super) fn steal_join(&self, filter: &Filter) -> Option<(Job, Context)> {
+    pub(super) fn steal_join(&self, filter: &Filter, among: Among) -> Option<(Job, Context)> {
         let mut context = Context::PLAIN;
         let wanted = || {
             context = self.top().label();
             filter.admits_closures_of(&context)
+                && (among == Among::Forks || !self.top().has_detached())
         };
         match self.joins.steal(wanted) {
             Some(job) => Some((job, context)),
             // The owner has probably answered by publishing the list.
-            None => self.top().steal(filter),
+            None => self.top().steal(filter, among),
         }
     }
 }

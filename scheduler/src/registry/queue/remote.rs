@@ -1,8 +1,9 @@
 //! A worker's queues, as other threads see them.
 
+use super::lane::Among;
 use super::lanes::RemoteLanes;
-use super::{Filter, Inbox, LocalQueues, Source, Unconfirmed};
-use crate::registry::Task;
+use super::{Filter, Inbox, LocalQueues, Pick, Ranked, Source, Unconfirmed};
+use crate::registry::{Context, Task, Urgency};
 use std::sync::Arc;
 use tsdeque::work::Thief;
 
@@ -37,24 +38,48 @@ impl RemoteQueues {
             .flatten()
     }
 
+    /// Calls `visit` for every queue in which a thief may find a job.
+    pub(crate) fn for_each_ranked<'a>(
+        &'a self,
+        filter: &Filter,
+        now: u64,
+        visit: &mut dyn FnMut(Ranked<'a>),
+    ) {
+        self.lanes.for_each_ranked(filter, now, visit);
+        let futures = [&self.deferred, &self.futures].into_iter();
+        (futures.filter(|deque| filter.admits_futures() && deque.may_have_items()))
+            .for_each(|deque| visit(Source::Futures(deque).ranked_as(Urgency::PLAIN)));
+    }
+
+    /// The contexts of the running job and of those below it that have closures queued.
+    pub(crate) fn labels(&self) -> impl Iterator<Item = Context> {
+        self.lanes.iter().map(|lane| lane.label())
+    }
+
+    /// Has the worker look for more urgent work at its next fork.
+    pub(crate) fn raise_alert(&self) {
+        self.lanes.joins.raise_alert();
+    }
+
     /// The queues of joins and scopes, which [`sources`](Self::sources) hides behind older closures.
     pub(crate) fn fork_sources(&self) -> impl Iterator<Item = Source<'_>> {
         let lanes = self.lanes.iter().filter(|lane| lane.forks.may_have_items());
         let joins = self.lanes.joins.may_have_jobs();
-        (lanes.map(Source::Forks)).chain(joins.then_some(Source::Joins(&self.lanes)))
+        (lanes.map(|lane| Source::Lane(lane, Among::Forks)))
+            .chain(joins.then_some(Source::Joins(&self.lanes, Among::Forks)))
     }
 
     #[inline]
     pub(crate) fn broadcast_source(&self, filter: &Filter) -> Option<Source<'_>> {
-        (self.broadcasts.stamp(filter)).map(|_| Source::Inbox(&self.broadcasts))
+        (self.broadcasts.stamp(filter)).map(|_| Source::Inbox(&self.broadcasts, Pick::Oldest))
     }
 
     /// Every queue whose jobs can be counted, empty or not.
     pub(crate) fn all_sources(&self) -> impl Iterator<Item = Source<'_>> {
-        self.lanes.iter().map(Source::Lane).chain([
+        self.lanes.iter().map(Source::lane).chain([
             Source::Futures(&self.futures),
             Source::Futures(&self.deferred),
-            Source::Inbox(&self.broadcasts),
+            Source::Inbox(&self.broadcasts, Pick::Oldest),
         ])
     }
 

@@ -1,11 +1,11 @@
 //! Taking a job from a queue that the thread does not own.
 
 use super::injector::Injector;
-use super::lane::{ClosureKind, RemoteLane};
+use super::lane::{Among, RemoteLane};
 use super::lanes::RemoteLanes;
-use super::{Filter, Inbox};
+use super::{Filter, Inbox, Pick};
 use crate::job::Job;
-use crate::registry::{Context, Task};
+use crate::registry::{Context, Length, Task, Urgency};
 use tscore::Interval;
 use tsdeque::work::Thief;
 
@@ -18,25 +18,61 @@ pub(crate) enum Work {
 /// can compare ages, and can close its hand-off slot in between.
 #[derive(Clone, Copy)]
 pub(crate) enum Source<'a> {
-    Lane(&'a RemoteLane),
-    /// A lane without its detached closures.
-    Forks(&'a RemoteLane),
-    Joins(&'a RemoteLanes),
+    Lane(&'a RemoteLane, Among),
+    Joins(&'a RemoteLanes, Among),
     Futures(&'a Thief<Task>),
-    Inbox(&'a Inbox),
+    Inbox(&'a Inbox, Pick),
     OutsideClosures(&'a Injector<Job>),
     OutsideFutures(&'a Injector<Task>),
 }
 
-impl Source<'_> {
+/// A source, and the claim of its next job to go first.
+#[derive(Clone, Copy)]
+pub(crate) struct Ranked<'a> {
+    pub(crate) source: Source<'a>,
+    pub(crate) urgency: Urgency,
+    /// The earlier goes first among equal urgencies: the job's stamp, or a long request's arrival.
+    pub(crate) since: u64,
+}
+
+impl<'a> Source<'a> {
+    pub(super) fn lane(lane: &'a RemoteLane) -> Self {
+        Self::Lane(lane, Among::AllClosures)
+    }
+
+    /// For a queue whose jobs all have this context.
+    pub(super) fn ranked(self, context: &Context, now: u64) -> Ranked<'a> {
+        let urgency = context.urgency(now);
+        match context.request() {
+            Some(request) if urgency.length == Length::Long => {
+                let since = request.arrived;
+                Ranked {
+                    source: self,
+                    urgency,
+                    since,
+                }
+            }
+            _ => self.ranked_as(urgency),
+        }
+    }
+
+    pub(super) fn ranked_as(self, urgency: Urgency) -> Ranked<'a> {
+        let since = (self.stamp(&Filter::Everything)).map_or(u64::MAX, Interval::start);
+        Ranked {
+            source: self,
+            urgency,
+            since,
+        }
+    }
+
     /// The stamp of the job that [`take`](Self::take) would give.
     pub(crate) fn stamp(self, filter: &Filter) -> Option<Interval> {
         match self {
-            Self::Lane(lane) => lane.oldest_stamp(),
-            Self::Forks(lane) => lane.forks.left_stamp(),
-            Self::Joins(lanes) => Some(Interval::open(lanes.joins.opened_at())),
+            Self::Lane(lane, Among::AllClosures) => lane.oldest_stamp(),
+            Self::Lane(lane, Among::Forks) => lane.forks.left_stamp(),
+            Self::Joins(lanes, _) => Some(Interval::open(lanes.joins.opened_at())),
             Self::Futures(deque) => deque.left_stamp(),
-            Self::Inbox(inbox) => inbox.stamp(filter).map(Interval::at),
+            Self::Inbox(inbox, _) => inbox.stamp(filter).map(Interval::at),
             Self::OutsideClosures(queue) => queue.stamp().map(Interval::at),
             Self::OutsideFutures(queue) => queue.stamp().map(Interval::at),
         }
@@ -46,11 +82,10 @@ impl Source<'_> {
     pub(crate) fn take(self, filter: &Filter) -> Option<Work> {
         let closure = |(job, context)| Work::Closure(job, context);
         match self {
-            Self::Lane(lane) => lane.steal(filter).map(closure),
-            Self::Forks(lane) => lane.steal_kind(ClosureKind::Fork, filter).map(closure),
-            Self::Joins(lanes) => lanes.steal_join(filter).map(closure),
+            Self::Lane(lane, among) => lane.steal(filter, among).map(closure),
+            Self::Joins(lanes, among) => lanes.steal_join(filter, among).map(closure),
             Self::Futures(deque) => deque.steal().taken().map(Work::Future),
-            Self::Inbox(inbox) => inbox.pop_oldest(filter).map(closure),
+            Self::Inbox(inbox, pick) => inbox.pop(filter, pick).map(closure),
             Self::OutsideClosures(queue) => Some(Work::Closure(queue.pop()?, Context::PLAIN)),
             Self::OutsideFutures(queue) => queue.pop().map(Work::Future),
         }
@@ -62,12 +97,11 @@ impl Source<'_> {
 
     pub(crate) fn len(self) -> usize {
         match self {
-            Self::Lane(lane) => lane.len(),
-            Self::Forks(lane) => lane.forks.len(),
+            Self::Lane(lane, _) => lane.len(),
             // Counting them would take a heavy fence.
-            Self::Joins(_) => 0,
+            Self::Joins(..) => 0,
             Self::Futures(deque) => deque.len(),
-            Self::Inbox(inbox) => inbox.len(),
+            Self::Inbox(inbox, _) => inbox.len(),
             Self::OutsideClosures(queue) => queue.len(),
             Self::OutsideFutures(queue) => queue.len(),
         }

@@ -77,12 +77,17 @@ impl Blocking<'_> {
     }
 
     pub(crate) fn wait(&self, latch: &dyn Latch) {
-        let overflows = BLOCKED.get() == Some(Blocked::Overflow);
-        let may_poll = || overflows && Context::of_outsider().region().is_none();
-        let Some(registry) = self.pool.filter(|_| may_poll()) else {
+        let Some(registry) = self
+            .pool
+            .filter(|_| Context::of_outsider().region().is_none())
+        else {
             return block_until(latch);
         };
-        let mut tick = FIRST_TICK;
+        // Those within the limit step in only if the others are isolated, or could not be started.
+        let (mut tick, longest_tick) = match BLOCKED.get() {
+            Some(Blocked::Overflow) => (FIRST_TICK, LONGEST_TICK),
+            _ => (STALL, STALL),
+        };
         loop {
             if self.is_last_resort(registry) {
                 let poll = || stack::with_room(|| _ = registry.poll_one());
@@ -90,7 +95,7 @@ impl Blocking<'_> {
                 tick = FIRST_TICK;
             } else {
                 block_until(&Timeout::new(latch, tick));
-                tick = LONGEST_TICK.min(tick * 2);
+                tick = longest_tick.min(tick * 2);
             }
             if latch.is_set() {
                 return;
@@ -100,12 +105,15 @@ impl Blocking<'_> {
 
     fn is_last_resort(&self, registry: &Registry) -> bool {
         let standby = &registry.standby;
-        if !registry.has_ready_futures() || registry.sleep.has_idle_worker() {
+        if !registry.has_ready_futures()
+            || registry.sleep.has_idle_worker()
+            || !standby.are_exhausted()
+        {
             self.stalled.set(None);
             return false;
         }
         // A flood that has stalled once would stall again at every future.
-        if standby.nesting.load(Relaxed) && standby.are_all_blocked() {
+        if standby.nesting.load(Relaxed) {
             return true;
         }
         let progress = registry.progress();

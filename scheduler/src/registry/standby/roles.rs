@@ -62,7 +62,7 @@ enum Role {
 pub(crate) enum Blocked {
     /// Another thread can be had in its place.
     Replaceable,
-    /// It is past `max_blocking_threads`, so it may have to poll on its own stack.
+    /// It is past `max_blocking_threads`, so it is the first to poll on its own stack.
     Overflow,
 }
 
@@ -122,9 +122,9 @@ impl Roles {
         self.flags.load(Relaxed) & CROWDED != 0
     }
 
-    pub(super) fn are_all_blocked(&self) -> bool {
-        let counts = self.counts.lock();
-        counts.blocked == counts.threads()
+    /// Whether no further thread can be had for a blocked one.
+    pub(super) fn are_exhausted(&self) -> bool {
+        self.are_unavailable() || self.counts.lock().blocked > self.max_blocked
     }
 
     /// Lets every thread exit, and starts no more.

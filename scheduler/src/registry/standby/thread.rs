@@ -2,7 +2,9 @@
 
 use super::blocking::as_standby_thread;
 use super::roles::{LONGEST_TICK, Pool};
-use crate::registry::{Backlog, Filter, Handle, Registry, Remote, Work};
+use crate::registry::{
+    Backlog, Filter, Handle, Priority, Registry, Remote, STARVATION, Source, Urgency, Work,
+};
 use crate::sys::stack;
 use crate::sys::trace::Event;
 use std::cell::Cell;
@@ -46,7 +48,8 @@ impl Pool for Registry {
     }
 
     fn progress(&self) -> u64 {
-        self.poll_count() + self.standby.polls()
+        let of_workers = self.remotes.iter().map(|r| r.counters.polls.get());
+        of_workers.sum::<u64>() + self.standby.polls()
     }
 
     fn start_thread(&self) -> io::Result<()> {
@@ -98,21 +101,46 @@ fn main(registry: &Arc<Registry>) {
 impl Registry {
     /// Tries to poll a future on this standby thread, and returns whether any was queued.
     pub(super) fn poll_one(&self) -> bool {
-        let (turn, workers) = (self.standby.polls() as usize, self.remotes.len());
-        let victims = self.busy.starting_at(turn % workers);
-        let mut of_workers = victims.flat_map(|i| self.remotes[i].queues.sources(&Filter::Futures));
-        let mut shared = self.queues.sources(&Filter::Futures);
-        // Taking turns keeps either kind of queue from starving the other.
-        let source = match turn / workers % 2 {
-            0 => of_workers.next().or_else(|| shared.next()),
-            _ => shared.next().or_else(|| of_workers.next()),
-        };
+        let source = self.next_source();
         if let Some(Work::Future(task)) = source.and_then(|source| source.take(&Filter::Futures)) {
             // This poll may be long too, so someone must watch the rest.
             self.notify_futures(self.backlog());
             self.standby.polls.fetch_add(1, Relaxed);
-            self.trace.span(NUMBER.get(), Event::Poll, || task.0.run());
+            let context = task.context().activate();
+            let poll = || context.run_as_outsider(|| task.0.run());
+            (self.trace).span(NUMBER.get(), Event::Poll(context.priority().name()), poll);
         }
         source.is_some()
+    }
+
+    /// The highest priority goes first, unless a lower one starves.
+    fn next_source(&self) -> Option<Source<'_>> {
+        let ready = [Priority::High, Priority::Normal, Priority::Low];
+        let mut ready = ready
+            .into_iter()
+            .filter_map(|p| Some((Urgency::short(p), self.source_of(p)?)));
+        let highest = ready.next()?;
+        let starves = |&(urgency, _): &(Urgency, _)| {
+            self.urgencies.note_passed_over(urgency, self.clock()) >= STARVATION
+        };
+        let (urgency, source) = ready.find(starves).unwrap_or(highest);
+        self.urgencies.note_turn(urgency);
+        Some(source)
+    }
+
+    fn source_of(&self, priority: Priority) -> Option<Source<'_>> {
+        let queue = self.queues.futures(priority);
+        let shared = (queue.len() > 0).then_some(Source::OutsideFutures(queue));
+        let (turn, workers) = (self.standby.polls() as usize, self.remotes.len());
+        let victims = self
+            .busy
+            .starting_at(turn % workers)
+            .filter(|_| priority == Priority::Normal);
+        let mut of_workers = victims.flat_map(|i| self.remotes[i].queues.sources(&Filter::Futures));
+        // Taking turns keeps either kind of queue from starving the other.
+        match turn / workers % 2 {
+            0 => of_workers.next().or(shared),
+            _ => shared.or_else(|| of_workers.next()),
+        }
     }
 }

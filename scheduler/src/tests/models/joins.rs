@@ -2,13 +2,14 @@
 
 use super::{model, search};
 use crate::job::{Frame, JobCache, Latch, OnceLatch, Place, Runner, StackJob, block_until};
-use crate::registry::queue::{ListHead, RemoteQueues};
+use crate::registry::queue::{Alert, ListHead, RemoteQueues};
 use crate::registry::sleep::Sleep;
 use crate::registry::{Context, Fences, Filter, LocalQueues, Settings, Work};
-use crate::sys::time::Time;
 use loom::cell::UnsafeCell;
+use loom::sync::atomic::AtomicBool;
 use loom::thread;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 const BOTH: [Fences; 2] = [Fences::HeavyIfAvailable, Fences::Ordinary];
 
@@ -29,7 +30,6 @@ impl Owner {
     fn new(fences: Fences) -> Self {
         let settings = Settings {
             fences,
-            time: Time::Stopped,
             ..Settings::default()
         };
         let queues = LocalQueues::new(&settings);
@@ -99,7 +99,11 @@ fn steal_and_run(victim: &RemoteQueues) -> bool {
         return false;
     };
     let (cache, place) = (&JobCache::default(), Place::OtherThread);
-    job.run(Runner { cache, place });
+    job.run(Runner {
+        cache,
+        place,
+        is_cancelled: false,
+    });
     true
 }
 
@@ -151,6 +155,36 @@ fn the_second_closure_is_stolen_while_the_first_blocks() {
             owner.join(|| block_until(&ran), || unsafe { OnceLatch::set(&ran) });
             assert!(ran.is_set());
             thief.join().unwrap();
+        });
+    }
+}
+
+#[test]
+fn an_alert_reaches_the_next_join_and_shows_the_urgent_job() {
+    for fences in BOTH {
+        model(3, move || {
+            let (owner, urgent) = (Owner::new(fences), Arc::new(AtomicBool::new(false)));
+            let (shared, queued) = (Arc::clone(&owner.shared), Arc::clone(&urgent));
+            // An earlier alert, which the owner is about to end.
+            shared.0.raise_alert();
+            let producer = thread::spawn(move || {
+                queued.store(true, Relaxed);
+                shared.0.raise_alert();
+            });
+            // The steps of `Worker::give_way`, which is reached only at a shut gate.
+            let joins = &owner.queues.lanes.joins;
+            let gives_way = || {
+                let is_alerted = !ListHead::is_gate_open() && joins.alert() != Alert::None;
+                let found = is_alerted && (joins.mark_alert_seen(), urgent.load(Relaxed)).1;
+                if is_alerted && !found {
+                    joins.end_alert();
+                }
+                owner.join(|| (), || ());
+                found
+            };
+            let gave_way = gives_way() || gives_way();
+            producer.join().unwrap();
+            assert!(gave_way || gives_way());
         });
     }
 }

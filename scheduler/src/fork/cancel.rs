@@ -1,0 +1,105 @@
+//! Cancelling a whole tree of work.
+
+use crate::registry::CancelFlag;
+use crate::sys::unwind;
+use crate::worker::{current_context, with_context};
+use std::error::Error;
+use std::sync::Arc;
+use std::{fmt, panic};
+
+/// Stops all the work that was started inside its [`run`](Self::run). Clones are the same token.
+///
+/// ```
+/// use ts_scheduler::{CancelToken, Cancelled, join};
+///
+/// fn search(token: &CancelToken, depth: u32) {
+///     if depth == 0 {
+///         token.cancel();
+///     } else {
+///         join(|| search(token, depth - 1), || search(token, depth - 1));
+///     }
+/// }
+///
+/// let token = CancelToken::new();
+/// assert_eq!(token.run(|| search(&token, 60)), Err(Cancelled));
+/// ```
+#[derive(Clone, Default)]
+pub struct CancelToken(Arc<CancelFlag>);
+
+/// The error of a [`CancelToken::run`] that was cancelled.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Cancelled;
+
+impl CancelToken {
+    /// A token that has not been cancelled.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Cancels the token for good, and returns at once.
+    pub fn cancel(&self) {
+        self.0.set();
+    }
+
+    /// Whether [`cancel`](Self::cancel) has been called on this token or a clone.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.is_set()
+    }
+
+    /// Runs `op` on this thread. Once the token is cancelled, of all the work started in there:
+    ///
+    /// - queued closures are dropped;
+    /// - running ones unwind at their next join, scope, install, broadcast or
+    ///   [`checkpoint`](crate::checkpoint), without calling the panic hook;
+    /// - futures are aborted, also those that outlive this call.
+    ///
+    /// Calls nest: work is cancelled by any of the tokens around it. A join in there costs about as
+    /// much as rayon's, since it has to look at the token.
+    ///
+    /// - **Locks** are released by the unwinding. A `std::sync::Mutex` is poisoned, as by a panic.
+    /// - **Forks in a destructor** that runs during the unwinding are not cancelled.
+    /// - **Under `panic = "abort"`** nothing can unwind, so joins and scopes run to their end. Detached
+    ///   closures and futures are still dropped.
+    /// - **Unsafe code** in there must not rely on both closures of a join being called. Rayon's merge
+    ///   sort does, so the `rayon-core` stand-in lets its merges finish.
+    ///
+    /// # Errors
+    ///
+    /// [`Cancelled`] if this token or one around it was cancelled before the call returned, even if
+    /// `op` ran to its end. All that borrows from the caller has ended by then.
+    ///
+    /// # Panics
+    ///
+    /// If `op` does, or a closure that it waits for, cancelled or not.
+    pub fn run<OP, R>(&self, op: OP) -> Result<R, Cancelled>
+    where
+        OP: FnOnce() -> R,
+    {
+        let context = current_context().with_cancel_flag(&self.0);
+        if context.is_cancelled() {
+            return Err(Cancelled);
+        }
+        match unwind::catch(|| with_context(context.activate(), op)) {
+            Ok(result) if !context.is_cancelled() => Ok(result),
+            Ok(_) => Err(Cancelled),
+            Err(payload) if unwind::is_cancellation(&*payload) => Err(Cancelled),
+            Err(payload) => panic::resume_unwind(payload),
+        }
+    }
+}
+
+impl fmt::Debug for CancelToken {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (f.debug_struct("CancelToken")
+            .field("cancelled", &self.is_cancelled()))
+        .finish()
+    }
+}
+
+impl fmt::Display for Cancelled {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the work was cancelled")
+    }
+}
+
+impl Error for Cancelled {}

@@ -1,0 +1,72 @@
+//! Telling workers that there is work of another urgency, and finding out when there is none.
+
+use super::queue::Ranked;
+use super::{Context, Filter, Length, Priority, Registry, Urgency};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::fence;
+
+impl Registry {
+    /// Call this after queueing work of this priority, and fencing.
+    #[inline]
+    pub(super) fn alert_other_priorities(&self, priority: Priority) {
+        if self.urgencies.are_in_use() {
+            let differs = |of_worker: u8| of_worker != priority as u8;
+            let others = self.victims().filter(|r| differs(r.priority.load(Relaxed)));
+            others.for_each(|remote| remote.queues.raise_alert());
+        }
+    }
+
+    /// The same for a closure. A new request may be more urgent than any that has started.
+    pub(super) fn alert_for(&self, context: &Context) {
+        match self.settings.time_slice {
+            Some(_) => self
+                .victims()
+                .for_each(|remote| remote.queues.raise_alert()),
+            None => self.alert_other_priorities(context.priority()),
+        }
+    }
+
+    /// Call this before queueing or running work of this priority.
+    #[inline]
+    pub(super) fn note_priority(&self, priority: Priority) {
+        if priority != Priority::Normal {
+            self.urgencies.start_using();
+        }
+    }
+
+    /// For a worker that has begun work in `context`, or has gone back to it. It alerts itself too,
+    /// since it has not seen the queues from that context.
+    pub(crate) fn note_running(&self, worker: usize, context: &Context) {
+        if let Some(request) = context.request() {
+            request.start(|| self.clock());
+        }
+        self.note_priority(context.priority());
+        if self.urgencies.are_in_use() {
+            let remote = &self.remotes[worker];
+            remote.priority.store(context.priority() as u8, Relaxed);
+            // Pairs with the producer's fence: it sees this priority, or our next check sees its job.
+            fence(SeqCst);
+            remote.queues.raise_alert();
+            self.alert_for(context);
+        }
+    }
+
+    /// Whether all queued and running work is as urgent as `context`, and will stay so.
+    pub(crate) fn is_all_as_urgent_as(&self, context: &Context, now: u64) -> bool {
+        let own = context.urgency(now);
+        let is_settled = context.request().is_none() || own.length == Length::Long;
+        let is_peer = |urgency: Urgency| urgency == own && is_settled;
+        let mut all = true;
+        self.queues
+            .for_each_ranked(&Filter::Everything, now, &mut |r: Ranked<'_>| {
+                all &= is_peer(r.urgency)
+            });
+        all && self.victims().all(|remote| {
+            let queues = &remote.queues;
+            let mut labels = queues.labels();
+            labels.all(|label| label == *context || is_peer(label.urgency(now)))
+                && (own.priority == Priority::Normal || queues.ready_futures() == 0)
+                && queues.broadcasts.len() == 0
+        })
+    }
+}

@@ -1,0 +1,230 @@
+//! The order of priorities and requests, under a clock that the test moves.
+
+use super::clocks::{MILLISECOND, TestTime, builder};
+use crate::Priority::{High, Low, Normal};
+use crate::{self as ts, Priority, ThreadPool, with_priority};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+use testkit::{wait_until, watchdog};
+
+struct Fixture {
+    pool: ThreadPool,
+    time: Arc<TestTime>,
+    log: Mutex<Vec<u32>>,
+}
+
+impl Fixture {
+    fn new(workers: usize, slice: Option<Duration>) -> Arc<Self> {
+        let time = Arc::<TestTime>::default();
+        time.advance(MILLISECOND);
+        let builder = builder(workers, &time);
+        let pool = slice
+            .into_iter()
+            .fold(builder, |b, slice| b.time_slice(slice));
+        let (pool, log) = (pool.build().unwrap(), Mutex::default());
+        Arc::new(Self { pool, time, log })
+    }
+
+    fn sliced(workers: usize) -> Arc<Self> {
+        Self::new(workers, Some(Duration::from_millis(1)))
+    }
+
+    /// Submits a closure from outside, a little later than the last.
+    fn submit(self: &Arc<Self>, priority: Priority, job: impl FnOnce(&Arc<Self>) + Send + 'static) {
+        self.time.advance(60_000);
+        let this = Arc::clone(self);
+        let spawn = || with_priority(priority, || self.pool.spawn(move || job(&this)));
+        std::thread::scope(|threads| _ = threads.spawn(spawn));
+    }
+
+    fn note(&self, event: u32) {
+        self.log.lock().unwrap().push(event);
+    }
+
+    fn events(&self, at_least: usize) -> Vec<u32> {
+        wait_until(|| self.log.lock().unwrap().len() >= at_least);
+        self.log.lock().unwrap().clone()
+    }
+}
+
+#[test]
+fn a_free_worker_takes_the_highest_priority_and_the_oldest_within_it() {
+    let _watchdog = watchdog();
+    let f = Fixture::new(1, None);
+    f.submit(Normal, |f| {
+        for (event, priority) in [
+            (7, Low),
+            (4, Normal),
+            (1, High),
+            (8, Low),
+            (5, Normal),
+            (2, High),
+        ] {
+            f.submit(priority, move |f| f.note(event));
+        }
+        f.time.advance(MILLISECOND);
+        for (event, priority) in [(9, Low), (3, High)] {
+            let f = Arc::clone(f);
+            with_priority(priority, || ts::spawn_future(async move { f.note(event) }));
+        }
+    });
+    assert_eq!(f.events(8), [1, 2, 3, 4, 5, 7, 8, 9]);
+}
+
+#[test]
+fn a_thief_takes_the_highest_priority_before_the_oldest() {
+    let _watchdog = watchdog();
+    let (f, queued) = (Fixture::new(2, None), AtomicBool::new(false));
+    let block = || (queued.store(true, SeqCst), f.events(3));
+    let high = || with_priority(High, || ts::join(block, || f.note(1)));
+    let normal = || with_priority(Normal, || ts::join(high, || f.note(2)));
+    let low = || with_priority(Low, || ts::isolate(|| ts::join(normal, || f.note(3))));
+    let all_here = std::sync::Barrier::new(2);
+    f.pool.broadcast(|context| {
+        all_here.wait();
+        match context.index() {
+            0 => _ = low(),
+            _ => wait_until(|| queued.load(SeqCst)),
+        }
+    });
+    assert_eq!(f.events(3), [1, 2, 3]);
+}
+
+#[test]
+fn a_starved_priority_gets_the_next_free_worker_and_at_last_a_busy_one() {
+    let _watchdog = watchdog();
+    let f = Fixture::new(1, None);
+    f.submit(High, |f| {
+        f.submit(Low, |f| f.note(0));
+        (1..=5).for_each(|event| {
+            f.submit(High, move |f| {
+                (f.note(event), f.time.advance(40 * MILLISECOND)).1
+            })
+        });
+    });
+    assert_eq!(f.events(6), [1, 2, 3, 0, 4, 5]);
+
+    let f = Fixture::new(1, None);
+    f.submit(High, |f| {
+        f.submit(Low, |f| f.note(0));
+        for event in 1..=4 {
+            ts::checkpoint();
+            f.note(event);
+            f.time.advance(400 * MILLISECOND);
+        }
+    });
+    assert_eq!(f.events(5), [1, 2, 3, 0, 4]);
+}
+
+#[test]
+fn a_waiter_holds_back_from_lower_work() {
+    let _watchdog = watchdog();
+    let (f, other) = (Fixture::new(1, None), Fixture::new(1, None));
+    let meanwhile = || {
+        let began = std::time::Instant::now();
+        f.submit(Low, |f| f.note(2));
+        f.submit(Normal, |f| f.note(1));
+        let parks = (f.events(1), f.pool.stats().total.parks).1;
+        wait_until(|| f.pool.stats().total.parks > parks || began.elapsed().as_millis() > 20);
+        f.events(1)
+    };
+    // Holding back ends by the machine's clock.
+    let began = std::time::Instant::now();
+    let seen = f
+        .pool
+        .install(|| (with_priority(Low, || ()), other.pool.install(meanwhile)).1);
+    assert!(
+        seen == [1] || began.elapsed() >= Duration::from_millis(100),
+        "{seen:?}"
+    );
+    assert_eq!(f.events(2), [1, 2]);
+}
+
+#[test]
+fn a_request_gives_way_once_its_slice_is_over_and_only_to_shorter_ones() {
+    let _watchdog = watchdog();
+    let f = Fixture::sliced(1);
+    f.submit(Normal, |f| {
+        f.submit(Normal, |f| {
+            f.note(2);
+            f.time.advance(2 * MILLISECOND);
+            // Both are long now.
+            ts::join(|| f.note(3), || f.note(4));
+        });
+        f.submit(Low, |f| f.note(7));
+        let first = || {
+            f.note(1);
+            f.time.advance(MILLISECOND);
+            ts::checkpoint();
+            f.note(5);
+        };
+        ts::join(first, || f.note(6));
+    });
+    assert_eq!(f.events(7), [1, 2, 3, 4, 5, 6, 7]);
+}
+
+#[test]
+fn each_computation_is_a_request() {
+    let _watchdog = watchdog();
+    let f = Fixture::sliced(1);
+    let inner = Arc::clone(&f);
+    f.pool.spawn_future(async move {
+        let (large, small) = (Arc::clone(&inner), inner);
+        ts::spawn_compute(move || {
+            large.time.advance(MILLISECOND);
+            ts::join(|| large.note(2), || ());
+        });
+        ts::spawn_compute(move || small.note(1));
+    });
+    assert_eq!(f.events(2), [1, 2]);
+}
+
+#[test]
+fn at_most_eight_requests_are_buried_on_one_stack() {
+    fn large(f: &Arc<Fixture>, number: u32) {
+        if number < 10 {
+            f.submit(Normal, move |f| large(f, number + 1));
+        }
+        f.time.advance(MILLISECOND);
+        ts::checkpoint();
+        f.note(number);
+    }
+    let _watchdog = watchdog();
+    let f = Fixture::sliced(1);
+    f.submit(Normal, |f| large(f, 0));
+    assert_eq!(f.events(11), [8, 9, 10, 7, 6, 5, 4, 3, 2, 1, 0]);
+}
+
+#[test]
+fn a_thief_helps_the_long_request_that_arrived_first() {
+    let _watchdog = watchdog();
+    let (f, queued) = (Fixture::sliced(2), Arc::new(AtomicBool::new(false)));
+    let (release, busy) = (Arc::clone(&queued), Arc::new(AtomicBool::new(false)));
+    let started = Arc::clone(&busy);
+    f.submit(Normal, move |_| {
+        (
+            started.store(true, SeqCst),
+            wait_until(|| release.load(SeqCst)),
+        )
+            .1
+    });
+    wait_until(|| busy.load(SeqCst));
+    f.submit(Normal, move |f| {
+        f.submit(Normal, move |f| {
+            let block = || {
+                (
+                    f.time.advance(MILLISECOND),
+                    queued.store(true, SeqCst),
+                    f.events(2),
+                )
+            };
+            ts::join(block, || f.note(2));
+        });
+        ts::join(
+            || (f.time.advance(MILLISECOND), ts::checkpoint()),
+            || f.note(1),
+        );
+    });
+    assert_eq!(f.events(2), [1, 2]);
+}

@@ -1,0 +1,233 @@
+//! Giving way: a worker that is busy runs more urgent work on top of its stack, at its next fork.
+//!
+//! A join reads nothing but the gate. So whoever brings work of another urgency into the pool
+//! *alerts* the busy workers, which shuts their gates. An alerted worker keeps its gate shut and
+//! checks at its forks, until all work in the pool is equally urgent again.
+
+use super::Worker;
+use super::ranking::{Ranking, Rival};
+use super::run::Found;
+use super::steal::YoungFutures;
+use super::wait::AlreadySet;
+use crate::registry::queue::Alert;
+use crate::registry::{Filter, Length, Priority, STARVATION, Urgency};
+use crate::sys::trace::Event;
+use std::cell::Cell;
+
+/// The most jobs that lie on one stack for the sake of a time slice or of starvation. Each may turn
+/// out to be long, and those below it must then wait for its end.
+const MAX_BURIED: u32 = 8;
+
+/// Nanoseconds of starvation after which even a running job gives way to less urgent work. It is
+/// buried until that work ends, so this is far longer than the wait for a free thread.
+const STARVATION_AT_A_FORK: u64 = 10 * STARVATION;
+
+/// Nanoseconds for which starved work runs before it gives way again.
+const STARVED_TURN: u64 = 1_000_000;
+
+/// Nanoseconds that an alerted worker aims to leave between checks, which take about a hundredth
+/// of that, and the most forks that it skips for it.
+const CHECK_PERIOD: u64 = 20_000;
+const MAX_STRIDE: u32 = 64;
+
+#[derive(Default)]
+pub(super) struct GiveWay {
+    /// The jobs on this stack that have given way.
+    buried: Cell<u32>,
+    forks_to_skip: Cell<u32>,
+    stride: Cell<u32>,
+    last_check: Cell<u64>,
+    /// When the latest turn of starved work began.
+    starved_turn: Cell<Option<u64>>,
+}
+
+impl Worker {
+    #[inline]
+    pub(crate) fn is_alerted(&self) -> bool {
+        self.queues.lanes.joins.alert() != Alert::None
+    }
+
+    /// Tells the other workers of the work that this one has just begun or gone back to.
+    #[inline]
+    pub(super) fn announce_urgency(&self) {
+        let registry = self.registry();
+        if registry.urgencies.are_in_use() || !self.lane().is_plain() {
+            registry.note_running(self.index, &self.lane().context());
+        }
+    }
+
+    /// Runs all queued work that is more urgent than the running job, and returns whether there was any.
+    #[inline]
+    pub(crate) fn give_way_if_alerted(&self) -> bool {
+        self.is_alerted() && self.give_way()
+    }
+
+    #[cold]
+    fn give_way(&self) -> bool {
+        let state = &self.give_way;
+        let is_isolated = self.lane().context().region().is_some();
+        if is_isolated || !self.is_time_to_check() {
+            return false;
+        }
+        let mut first = self.find_job_to_give_way_to();
+        if first.is_none() {
+            return false;
+        }
+        self.remote().counters.gave_way.add(1);
+        self.while_waiting(Event::GiveWay, &mut || {
+            while let Some(found) = first.take().or_else(|| self.find_job_to_give_way_to()) {
+                state.buried.set(state.buried.get() + 1);
+                self.read_clock();
+                self.run(found, &AlreadySet);
+                state.buried.set(state.buried.get() - 1);
+            }
+        });
+        true
+    }
+
+    /// A new alert is checked at once. Otherwise only time can have changed anything.
+    fn is_time_to_check(&self) -> bool {
+        let state = &self.give_way;
+        if self.queues.lanes.joins.alert() == Alert::Seen && state.forks_to_skip.get() > 0 {
+            state.forks_to_skip.set(state.forks_to_skip.get() - 1);
+            return false;
+        }
+        let now = self.registry().clock();
+        let stride = match now.abs_diff(state.last_check.replace(now)) {
+            0 | CHECK_PERIOD.. => 0,
+            _ => (state.stride.get() * 2 + 1).min(MAX_STRIDE),
+        };
+        state.stride.set(stride);
+        state.forks_to_skip.set(stride);
+        true
+    }
+
+    fn find_job_to_give_way_to(&self) -> Option<Found> {
+        let (state, urgencies) = (&self.give_way, &self.registry().urgencies);
+        let now = self.registry().clock();
+        let own = self.lane().context().urgency(now);
+        if urgencies.note_passed_over(own, now) >= STARVATION {
+            state.starved_turn.set(Some(now));
+        }
+        let has_turn = state
+            .starved_turn
+            .get()
+            .is_some_and(|began| now.abs_diff(began) < STARVED_TURN);
+        let has_room = state.buried.get() < MAX_BURIED;
+        let found = (!has_turn).then(|| {
+            self.take_rival(
+                now,
+                own,
+                &|rival| match rival.urgency.priority > own.priority {
+                    true => true,
+                    // Standby threads see to futures of the same priority.
+                    false if rival.candidate.source.holds_futures() || !has_room => false,
+                    false => rival.urgency > own || rival.starved_for >= STARVATION_AT_A_FORK,
+                },
+            )
+        });
+        if !matches!(found, Some(Some(_))) {
+            urgencies.note_turn(own);
+        }
+        found.flatten()
+    }
+
+    /// For the main loop: a job that should go before all of our own.
+    pub(super) fn find_urgent_turn(&self) -> Option<Found> {
+        let (urgencies, now) = (&self.registry().urgencies, self.registry().clock());
+        let (of_lane, of_futures) = self.own_urgencies(now);
+        let own = of_lane.max(of_futures)?;
+        let lesser = of_lane.min(of_futures).filter(|&lesser| lesser < own);
+        let lesser_starves =
+            lesser.is_some_and(|u| urgencies.note_passed_over(u, now) >= STARVATION);
+        let own_starves = urgencies.note_passed_over(own, now) >= STARVATION;
+        let turn = lesser.filter(|_| lesser_starves).unwrap_or(own);
+        if !own_starves && !lesser_starves {
+            let goes_first =
+                |rival: &Rival<'_>| rival.urgency > own || rival.starved_for >= STARVATION;
+            if let found @ Some(_) = self.take_rival(now, own, &goes_first) {
+                return found;
+            }
+        }
+        urgencies.note_turn(turn);
+        // An ordinary turn takes a future if there is one.
+        (of_lane == Some(turn) && lesser.is_some()).then(|| self.lane().pop().map(Found::InLane))?
+    }
+
+    /// Those of the closures in the lane in use and of our futures, where there are any.
+    fn own_urgencies(&self, now: u64) -> (Option<Urgency>, Option<Urgency>) {
+        let has_futures = !self.queues.futures.is_empty() || !self.queues.deferred.is_empty();
+        let of_lane = (!self.lane().is_empty()).then(|| self.lane().context().urgency(now));
+        (of_lane, has_futures.then_some(Urgency::PLAIN))
+    }
+
+    /// For a check of the main loop: the oldest job elsewhere that is as urgent as our own, if it is overdue.
+    pub(super) fn take_overdue_peer(&self, is_overdue: impl Fn(u64) -> bool) -> Option<Found> {
+        let now = self.registry().clock();
+        let (of_lane, of_futures) = self.own_urgencies(now);
+        let own = of_lane.max(of_futures)?;
+        self.take_best(now, own, &|rival| {
+            rival.urgency == own && is_overdue(rival.since)
+        })
+    }
+
+    /// Takes the best job of another urgency than `own` that `goes_first`. Ends the alert if there is
+    /// no reason left for it.
+    fn take_rival(
+        &self,
+        now: u64,
+        own: Urgency,
+        goes_first: &dyn Fn(&Rival<'_>) -> bool,
+    ) -> Option<Found> {
+        let joins = &self.queues.lanes.joins;
+        joins.mark_alert_seen();
+        let found = self.take_best(now, own, &|rival| rival.urgency != own && goes_first(rival));
+        if found.is_none()
+            && self
+                .registry()
+                .is_all_as_urgent_as(&self.lane().context(), now)
+        {
+            joins.end_alert();
+        }
+        found
+    }
+
+    fn take_best(
+        &self,
+        now: u64,
+        own: Urgency,
+        accepts: &dyn Fn(&Rival<'_>) -> bool,
+    ) -> Option<Found> {
+        let (own, young_futures) = (Some(own), YoungFutures::Skip);
+        let ranking = Ranking {
+            now,
+            own,
+            young_futures,
+            accepts,
+        };
+        std::iter::from_fn(|| self.most_urgent(&Filter::Everything, ranking).best)
+            .find_map(|candidate| self.take(candidate, &Filter::Everything))
+    }
+
+    pub(super) fn begin_starved_turn(&self, now: u64) {
+        self.give_way.starved_turn.set(Some(now));
+    }
+
+    /// What a waiter holds back from at first, so as not to be buried under work that matters less:
+    /// filters, each with the nanoseconds for which it holds.
+    pub(super) fn holding_filters(&self) -> impl Iterator<Item = (Filter, u64)> + use<> {
+        let (registry, context) = (self.registry(), self.lane().context().clone());
+        let holds = registry.urgencies.are_in_use() && context.region().is_none();
+        let priority = Some(context.priority()).filter(|&p| holds && p > Priority::Low);
+        let slice = registry
+            .settings
+            .time_slice
+            .filter(|_| holds && context.request().is_some());
+        let own_request = |slice| match context.urgency(registry.clock()).length {
+            Length::Short => (Filter::Request(context), STARVATION.min(slice)),
+            Length::Long => (Filter::RequestOrNew(context), STARVATION.min(slice)),
+        };
+        (slice.map(own_request).into_iter())
+            .chain(priority.map(|p| (Filter::AtLeast(p), STARVATION)))
+    }
+}

@@ -1,0 +1,109 @@
+//! The scan of a pool that has priorities or a time slice: the most urgent job goes first, and the
+//! oldest among those. Unlike an ordinary scan it visits every busy worker.
+
+use super::Worker;
+use super::steal::{Candidate, QueueOwner, ScanResult, YoungFutures};
+use crate::registry::queue::Ranked;
+use crate::registry::{Filter, STARVATION, Urgency};
+
+/// The claim of the oldest closure or future of one urgency to go first.
+#[derive(Clone, Copy)]
+pub(super) struct Rival<'a> {
+    pub(super) candidate: Candidate<'a>,
+    pub(super) urgency: Urgency,
+    pub(super) since: u64,
+    /// The nanoseconds for which that urgency has been passed over.
+    pub(super) starved_for: u64,
+}
+
+/// What to compare the queued jobs with.
+#[derive(Clone, Copy)]
+pub(super) struct Ranking<'a> {
+    pub(super) now: u64,
+    /// The urgency of what the worker will do if it takes nothing.
+    pub(super) own: Option<Urgency>,
+    pub(super) young_futures: YoungFutures,
+    pub(super) accepts: &'a dyn Fn(&Rival<'_>) -> bool,
+}
+
+impl Worker {
+    /// Counts the result as its urgency's turn, so the caller should try to take it.
+    pub(super) fn most_urgent(&self, filter: &Filter, ranking: Ranking<'_>) -> ScanResult<'_> {
+        let (urgencies, now) = (&self.registry().urgencies, ranking.now);
+        let (mut rivals, skipped_young_future) = self.rivals(filter, ranking);
+        let highest = rivals
+            .iter()
+            .flatten()
+            .map(|r| r.urgency)
+            .max()
+            .max(ranking.own);
+        for rival in rivals
+            .iter_mut()
+            .flatten()
+            .filter(|r| Some(r.urgency) < highest)
+        {
+            rival.starved_for = urgencies.note_passed_over(rival.urgency, now);
+        }
+        let is_starved = |rival: &Rival<'_>| rival.starved_for >= STARVATION;
+        let best = (rivals.into_iter().flatten().filter(ranking.accepts))
+            .max_by_key(|rival| (is_starved(rival), rival.urgency, !rival.since));
+        if let Some(best) = &best {
+            urgencies.note_turn(best.urgency);
+            if is_starved(best) {
+                self.begin_starved_turn(now);
+            }
+        }
+        ScanResult {
+            best: best.map(|best| best.candidate),
+            skipped_young_future,
+        }
+    }
+
+    /// Also returns whether a young future was skipped.
+    fn rivals<'a>(
+        &'a self,
+        filter: &Filter,
+        ranking: Ranking<'_>,
+    ) -> ([Option<Rival<'a>>; 2 * Urgency::COUNT], bool) {
+        let (mut oldest, mut skipped, now) = ([None::<Rival<'a>>; _], false, ranking.now);
+        let mut enter = |owner,
+                         Ranked {
+                             source,
+                             urgency,
+                             since,
+                         }: Ranked<'a>| {
+            let place = &mut oldest[urgency.index() * 2 + usize::from(source.holds_futures())];
+            if place.is_none_or(|earlier| since < earlier.since) {
+                let candidate = Candidate { source, owner };
+                *place = Some(Rival {
+                    candidate,
+                    urgency,
+                    since,
+                    starved_for: 0,
+                });
+            }
+        };
+        let own = QueueOwner::ThisWorker;
+        (self.queues.lanes).for_each_covered(filter, now, &mut |ranked| enter(own, ranked));
+        // A broadcast comes before any steal, as in rayon.
+        let broadcasts = &self.remote().queues.broadcasts;
+        broadcasts.for_each_ranked(filter, now, &mut |ranked| {
+            enter(own, Ranked { since: 0, ..ranked })
+        });
+        for victim in self.victims() {
+            self.remote().counters.victims_scanned.add(1);
+            victim.queues.for_each_ranked(filter, now, &mut |ranked| {
+                if ranking.young_futures == YoungFutures::Skip
+                    && self.is_lone_and_young(victim, ranked.source)
+                {
+                    skipped = true;
+                } else {
+                    enter(QueueOwner::Victim, ranked);
+                }
+            });
+        }
+        (self.registry().queues)
+            .for_each_ranked(filter, now, &mut |ranked| enter(QueueOwner::Pool, ranked));
+        (oldest, skipped)
+    }
+}

@@ -1,0 +1,229 @@
+//! Cancelling a tree of work.
+
+use crate::{Counter, Flag, builder, caught, default_pool, fib, join_stolen, pool, throw};
+use std::future::pending;
+use std::sync::Mutex;
+use testkit::{Drops, wait_until, watchdog};
+use ts_scheduler::{self as ts, CancelToken, Cancelled, block_on};
+
+struct OnDrop<F: FnMut()>(F);
+
+impl<F: FnMut()> Drop for OnDrop<F> {
+    fn drop(&mut self) {
+        (self.0)();
+    }
+}
+
+#[test]
+fn an_endless_tree_stops_at_any_kind_of_fork_and_leaks_nothing() {
+    fn tree(depth: u32, made: &Counter, drops: &Drops) {
+        made.bump();
+        let held = drops.track();
+        let child = move || _ = (&held, (depth > 0).then(|| tree(depth - 1, made, drops)));
+        match depth % 3 {
+            0 => _ = ts::join(&child, &child),
+            1 => ts::scope(|scope| (0..2).for_each(|_| scope.spawn(|_| child()))),
+            _ => _ = ts::broadcast(|_| child()),
+        }
+    }
+    let _watchdog = watchdog();
+    for workers in [1, 4] {
+        let (pool, token, made, drops) = (
+            pool(workers),
+            CancelToken::new(),
+            Counter::default(),
+            Drops::default(),
+        );
+        std::thread::scope(|threads| {
+            threads.spawn(|| (made.wait_for(5000), token.cancel()));
+            assert_eq!(
+                token.run(|| pool.install(|| tree(90, &made, &drops))),
+                Err(Cancelled)
+            );
+            assert_eq!(made.get(), drops.count());
+        });
+        assert_eq!(pool.install(|| fib(15)), 610);
+    }
+}
+
+#[test]
+fn queued_closures_are_dropped_and_no_handler_hears_of_it() {
+    let _watchdog = watchdog();
+    let (ran, drops, token) = (Counter::default(), Drops::default(), CancelToken::new());
+    let bump = ran.bumper();
+    let pool = builder(1).panic_handler(move |_| bump()).build().unwrap();
+    let job = || {
+        let (held, bump) = (drops.track(), ran.bumper());
+        move || _ = (&held, bump())
+    };
+    let mut computed = None;
+    let outcome = pool.install(|| {
+        token.run(|| {
+            ts::spawn(job());
+            ts::spawn_fifo(job());
+            computed = Some(ts::spawn_compute(job()));
+            ts::scope(|scope| {
+                let (queued, everywhere) = (job(), job());
+                scope.spawn(move |_| queued());
+                scope.spawn_broadcast(move |_, _| everywhere());
+                ts::join(|| token.cancel(), job());
+                ran.bump();
+            });
+        })
+    });
+    assert!(block_on(computed.unwrap()).unwrap_err().is_cancelled());
+    let (running, started) = (CancelToken::new(), Flag::default());
+    let start = started.raiser();
+    let endless = move || wait_until(|| (start(), ts::checkpoint(), false).2);
+    running.run(|| pool.spawn(endless)).unwrap();
+    started.wait();
+    running.cancel();
+    pool.shutdown();
+    assert_eq!((outcome, ran.get(), drops.count()), (Err(Cancelled), 0, 6));
+}
+
+#[test]
+fn the_result_says_whether_the_token_was_cancelled_in_time() {
+    let token = CancelToken::new();
+    assert_eq!(token.run(|| 1), Ok(1));
+    assert_eq!(token.run(|| token.clone().cancel()), Err(Cancelled));
+    assert_eq!(token.run(|| throw("must not run")), Err(Cancelled));
+    assert!(token.is_cancelled());
+}
+
+#[test]
+fn futures_are_aborted_whenever_they_were_spawned() {
+    let _watchdog = watchdog();
+    let (pool, outer, drops, polled) = (
+        default_pool(2),
+        CancelToken::new(),
+        Drops::default(),
+        Counter::default(),
+    );
+    let spawn = || {
+        let (held, bump) = (drops.track(), polled.bumper());
+        pool.spawn_future(async move { _ = (held, bump(), pending::<()>().await) })
+    };
+    let untouched = spawn();
+    let nested = || CancelToken::new().run(spawn).unwrap();
+    let mut handles = Vec::from(outer.run(|| [spawn(), nested()]).unwrap());
+    polled.wait_for(3);
+    _ = outer.run(|| (outer.cancel(), handles.push(spawn())));
+    assert!(
+        handles
+            .into_iter()
+            .all(|h| block_on(h).unwrap_err().is_cancelled())
+    );
+    assert!(drops.count() == 3 && !untouched.is_finished());
+}
+
+#[test]
+fn tokens_nest_and_other_work_is_untouched() {
+    let _watchdog = watchdog();
+    let (pool, outer, inner, ran) = (
+        pool(1),
+        CancelToken::new(),
+        CancelToken::new(),
+        Counter::default(),
+    );
+    let cancel_inner = || {
+        ts::scope(|scope| {
+            scope.spawn(|_| ran.bump());
+            let outcome = inner.run(|| {
+                scope.spawn(|_| throw("must not run"));
+                inner.cancel();
+                fib(10)
+            });
+            (outcome, fib(10))
+        })
+    };
+    assert_eq!(
+        pool.install(|| outer.run(cancel_inner)),
+        Ok((Err(Cancelled), 55))
+    );
+
+    // An unrelated job that runs in a cancelled job's wait.
+    let (other, mut of_inner) = (crate::pool(1), None);
+    let unrelated =
+        || crate::from_outside(|| (outer.cancel(), pool.install(|| (fib(10), ran.bump()))));
+    let cancel_outer =
+        || of_inner = Some(CancelToken::new().run(|| (other.install(unrelated), fib(10))));
+    assert_eq!(pool.install(|| outer.run(cancel_outer)), Err(Cancelled));
+    assert_eq!((of_inner, ran.get()), (Some(Err(Cancelled)), 2));
+}
+
+#[test]
+fn a_real_panic_still_arrives() {
+    let _watchdog = watchdog();
+    let pool = pool(2);
+    let forks: [fn(&(dyn Fn() + Sync), &(dyn Fn() + Sync)); 3] = [
+        |a, b| _ = ts::join(a, b),
+        |a, b| ts::scope(|scope| (scope.spawn(|_| b()), a()).1),
+        |a, b| _ = ts::broadcast(|context| [a, b][context.index()]()),
+    ];
+    for fork in forks {
+        let (token, both) = (CancelToken::new(), std::sync::Barrier::new(2));
+        let cancels = || (both.wait(), token.cancel(), ts::checkpoint()).2;
+        let panics = || {
+            both.wait();
+            wait_until(|| token.is_cancelled());
+            throw(7u8)
+        };
+        let payload = caught(|| token.run(|| pool.install(|| fork(&cancels, &panics))));
+        assert_eq!(payload.downcast_ref(), Some(&7u8));
+    }
+}
+
+#[test]
+fn destructors_may_fork_and_locks_are_released() {
+    let _watchdog = watchdog();
+    let (pool, token, lock, forked) = (
+        pool(2),
+        CancelToken::new(),
+        Mutex::new(()),
+        Counter::default(),
+    );
+    let forks_when_dropped = || {
+        let forked = forked.clone();
+        OnDrop(move || {
+            ts::checkpoint();
+            let (a, b) = join_stolen(|| fib(10), || ts::scope(|_| fib(10)));
+            (a + b == 110).then(|| forked.bump());
+        })
+    };
+    let work = || {
+        let _held = (lock.lock(), forks_when_dropped());
+        token.cancel();
+        let queued = forks_when_dropped();
+        ts::join(|| (), move || drop(queued));
+    };
+    assert_eq!(token.run(|| pool.install(work)), Err(Cancelled));
+    assert!(forked.get() == 2 && lock.is_poisoned() && lock.lock().is_err());
+
+    // Those of a closure and of a future that are dropped in a queue.
+    let (token, held) = (
+        CancelToken::new(),
+        [forks_when_dropped(), forks_when_dropped()],
+    );
+    let [a, b] = held;
+    _ = token.run(|| {
+        token.cancel();
+        pool.spawn(move || drop(a));
+        forked.wait_for(3);
+        pool.spawn_future(async move { drop(b) });
+    });
+    forked.wait_for(4);
+}
+
+#[test]
+fn a_panicking_destructor_may_fork_while_the_token_is_cancelled() {
+    let _watchdog = watchdog();
+    let (token, ran) = (CancelToken::new(), Counter::default());
+    let work = || {
+        fib(15);
+        let _forks = OnDrop(|| _ = ts::join(|| token.cancel(), ran.bumper()));
+        throw(7u8)
+    };
+    let payload = caught(|| token.run(|| pool(1).install(work)));
+    assert_eq!((payload.downcast_ref(), ran.get()), (Some(&7u8), 1));
+}
