@@ -25,9 +25,9 @@ use table::Table;
 /// A list this short is never checked for idle values.
 const SHORT_LIST: usize = if MODEL { 0 } else { 4 };
 
-/// A longer one is checked by one read in this many. On an AMD EPYC, removing a pool and making it
-/// anew costs about as much as that many peeks at it.
-const READS_PER_CHECK: usize = if MODEL { 4 } else { 64 };
+/// A longer one is checked by one read in this many. With 300 threads taking turns to push, 16 made
+/// a push and pop half as dear as 64 did, and 8 gained nothing more.
+const READS_PER_CHECK: usize = if MODEL { 4 } else { 16 };
 
 pub(crate) struct PerThread<V> {
     list: List<Entry<V>>,
@@ -123,7 +123,8 @@ impl<V> PerThread<V> {
     unsafe fn remove_idle(&self, guard: &Guard, idle: impl Fn(&V) -> Option<Idle>) {
         let size_if_unwanted = |entry: &Entry<V>| {
             let Idle { uses, .. } = idle(&entry.value)?;
-            if entry.producer.is_held() && entry.uses.swap(uses, Relaxed) != uses {
+            if entry.producer.is_held() && entry.uses.load(Relaxed) != uses {
+                entry.uses.store(uses, Relaxed);
                 return None;
             }
             // If this fails, the entry is detached already.

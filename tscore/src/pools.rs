@@ -28,10 +28,17 @@ pub use scan::{Candidate, Scan, Search, Vacancy};
 use crate::Interval;
 use crate::per_thread::PerThread;
 use crate::sync::{free_backlog, pin};
-use crossbeam_utils::Backoff;
 use pool::Pool;
 use std::fmt;
+use std::hint::spin_loop;
 use std::panic::{RefUnwindSafe, UnwindSafe};
+
+/// How long a removal waits each time that it loses an element, after the first. Removals that
+/// compete flat out get more done if they take turns, each with the pools in its own cache.
+///
+/// On an AMD EPYC this is about 5 µs, and brings two threads close to the speed of one. Waiting at
+/// the first loss as well slowed threads that pop once in a microsecond by a tenth or more.
+const BACKOFF_SPINS: u32 = 256;
 
 /// Stamped elements, in a pool for each thread that pushes.
 pub struct Pools<T> {
@@ -91,7 +98,7 @@ pub fn remove<C, T>(
     counts: &mut Counts,
     choose: impl for<'s> Fn(&'s Scan, &'s C) -> Choice<'s, T>,
 ) -> Option<T> {
-    let backoff = Backoff::new();
+    let mut has_lost = false;
     loop {
         let scan = Scan(pin());
         match choose(&scan, collection) {
@@ -100,12 +107,16 @@ pub fn remove<C, T>(
                     counts.eliminated += u64::from(candidate.eliminated);
                     return Some(value);
                 }
+                drop(scan);
+                if std::mem::replace(&mut has_lost, true) {
+                    (0..BACKOFF_SPINS).for_each(|_| spin_loop());
+                }
             }
             Choice::Nothing => break,
             Choice::Retry => {}
         }
         counts.retries += 1;
-        backoff.spin();
+        spin_loop();
     }
     free_backlog();
     None

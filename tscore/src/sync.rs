@@ -33,16 +33,14 @@ pub(crate) const MODEL: bool = cfg!(ts_shuttle);
 #[cfg(not(ts_shuttle))]
 #[inline]
 pub(crate) fn random_below(bound: usize) -> usize {
-    const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
-    thread_local!(static CALLS: std::cell::Cell<u64> = const { std::cell::Cell::new(0) });
-    let seed = CALLS.with(|calls| {
-        calls.set(calls.get() + 1);
-        calls.get().wrapping_add(calls.as_ptr().addr() as u64)
+    // A linear congruential generator with Knuth's multiplier, and an increment for each thread.
+    thread_local!(static SEED: std::cell::Cell<u64> = const { std::cell::Cell::new(0) });
+    let seed = SEED.with(|seed| {
+        let next = seed.get().wrapping_mul(6_364_136_223_846_793_005);
+        seed.set(next.wrapping_add(seed.as_ptr().addr() as u64 | 1));
+        next
     });
-    // Two rounds, or each result would all but determine the next.
-    let mixed = seed.wrapping_mul(GOLDEN_RATIO);
-    let mixed = (mixed ^ mixed >> 32).wrapping_mul(GOLDEN_RATIO);
-    ((u128::from(mixed) * bound as u128) >> 64) as usize
+    ((u128::from(seed) * bound as u128) >> 64) as usize
 }
 
 #[cfg(ts_shuttle)]

@@ -5,6 +5,7 @@ use super::segment::{Occupant, Segment, State, UNSTAMPED, finite};
 use crate::Interval;
 use crate::per_thread::Idle;
 use crate::sync::{Guard, Relaxed};
+use std::hint::cold_path;
 
 pub(super) struct Pool<T> {
     chain: Chain<T>,
@@ -26,7 +27,7 @@ pub(super) enum Peek<'g, T> {
 pub(super) struct Found<'g, T> {
     pool: &'g Pool<T>,
     segment: Link<'g, T>,
-    occupant: Occupant<'g, T>,
+    occupant: Occupant,
 }
 
 /// Stamps a linked element when dropped, so that a clock that panics leaves none unstamped.
@@ -147,9 +148,29 @@ impl<T> Pool<T> {
         }
     }
 
-    /// The oldest element whose stamp is `wanted`. If none is, the answer is `Empty`.
+    /// An element that is no younger than any that stays in the pool throughout the call.
     #[inline(always)]
-    pub(super) fn oldest<'g>(
+    pub(super) fn oldest<'g>(&'g self, guard: &'g Guard) -> Peek<'g, T> {
+        loop {
+            let at = self.chain.oldest(guard);
+            let state = at.get().state();
+            if let Some(index) = state.oldest() {
+                if let Some(found) = self.found(at, state, index) {
+                    return Peek::Element(found);
+                }
+                cold_path();
+            } else if state.is_sealed() {
+                self.chain.unlink_if_spent(at, guard);
+            } else {
+                let pushes = at.get().pushes(state);
+                return Peek::Empty { pushes };
+            }
+        }
+    }
+
+    /// The oldest element whose stamp is `wanted`. If none is, the answer is `Empty`.
+    #[inline]
+    pub(super) fn oldest_where<'g>(
         &'g self,
         guard: &'g Guard,
         wanted: impl Fn(Interval) -> bool,
@@ -206,19 +227,26 @@ impl<T> Found<'_, T> {
         self.occupant.stamp
     }
 
+    /// How many pushes the pool had before this element's, if that is unstamped and so the latest.
     #[inline]
     pub(super) fn earlier_pushes(&self) -> u64 {
-        self.occupant.earlier_pushes()
+        self.segment.get().pushes(self.occupant.state) - 1
     }
 
     /// The element, unless another thread took it first.
     #[inline(always)]
     pub(super) fn take(&self, guard: &Guard) -> Option<T> {
-        let (value, state) = self.occupant.take()?;
+        let (value, state) = self.take_and_leave_segment()?;
         if state.is_spent() {
             self.pool.chain.unlink_if_spent(self.segment, guard);
         }
         Some(value)
+    }
+
+    #[inline(always)]
+    fn take_and_leave_segment(&self) -> Option<(T, State)> {
+        // SAFETY: a peek made the occupant from a live slot of this segment.
+        unsafe { self.segment.get().take(&self.occupant) }
     }
 }
 
@@ -229,17 +257,13 @@ mod tests {
     use crate::sync::pin;
     use std::cell::Cell;
 
-    fn oldest<'g>(pool: &'g Pool<u64>, guard: &'g Guard) -> Peek<'g, u64> {
-        pool.oldest(guard, |_| true)
-    }
-
     /// A hundred pops each empty a segment and stop before it is unlinked, the last of them after
     /// announcing that. They cost the others one unlink each, and nothing from then on.
     #[test]
     fn pops_that_stall_make_no_others_dearer() {
         const ELEMENTS: u64 = 20_000;
         const STALLS: u64 = 100;
-        for peek in [oldest, Pool::youngest] {
+        for peek in [Pool::oldest, Pool::youngest] {
             let cost_of_draining = |stalls: u64| {
                 let (pool, guard) = (Pool::default(), &pin());
                 // SAFETY: this thread makes every push, one after another.
@@ -249,7 +273,7 @@ mod tests {
                     while let Peek::Element(found) = peek(&pool, guard) {
                         if stalled == stalls {
                             found.take(guard).unwrap();
-                        } else if found.occupant.take().unwrap().1.is_spent() {
+                        } else if found.take_and_leave_segment().unwrap().1.is_spent() {
                             stalled += 1;
                             if stalled == stalls {
                                 assert!(pool.chain.announce(found.segment, guard));
@@ -280,11 +304,11 @@ mod tests {
         let stall_once = |_| {
             stalled.replace(true) || {
                 push(6);
-                assert_eq!(take(pool.oldest(guard, |_| true)), Some(1));
+                assert_eq!(take(pool.oldest(guard)), Some(1));
                 (7..=12).for_each(push);
                 false
             }
         };
-        assert_eq!(take(pool.oldest(guard, stall_once)), Some(6));
+        assert_eq!(take(pool.oldest_where(guard, stall_once)), Some(6));
     }
 }

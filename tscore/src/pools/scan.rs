@@ -10,6 +10,7 @@ use crate::per_thread::Snapshot;
 use crate::sync::{Guard, random_below};
 use crate::{Clock, Interval};
 use std::fmt;
+use std::hint::cold_path;
 
 /// One attempt to remove an element. Nothing that it has seen is freed before it ends.
 #[derive(Debug)]
@@ -53,8 +54,9 @@ impl Scan {
             _ => clock.now().min(LAST_READING),
         };
         let (mut best, mut pushes) = (None::<Found<'s, T>>, 0);
-        for pool in round_robin(snapshot).take(snapshot.len()) {
-            match pool.youngest(&self.0) {
+        let mut round_robin = RoundRobin::new(snapshot);
+        for _ in 0..snapshot.len() {
+            match round_robin.next().youngest(&self.0) {
                 Peek::Empty { pushes: count } => pushes += count,
                 Peek::Element(found) if found.stamp().start() > began => {
                     let eliminated = true;
@@ -86,20 +88,20 @@ impl Scan {
     ) -> Search<'s, T> {
         // Whatever was pushed before the candidate is linked by the time that we see the candidate.
         // A pool that showed a stamp earlier on can only gain younger ones. But one that showed
-        // none, or was not yet in the snapshot, may have gained an older element and needs a new look.
+        // none, or was not yet in the snapshot, may have gained an older element. So after the
+        // candidate, the search goes round as far as the last pool that showed no stamp before it.
         loop {
             let snapshot = self.snapshot(pools);
-            let (mut best, mut pushes) = (None::<Found<'s, T>>, 0);
-            let (mut looks, mut looks_needed, mut last_unstamped) = (0, snapshot.len(), 0);
-            let mut round_robin = round_robin(snapshot);
-            while looks < looks_needed
-                && let Some(pool) = round_robin.next()
-            {
-                looks += 1;
-                let found = match pool.oldest(&self.0, |_| true) {
+            let (mut best, mut best_start, mut pushes) = (None, UNSTAMPED.start(), 0);
+            // The peeks that are left, and those that would be if the candidate changed now.
+            let (mut left, mut left_if_changed) = (snapshot.len(), snapshot.len());
+            let mut round_robin = RoundRobin::new(snapshot);
+            while left > 0 {
+                (left, left_if_changed) = (left - 1, left_if_changed - 1);
+                let found = match round_robin.next().oldest(&self.0) {
                     Peek::Element(found) => found,
                     Peek::Empty { pushes: count } => {
-                        (pushes, last_unstamped) = (pushes + count, looks);
+                        (pushes, left_if_changed) = (pushes + count, snapshot.len());
                         continue;
                     }
                 };
@@ -107,16 +109,19 @@ impl Scan {
                 if old_enough(stamp) {
                     return Search::Found(found.into());
                 }
-                if (best.as_ref()).is_none_or(|best| stamp.precedes(best.stamp())) {
-                    (best, looks_needed) = (Some(found), last_unstamped + snapshot.len());
-                }
-                if stamp == UNSTAMPED {
-                    last_unstamped = looks;
+                if stamp.is_open() {
+                    if best.is_none() {
+                        (best, left) = (Some(found), left_if_changed);
+                    }
+                    left_if_changed = snapshot.len();
+                } else if stamp.end() < best_start {
+                    (best, best_start, left) = (Some(found), stamp.start(), left_if_changed);
                 }
             }
             if best.is_none() || pools.per_thread.is_current(snapshot) {
                 return self.conclude(best, pools, snapshot, pushes);
             }
+            cold_path();
         }
     }
 
@@ -124,11 +129,12 @@ impl Scan {
     /// single readings.
     pub fn exactly<'s, T>(&'s self, pools: &'s Pools<T>, reading: u64) -> Option<Candidate<'s, T>> {
         let snapshot = self.snapshot(pools);
-        let look = |pool: &'s Pool<T>| match pool.oldest(&self.0, |it| it.start() >= reading) {
+        let peek = |pool: &'s Pool<T>| match pool.oldest_where(&self.0, |it| it.start() >= reading)
+        {
             Peek::Element(found) if found.stamp().start() == reading => Some(found.into()),
             _ => None,
         };
-        round_robin(snapshot).take(snapshot.len()).find_map(look)
+        snapshot.iter().find_map(peek)
     }
 
     /// Whether there was a moment during the call when none of `sides` held a stamped element.
@@ -155,7 +161,7 @@ impl Scan {
     /// How many elements have come and gone, or `None` if a stamped one is still there.
     #[inline]
     fn progress<T>(&self, snapshots: &[Snapshot<'_, Pool<T>>]) -> Option<u64> {
-        let gone = |pool: &Pool<T>| match pool.oldest(&self.0, |_| true) {
+        let gone = |pool: &Pool<T>| match pool.oldest(&self.0) {
             Peek::Empty { pushes } => Some(pushes),
             Peek::Element(found) => (found.stamp() == UNSTAMPED).then(|| found.earlier_pushes()),
         };
@@ -192,15 +198,33 @@ impl Scan {
     }
 }
 
-/// The pools, round and round. It starts anywhere, so that threads break ties differently.
-#[inline]
-fn round_robin<P>(snapshot: Snapshot<'_, P>) -> impl Iterator<Item = &P> {
-    let len = snapshot.len();
-    let mut index = if len > 1 { random_below(len) } else { 0 };
-    std::iter::repeat_with(move || {
-        index = if index + 1 < len { index + 1 } else { 0 };
-        snapshot.get(index)
-    })
+/// The pools, round and round.
+struct RoundRobin<'s, P> {
+    pools: Snapshot<'s, P>,
+    index: usize,
+}
+
+impl<'s, P> RoundRobin<'s, P> {
+    /// It starts anywhere, so that threads break ties differently.
+    #[inline(always)]
+    fn new(pools: Snapshot<'s, P>) -> Self {
+        let index = if pools.len() > 1 {
+            random_below(pools.len())
+        } else {
+            0
+        };
+        Self { pools, index }
+    }
+
+    #[inline(always)]
+    fn next(&mut self) -> &'s P {
+        self.index = if self.index + 1 < self.pools.len() {
+            self.index + 1
+        } else {
+            0
+        };
+        self.pools.get(self.index)
+    }
 }
 
 impl<T> Vacancy<'_, T> {

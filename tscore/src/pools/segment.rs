@@ -12,6 +12,7 @@ use crate::sync::{Acquire, AtomicBool, AtomicPtr, AtomicU64, MODEL, Relaxed, Rel
 use crossbeam_utils::Backoff;
 use std::alloc::{self, Layout};
 use std::cell::UnsafeCell;
+use std::hint::cold_path;
 use std::mem::MaybeUninit;
 use std::ptr;
 
@@ -34,11 +35,11 @@ const FIRST_SLOTS: usize = 4;
 /// Large elements get fewer slots, because an empty pool keeps one segment.
 const MAX_BYTES: usize = 8 << 10;
 
-/// A segment takes no more pushes than this, so the count in its state never wraps.
-const MAX_PUSHES: u64 = if MODEL { 5 } else { (1 << 31) - 1 };
+/// A segment takes no more pushes than this, so that its state stays below `FREE`.
+const MAX_PUSHES: u64 = if MODEL { 5 } else { (1 << 31) - 2 };
 
-/// The sequence of a slot that the owner may fill.
-const FREE: u64 = 0;
+/// In a slot's `since`: the owner may fill it.
+const FREE: u64 = u64::MAX;
 
 /// Bits 0 to 31: the live slots. Bit 32: sealed. Bits 33 to 63: the pool's pushes since the
 /// segment was made, as of the segment's last use.
@@ -79,7 +80,7 @@ impl State {
     /// Sealed and empty. That is final, and the segment may be unlinked.
     #[inline]
     pub(super) fn is_spent(self) -> bool {
-        self.is_sealed() && self.is_empty()
+        self.0 % Self::PUSH == Self::SEALED
     }
 
     #[inline]
@@ -99,12 +100,21 @@ impl State {
 }
 
 struct Slot<T> {
-    /// Which of the pool's pushes filled the slot, from 1. It tells one occupant from the next.
-    sequence: AtomicU64,
+    /// The least state that counts the push which filled the slot. An earlier state that has the
+    /// slot's bit set was showing an earlier occupant.
+    since: AtomicU64,
     start: AtomicU64,
     /// Written after `start`; until then it marks the element as unstamped.
     end: AtomicU64,
     value: UnsafeCell<MaybeUninit<T>>,
+}
+
+impl<T> Slot<T> {
+    /// Whether the slot has an occupant that was linked no later than `state`.
+    #[inline(always)]
+    fn was_filled_by(&self, state: State) -> bool {
+        self.since.load(Acquire) <= state.0
+    }
 }
 
 /// The head of an allocation, which the slots follow.
@@ -118,12 +128,10 @@ pub(super) struct Segment<T> {
     pub(super) is_unlinked: AtomicBool,
 }
 
-/// An element that was live when a thread looked.
-pub(super) struct Occupant<'g, T> {
-    segment: &'g Segment<T>,
-    state: State,
+/// The element that a slot held when its segment was in `state`.
+pub(super) struct Occupant {
+    pub(super) state: State,
     index: usize,
-    sequence: u64,
     pub(super) stamp: Interval,
 }
 
@@ -150,7 +158,7 @@ impl<T> Segment<T> {
         unsafe {
             let slots = segment.byte_add(offset).cast::<Slot<T>>();
             for slot in (0..len).map(|index| slots.add(index)) {
-                (&raw mut (*slot).sequence).write(AtomicU64::new(FREE));
+                (&raw mut (*slot).since).write(AtomicU64::new(FREE));
                 (&raw mut (*slot).start).write(AtomicU64::new(0));
                 (&raw mut (*slot).end).write(AtomicU64::new(0));
             }
@@ -223,7 +231,7 @@ impl<T> Segment<T> {
             return None;
         }
         // Ordering: pairs with the store in `take`, so that the taker's read precedes our write.
-        (state.top()..self.slots.len()).find(|&at| self.slots()[at].sequence.load(Acquire) == FREE)
+        (state.top()..self.slots.len()).find(|&at| self.slots()[at].since.load(Acquire) == FREE)
     }
 
     /// Puts an element in the segment.
@@ -238,8 +246,8 @@ impl<T> Segment<T> {
         // SAFETY: the slot is free, and only the owner fills slots.
         unsafe { slot.value.get().cast::<T>().write(value) };
         // Ordering: these pair with the loads in `occupant`. Who sees a word of the new stamp also
-        // sees the new sequence, and so never mixes two occupants.
-        slot.sequence.store(self.pushes(state) + 1, Release);
+        // sees the new `since`, and so never mixes two occupants.
+        (slot.since).store((state.pushes() + 1) * State::PUSH, Release);
         slot.start.store(stamp.start(), Release);
         slot.end.store(stamp.end(), Release);
         self.state.fetch_add(State::PUSH | 1 << index, SeqCst);
@@ -254,21 +262,52 @@ impl<T> Segment<T> {
     }
 
     /// The element that `state` shows at `index`, unless it has left since.
-    #[inline]
-    pub(super) fn occupant(&self, state: State, index: usize) -> Option<Occupant<'_, T>> {
+    #[inline(always)]
+    pub(super) fn occupant(&self, state: State, index: usize) -> Option<Occupant> {
         let slot = &self.slots()[index];
         let stamp = match slot.end.load(SeqCst) {
-            u64::MAX => UNSTAMPED,
+            u64::MAX => {
+                cold_path();
+                UNSTAMPED
+            }
             end => Interval::new(slot.start.load(Acquire), end),
         };
-        let sequence = slot.sequence.load(Acquire);
-        (sequence != FREE && sequence <= self.pushes(state)).then_some(Occupant {
-            segment: self,
+        slot.was_filled_by(state).then_some(Occupant {
             state,
             index,
-            sequence,
             stamp,
         })
+    }
+
+    /// The element and the state that taking it left, unless another thread took it first.
+    ///
+    /// # Safety
+    ///
+    /// `occupant` came from this segment, for a slot that was live in a state that it had.
+    #[inline(always)]
+    pub(super) unsafe fn take(&self, occupant: &Occupant) -> Option<(T, State)> {
+        let (slot, index) = (&self.slots()[occupant.index], occupant.index);
+        let (mut state, backoff) = (occupant.state, Backoff::new());
+        // Each link changes the state for good, so an unchanged state means the same occupant.
+        while let Err(word) =
+            (self.state).compare_exchange(state.0, state.without(index).0, SeqCst, SeqCst)
+        {
+            cold_path();
+            state = State(word);
+            if state.live() & 1 << index == 0 || !slot.was_filled_by(occupant.state) {
+                return None;
+            }
+            backoff.spin();
+        }
+        // SAFETY: we cleared the bit that the link set after it wrote the value, so the value is
+        // there and ours alone. The owner keeps off the slot until it is marked free.
+        let value = unsafe { slot.value.get().cast::<T>().read() };
+        // A sealed segment's slot below a live one is left unmarked, which saves taking its cache
+        // line. The slot is then lost if the segment is reopened, but a queue's never is.
+        if !(state.is_sealed() && state.live() >> index > 1) {
+            slot.since.store(FREE, Release);
+        }
+        Some((value, state.without(index)))
     }
 
     /// Ends the owner's use of the segment.
@@ -308,42 +347,5 @@ impl<T> Segment<T> {
         self.state.store(state.without(index).0, Relaxed);
         // SAFETY: the slot was live, so it holds a value, and it is not any longer.
         Some(unsafe { self.slots()[index].value.get().cast::<T>().read() })
-    }
-}
-
-impl<T> Occupant<'_, T> {
-    /// How many pushes the pool had before this element's.
-    #[inline]
-    pub(super) fn earlier_pushes(&self) -> u64 {
-        self.sequence - 1
-    }
-
-    /// The element and the state that taking it left, unless another thread took it first.
-    #[inline]
-    pub(super) fn take(&self) -> Option<(T, State)> {
-        let slot = &self.segment.slots()[self.index];
-        let (mut state, backoff) = (self.state, Backoff::new());
-        // Each link changes the state for good, so an unchanged state means the same occupant.
-        while let Err(word) = (self.segment.state).compare_exchange(
-            state.0,
-            state.without(self.index).0,
-            SeqCst,
-            SeqCst,
-        ) {
-            state = State(word);
-            if state.live() & 1 << self.index == 0 || slot.sequence.load(Acquire) != self.sequence {
-                return None;
-            }
-            backoff.spin();
-        }
-        // SAFETY: we cleared the bit that the link set after it wrote the value, so the value is
-        // there and ours alone. The owner keeps off the slot until it is marked free.
-        let value = unsafe { slot.value.get().cast::<T>().read() };
-        // Not marking it saves taking the cache line from the owner. It costs the use of the slot,
-        // but only if the segment is reopened, as a queue's never is.
-        if !(state.is_sealed() && state.youngest() > Some(self.index)) {
-            slot.sequence.store(FREE, Release);
-        }
-        Some((value, state.without(self.index)))
     }
 }
