@@ -8,7 +8,7 @@
 //! while no thread pins. So garbage is counted here, and a thread with nothing to do frees it.
 
 // Models free memory their own way, and leave only `pin` in use.
-#![cfg_attr(ts_shuttle, expect(dead_code))]
+#![cfg_attr(any(ts_shuttle, all(test, ts_loom)), expect(dead_code))]
 
 use crossbeam_epoch::{Collector, Guard, LocalHandle};
 use std::cell::Cell;

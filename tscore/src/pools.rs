@@ -16,9 +16,12 @@
 //! assert_eq!(oldest, Some('a'));
 //! ```
 
+mod cell;
 mod chain;
-#[cfg(all(test, not(ts_shuttle)))]
+#[cfg(all(test, not(any(ts_loom, ts_shuttle))))]
 mod cost;
+#[cfg(all(test, ts_loom))]
+mod models;
 mod pool;
 mod scan;
 mod segment;

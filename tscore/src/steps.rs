@@ -12,6 +12,7 @@ pub(crate) fn count() {
 }
 
 /// How many steps `work` takes.
+#[cfg(not(any(ts_loom, ts_shuttle)))]
 pub(crate) fn steps(work: impl FnOnce()) -> u64 {
     let before = STEPS.get();
     work();

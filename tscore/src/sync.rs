@@ -1,15 +1,32 @@
-//! The primitives that `--cfg ts_shuttle` replaces, so that tests can choose the schedule.
+//! The primitives that tests replace, so that they can choose the schedule.
+//!
+//! `--cfg ts_shuttle` replaces all. `--cfg ts_loom` replaces those of a [`pool`], and only in this
+//! crate's own tests, since the models of other crates use the collections as they are.
 
-#[cfg(ts_shuttle)]
+#[cfg(any(ts_shuttle, all(test, ts_loom)))]
 mod eager_epoch;
 
-#[cfg(ts_shuttle)]
+#[cfg(any(ts_shuttle, all(test, ts_loom)))]
 pub(crate) use eager_epoch::{Guard, free_backlog, pin, retire};
-#[cfg(not(ts_shuttle))]
+#[cfg(not(any(ts_shuttle, all(test, ts_loom))))]
 pub(crate) use {
     crate::epoch::{free_backlog, pin, retire},
     crossbeam_epoch::Guard,
 };
+
+/// What segments and their chain are made of.
+pub(crate) mod pool {
+    #[cfg(all(test, ts_loom))]
+    pub(crate) use loom::{
+        alloc::{alloc, dealloc},
+        sync::atomic::{AtomicBool, AtomicPtr, AtomicU64},
+    };
+    #[cfg(not(all(test, ts_loom)))]
+    pub(crate) use {
+        super::{AtomicBool, AtomicPtr, AtomicU64},
+        std::alloc::{alloc, dealloc},
+    };
+}
 
 pub(crate) use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 
@@ -27,7 +44,7 @@ pub(crate) use shuttle::{
 
 /// Whether schedules are being explored. Capacities shrink then, so that short runs reach the
 /// edges.
-pub(crate) const MODEL: bool = cfg!(ts_shuttle);
+pub(crate) const MODEL: bool = cfg!(any(ts_shuttle, all(test, ts_loom)));
 
 /// A number below `bound` that differs from call to call and from thread to thread.
 #[cfg(not(ts_shuttle))]

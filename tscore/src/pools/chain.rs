@@ -11,7 +11,8 @@
 //! Ordering: the links are `SeqCst`, like the states that they lead to.
 
 use super::segment::Segment;
-use crate::sync::{AtomicPtr, AtomicU64, Guard, Relaxed, SeqCst, pin, retire};
+use crate::sync::pool::{AtomicPtr, AtomicU64};
+use crate::sync::{Acquire, Guard, Relaxed, Release, SeqCst, pin, retire};
 use std::marker::PhantomData;
 use std::ptr;
 
@@ -106,8 +107,9 @@ impl<T> Chain<T> {
     /// `false` if `spent` is unlinked already.
     pub(super) fn announce(&self, spent: Link<'_, T>, guard: &Guard) -> bool {
         let idle = self.complete_unlink(guard);
-        // Ordering: whoever wrote `idle` had set the flag of each segment unlinked until then.
-        let is_linked = !spent.get().is_unlinked.load(Relaxed);
+        // Ordering: pairs with the store in `complete_unlink`, so that a caller who finds the flag
+        // set also sees the new links. Every unlink before `idle` has set its flag.
+        let is_linked = !spent.get().is_unlinked.load(Acquire);
         if is_linked {
             let address = spent.0.expose_provenance() as u64;
             _ = (self.unlinking).compare_exchange(idle, address, SeqCst, SeqCst);
@@ -128,7 +130,7 @@ impl<T> Chain<T> {
             _ = forward.compare_exchange(spent.0, newer.0, SeqCst, SeqCst);
             let older = older.map_or(ptr::null_mut(), |older| older.0);
             _ = (newer.get().older).compare_exchange(spent.0, older, SeqCst, SeqCst);
-            spent.get().is_unlinked.store(true, Relaxed);
+            spent.get().is_unlinked.store(true, Release);
 
             let idle = spent.get().id() << 1 | 1;
             match (self.unlinking).compare_exchange(word, idle, SeqCst, SeqCst) {
@@ -144,8 +146,8 @@ impl<T> Chain<T> {
     }
 }
 
-/// For the owner. Each method has the same condition for its safety: no call of any of them, and no
-/// use of what `current` returned, overlaps it.
+/// For the *owner*: a caller that no other call of these methods overlaps, and that does not use what
+/// `current` returned after its next call of another.
 impl<T> Chain<T> {
     /// The newest segment, which needs no pin because only the owner lets it go.
     ///

@@ -250,7 +250,7 @@ impl<T> Found<'_, T> {
     }
 }
 
-#[cfg(all(test, not(ts_shuttle)))]
+#[cfg(all(test, not(any(ts_loom, ts_shuttle))))]
 mod tests {
     use super::*;
     use crate::steps::steps;

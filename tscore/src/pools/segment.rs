@@ -7,13 +7,13 @@
 //! Ordering: every access to a state and the publication of every stamp is `SeqCst`. The arguments
 //! for linearizability need one order of them all, across pools and with the clock.
 
+use super::cell::ValueCell;
 use crate::Interval;
-use crate::sync::{Acquire, AtomicBool, AtomicPtr, AtomicU64, MODEL, Relaxed, Release, SeqCst};
+use crate::sync::pool::{AtomicBool, AtomicPtr, AtomicU64, alloc, dealloc};
+use crate::sync::{Acquire, MODEL, Relaxed, Release, SeqCst};
 use crossbeam_utils::Backoff;
-use std::alloc::{self, Layout};
-use std::cell::UnsafeCell;
+use std::alloc::{Layout, handle_alloc_error};
 use std::hint::cold_path;
-use std::mem::MaybeUninit;
 use std::ptr;
 
 /// The stamp of an element whose push has yet to stamp it: younger than all others.
@@ -106,7 +106,7 @@ struct Slot<T> {
     start: AtomicU64,
     /// Written after `start`; until then it marks the element as unstamped.
     end: AtomicU64,
-    value: UnsafeCell<MaybeUninit<T>>,
+    value: ValueCell<T>,
 }
 
 impl<T> Slot<T> {
@@ -149,18 +149,18 @@ impl<T> Segment<T> {
         let len = len.min((MAX_BYTES / size_of::<Slot<T>>()).clamp(1, MAX_SLOTS));
         let (layout, offset) = Self::layout(len);
         // SAFETY: the layout is not empty.
-        let segment = unsafe { alloc::alloc(layout) }.cast::<Self>();
+        let segment = unsafe { alloc(layout) }.cast::<Self>();
         if segment.is_null() {
-            alloc::handle_alloc_error(layout);
+            handle_alloc_error(layout);
         }
-        // SAFETY: the layout has room for the head and, from `offset`, for `len` slots. These are
-        // written field by field, so that no `T`, however large, is built on the stack.
+        // SAFETY: the layout has room for the head and, from `offset`, for `len` slots.
         unsafe {
             let slots = segment.byte_add(offset).cast::<Slot<T>>();
             for slot in (0..len).map(|index| slots.add(index)) {
                 (&raw mut (*slot).since).write(AtomicU64::new(FREE));
                 (&raw mut (*slot).start).write(AtomicU64::new(0));
                 (&raw mut (*slot).end).write(AtomicU64::new(0));
+                ValueCell::init(&raw mut (*slot).value);
             }
             segment.write(Self {
                 state: AtomicU64::new(0),
@@ -185,7 +185,7 @@ impl<T> Segment<T> {
             let (layout, _) = Self::layout((*segment).slots.len());
             (*segment).slots.cast_mut().drop_in_place();
             segment.drop_in_place();
-            alloc::dealloc(segment.cast(), layout);
+            dealloc(segment.cast(), layout);
         }
     }
 
@@ -244,7 +244,7 @@ impl<T> Segment<T> {
     pub(super) unsafe fn link(&self, state: State, index: usize, value: T, stamp: Interval) {
         let slot = &self.slots()[index];
         // SAFETY: the slot is free, and only the owner fills slots.
-        unsafe { slot.value.get().cast::<T>().write(value) };
+        unsafe { slot.value.access().write(value) };
         // Ordering: these pair with the loads in `occupant`. Who sees a word of the new stamp also
         // sees the new `since`, and so never mixes two occupants.
         (slot.since).store((state.pushes() + 1) * State::PUSH, Release);
@@ -301,7 +301,7 @@ impl<T> Segment<T> {
         }
         // SAFETY: we cleared the bit that the link set after it wrote the value, so the value is
         // there and ours alone. The owner keeps off the slot until it is marked free.
-        let value = unsafe { slot.value.get().cast::<T>().read() };
+        let value = unsafe { slot.value.access().read() };
         // A sealed segment's slot below a live one is left unmarked, which saves taking its cache
         // line. The slot is then lost if the segment is reopened, but a queue's never is.
         if !(state.is_sealed() && state.live() >> index > 1) {
@@ -346,6 +346,6 @@ impl<T> Segment<T> {
         let index = state.oldest()?;
         self.state.store(state.without(index).0, Relaxed);
         // SAFETY: the slot was live, so it holds a value, and it is not any longer.
-        Some(unsafe { self.slots()[index].value.get().cast::<T>().read() })
+        Some(unsafe { self.slots()[index].value.access().read() })
     }
 }

@@ -1,4 +1,4 @@
-//! Stands in for crossbeam-epoch under shuttle, whose threads would all share one real pin.
+//! Stands in for crossbeam-epoch under shuttle and loom, whose threads would all share one real pin.
 //!
 //! It frees garbage at the first moment that crossbeam's contract allows, so that a schedule which
 //! uses memory after that moment really does use freed memory.
@@ -14,7 +14,7 @@ struct Collector {
     garbage: VecDeque<(u64, Box<dyn FnOnce()>)>,
 }
 
-// Shuttle runs all the threads of a schedule on one real thread.
+// Both run all the threads of a schedule on one real thread.
 std::thread_local!(static COLLECTOR: RefCell<Collector> = RefCell::default());
 
 #[derive(Debug)]
