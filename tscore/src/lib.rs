@@ -6,6 +6,8 @@
 //! - [`time`] gives cheap, approximate readings, for stamps that only steer preference.
 
 mod clock;
+#[cfg(ts_shuttle)]
+pub mod commit;
 mod counter;
 #[doc(hidden)]
 pub mod epoch;

@@ -186,15 +186,18 @@ impl Scan {
         snapshot: Snapshot<'s, Pool<T>>,
         pushes: u64,
     ) -> Search<'s, T> {
-        match best {
-            Some(found) => Search::Found(found.into()),
-            None => Search::Empty(Vacancy {
-                scan: self,
-                pools,
-                snapshot,
-                pushes,
-            }),
+        if let Some(found) = best {
+            return Search::Found(found.into());
         }
+        // If the vacancy is confirmed, all the pools were empty at the search's last read.
+        #[cfg(ts_shuttle)]
+        crate::commit::report();
+        Search::Empty(Vacancy {
+            scan: self,
+            pools,
+            snapshot,
+            pushes,
+        })
     }
 }
 

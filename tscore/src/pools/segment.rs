@@ -299,6 +299,8 @@ impl<T> Segment<T> {
             }
             backoff.spin();
         }
+        #[cfg(ts_shuttle)]
+        crate::commit::report();
         // SAFETY: we cleared the bit that the link set after it wrote the value, so the value is
         // there and ours alone. The owner keeps off the slot until it is marked free.
         let value = unsafe { slot.value.access().read() };

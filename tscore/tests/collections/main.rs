@@ -1,10 +1,19 @@
 //! The stack, the queues and the deque are held to one set of tests, since they share their pools.
 //!
-//! `.ci/collections` builds this with `--cfg ts_shuttle`, to run `schedules` instead of the rest.
+//! `.ci/collections` builds this with `--cfg ts_shuttle`, to run `schedules` and `monitors` instead
+//! of the rest.
 
 mod program;
 mod subject;
 
+#[cfg(ts_shuttle)]
+mod collections;
+#[cfg(ts_shuttle)]
+mod events;
+#[cfg(ts_shuttle)]
+mod explore;
+#[cfg(ts_shuttle)]
+mod monitors;
 #[cfg(ts_shuttle)]
 mod schedules;
 

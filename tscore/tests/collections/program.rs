@@ -19,7 +19,18 @@ pub(crate) enum Step {
     IsEmpty,
 }
 
+pub(crate) const fn push(value: u32) -> Step {
+    Step::Push(End::Right, value)
+}
+
 impl Step {
+    /// Lets shuttle switch threads between steps. Otherwise a thread could only stand still within
+    /// an operation, where it overlaps everything and so excuses any order.
+    #[cfg(ts_shuttle)]
+    pub(crate) fn pause() {
+        (0..8).for_each(|_| thread::yield_now());
+    }
+
     pub(crate) fn run(self, subject: &Subject<u32>, log: &mut StepLog) -> Reply<u32> {
         *log.record(self, || match self {
             Self::Push(end, value) => {
@@ -112,6 +123,25 @@ impl Program {
         }
     }
 
+    /// A random program of a size that suits shuttle, which also chooses it.
+    #[cfg(ts_shuttle)]
+    pub(crate) fn for_schedule(kind: Kind) -> Self {
+        use shuttle::rand::{Rng, thread_rng};
+        let sizes = [(4, 3), (4, 4), (5, 2), (6, 2), (3, 8), (2, 16)];
+        let (threads, steps) = sizes[thread_rng().gen_range(0..sizes.len())];
+        Self::random(kind, thread_rng().r#gen(), threads, steps)
+    }
+
+    #[cfg(ts_shuttle)]
+    pub(crate) fn fixed(kind: Kind, threads: &[&[Step]]) -> Self {
+        Self {
+            kind,
+            warm: true,
+            prelude: Vec::new(),
+            threads: threads.iter().map(|steps| steps.to_vec()).collect(),
+        }
+    }
+
     /// Runs the program, drains the collection, and checks the whole history.
     pub(crate) fn run(&self, clock: AnyClock) -> StepVerdict {
         let (subject, recorder) = (&Arc::new(self.kind.with_clock(clock)), Recorder::new());
@@ -119,10 +149,8 @@ impl Program {
             let (steps, subject, mut log) = (steps.to_vec(), Arc::clone(subject), recorder.log());
             move || {
                 for step in &steps {
-                    // Or a thread could only ever stand still within an operation, where it
-                    // overlaps everything and so excuses any order.
                     #[cfg(ts_shuttle)]
-                    (0..8).for_each(|_| thread::yield_now());
+                    Step::pause();
                     step.run(&subject, &mut log);
                 }
             }

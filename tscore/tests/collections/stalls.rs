@@ -1,6 +1,6 @@
 //! Pushes that stop within their clock, at a point of the test's choosing.
 
-use crate::program::{Step, StepVerdict, verdict};
+use crate::program::{Step, StepVerdict, push, verdict};
 use crate::subject::{AnyClock, End, KINDS, Kind};
 use lincheck::{Recorder, Reply};
 use std::cell::Cell;
@@ -69,10 +69,6 @@ fn stalled<'s>(
         drop(resume);
         thread.join().unwrap();
     }
-}
-
-const fn push(value: u32) -> Step {
-    Step::Push(End::Right, value)
 }
 
 /// Runs `steps` while the push of 0 is stalled, then lets that finish and pops twice more.

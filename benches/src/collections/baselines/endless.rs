@@ -1,8 +1,8 @@
 //! The infinite array that two of the papers' queues assume.
 
 use std::sync::OnceLock;
-use std::sync::atomic::AtomicU64;
 
+use super::atomic::AtomicU64;
 use crate::collections::collection::Element;
 
 /// A slot that nothing has been put in.

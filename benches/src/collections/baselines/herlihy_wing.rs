@@ -1,11 +1,11 @@
 //! The queue of Herlihy and Wing (1990).
 
-use std::sync::atomic::AtomicUsize;
 // Ordering: the published proofs take every step as atomic and in one order.
 use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 
 use crossbeam_utils::CachePadded;
 
+use super::atomic::AtomicUsize;
 use super::endless::{EndlessArray, SPENT, element_of, filled};
 use crate::collections::collection::{Caller, Collection, Counted, Element};
 
@@ -52,6 +52,8 @@ impl Collection for HerlihyWingQueue {
             if element_of(seen).is_none() {
                 all_spent &= seen == SPENT;
             } else if let Some(element) = element_of(slot.swap(SPENT, SeqCst)) {
+                #[cfg(ts_shuttle)]
+                tscore::commit::report();
                 if all_spent {
                     self.front.store(index + 1, Release);
                 }

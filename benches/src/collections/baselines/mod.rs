@@ -16,3 +16,6 @@ pub use lcrq::SimplifiedLcrq;
 pub use libraries::{Locked, LockedDeque};
 pub use michael_scott::MichaelScottQueue;
 pub use treiber::TreiberStack;
+
+// tscore's tests include the Herlihy-Wing queue, and give it shuttle's atomics in place of these.
+use std::sync::atomic;
