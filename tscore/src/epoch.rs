@@ -18,7 +18,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 /// How much garbage a thread keeps to itself before it passes it on as a batch.
 const BATCH_BYTES: usize = 16 << 10;
 
-/// Garbage is freed two epochs after it is passed on, so this many batches wait even in calm.
+/// Garbage is freed two epochs after it is passed on, so this many batches wait even if no
+/// thread stalls.
 const USUAL_BACKLOG: usize = 3;
 
 static COLLECTOR: LazyLock<Collector> = LazyLock::new(Collector::new);

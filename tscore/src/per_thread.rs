@@ -90,7 +90,7 @@ impl<V> PerThread<V> {
         entry
     }
 
-    /// The values in use. Some calls first remove those that `idle` has described for a while.
+    /// The values in use. Some calls first remove those that have stayed `idle`.
     ///
     /// # Safety
     ///
@@ -102,7 +102,7 @@ impl<V> PerThread<V> {
         idle: impl Fn(&V) -> Option<Idle>,
     ) -> Snapshot<'g, V> {
         let items = self.list.items(guard);
-        if items.len() <= SHORT_LIST || !is_check_due(items.len()) {
+        if !is_check_due(items.len()) {
             return Snapshot(items);
         }
         // SAFETY: the caller's promise.
@@ -134,7 +134,7 @@ impl<V> PerThread<V> {
             if entry.producer.is_writing_to(self.address()) {
                 return None;
             }
-            // Only now is the answer final.
+            // It may have been written to since the first test, but now it cannot be.
             Some(size_of::<Entry<V>>() + idle(&entry.value)?.bytes)
         };
         // SAFETY: an unwanted entry is out of the table for good, and its producer has let go of
@@ -148,9 +148,12 @@ impl<V> PerThread<V> {
     }
 }
 
-/// Values whose threads have ended do not wait for their turn, so that one read frees a crowd's.
+/// A check is due at once if values far outnumber threads, so that one read cleans up after many
+/// threads have ended.
+#[inline]
 fn is_check_due(values: usize) -> bool {
-    values > SHORT_LIST + Producer::held_count() || random_below(READS_PER_CHECK) == 0
+    values > SHORT_LIST
+        && (values > SHORT_LIST + Producer::held_count() || random_below(READS_PER_CHECK) == 0)
 }
 
 impl<V> Drop for PerThread<V> {

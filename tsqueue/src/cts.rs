@@ -73,7 +73,8 @@ impl<T> CtsQueue<T> {
 
     /// Whether, at some moment during the call, every element pushed was promised to a pop.
     pub fn is_empty(&self) -> bool {
-        // Both counts only rise, so with the same count of pops on either side, it held in between.
+        // Both counts only rise. So if `pops` reads the same twice, it had that value when `pushes`
+        // was read.
         loop {
             let (pops, pushes) = (self.pops.now(), self.pushes.now());
             if pushes <= pops || self.pops.now() == pops {

@@ -72,7 +72,7 @@ impl<T> RtsQueue<T> {
             scan.oldest_or(pools, |stamp| stamp.end() <= number).into()
         });
         if value.is_none() {
-            // Or each empty pop would loosen the order for good.
+            // Give the number back. Otherwise each empty pop would loosen the order for good.
             self.pops.fetch_sub(1, Relaxed);
         }
         value

@@ -31,7 +31,7 @@ impl StutterClock {
 impl Clock for StutterClock {
     #[inline]
     fn stamp(&self) -> Interval {
-        // Read only once the counter is ours, so that it never falls.
+        // The clock is read while we hold the counter, so that no store can lower it.
         self.counters.with_own(|counter| {
             let reading = self.now() + 1;
             counter.store(reading, SeqCst);

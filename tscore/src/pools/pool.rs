@@ -17,7 +17,7 @@ unsafe impl<T: Send> Sync for Pool<T> {}
 /// What a peek at one end of a pool found.
 pub(super) enum Peek<'g, T> {
     Element(Found<'g, T>),
-    /// The elements of the pool's first so many pushes have all been taken.
+    /// The pool has had at least `pushes` pushes, and the elements of those have all been taken.
     Empty {
         pushes: u64,
     },
@@ -53,7 +53,7 @@ impl<T> Default for Pool<T> {
 
 /// Pushing.
 impl<T> Pool<T> {
-    /// Links an element with its stamp.
+    /// Links an element that has its stamp already.
     ///
     /// # Safety
     ///

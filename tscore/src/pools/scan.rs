@@ -139,16 +139,16 @@ impl Scan {
 
     /// Whether there was a moment during the call when none of `sides` held a stamped element.
     ///
-    /// An unstamped element does not count. Its push could else be seen to take effect before a
-    /// later push, and yet get the younger stamp.
+    /// An unstamped element does not count. Otherwise its push would have taken effect by now, and
+    /// could still get a younger stamp than a push that begins later.
     #[inline]
     pub(super) fn is_empty<T, const N: usize>(&self, sides: [&Pools<T>; N]) -> bool {
         loop {
             let snapshots = sides.map(|pools| self.snapshot(pools));
-            let Some(first) = self.progress(&snapshots) else {
+            let Some(first) = self.count_taken(&snapshots) else {
                 return false;
             };
-            let Some(second) = self.progress(&snapshots) else {
+            let Some(second) = self.count_taken(&snapshots) else {
                 return false;
             };
             let is_current = |side: usize| sides[side].per_thread.is_current(snapshots[side]);
@@ -158,24 +158,21 @@ impl Scan {
         }
     }
 
-    /// How many elements have come and gone, or `None` if a stamped one is still there.
+    /// How many elements have been taken, or `None` if a stamped one is still there.
     #[inline]
-    fn progress<T>(&self, snapshots: &[Snapshot<'_, Pool<T>>]) -> Option<u64> {
-        let gone = |pool: &Pool<T>| match pool.oldest(&self.0) {
+    fn count_taken<T>(&self, snapshots: &[Snapshot<'_, Pool<T>>]) -> Option<u64> {
+        let taken = |pool: &Pool<T>| match pool.oldest(&self.0) {
             Peek::Empty { pushes } => Some(pushes),
             Peek::Element(found) => (found.stamp() == UNSTAMPED).then(|| found.earlier_pushes()),
         };
-        snapshots.iter().flat_map(|it| it.iter()).map(gone).sum()
+        snapshots.iter().flat_map(|it| it.iter()).map(taken).sum()
     }
 
     #[inline]
     fn snapshot<'s, T>(&'s self, pools: &'s Pools<T>) -> Snapshot<'s, Pool<T>> {
+        let idle = |pool: &Pool<T>| pool.idle(&self.0);
         // SAFETY: an idle pool holds no `T`, so dropping it only frees memory.
-        unsafe {
-            pools
-                .per_thread
-                .snapshot(&self.0, |pool| pool.idle(&self.0))
-        }
+        unsafe { pools.per_thread.snapshot(&self.0, idle) }
     }
 
     #[inline(always)]

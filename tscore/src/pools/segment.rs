@@ -29,8 +29,9 @@ pub(super) fn finite(stamp: Interval) -> Interval {
     Interval::new(start.min(LAST_READING), end.min(LAST_READING))
 }
 
-/// A state has a bit for each.
+/// A state has a bit for each slot.
 const MAX_SLOTS: usize = if MODEL { 2 } else { 32 };
+/// A pool's first segment is small, and each later one twice as long until it reaches the limits.
 const FIRST_SLOTS: usize = 4;
 /// Large elements get fewer slots, because an empty pool keeps one segment.
 const MAX_BYTES: usize = 8 << 10;
@@ -100,8 +101,8 @@ impl State {
 }
 
 struct Slot<T> {
-    /// The least state that counts the push which filled the slot. An earlier state that has the
-    /// slot's bit set was showing an earlier occupant.
+    /// `FREE`, or the lowest state word that counts the push which filled the slot. If a lower state
+    /// shows the slot as live, that was for an earlier element.
     since: AtomicU64,
     start: AtomicU64,
     /// Written after `start`; until then it marks the element as unstamped.
@@ -224,7 +225,7 @@ impl<T> Segment<T> {
         self.base + state.pushes()
     }
 
-    /// A slot for the next push. It passes over those whose takers are still reading.
+    /// A slot for the next push. It skips slots whose elements are still being moved out.
     #[inline]
     pub(super) fn free_slot(&self, state: State) -> Option<usize> {
         if state.pushes() == MAX_PUSHES {
@@ -245,15 +246,16 @@ impl<T> Segment<T> {
         let slot = &self.slots()[index];
         // SAFETY: the slot is free, and only the owner fills slots.
         unsafe { slot.value.access().write(value) };
-        // Ordering: these pair with the loads in `occupant`. Who sees a word of the new stamp also
-        // sees the new `since`, and so never mixes two occupants.
+        // Ordering: these pair with the loads in `occupant`. A reader that sees a word of the new
+        // stamp also sees the new `since`, and so never mixes two occupants.
         (slot.since).store((state.pushes() + 1) * State::PUSH, Release);
         slot.start.store(stamp.start(), Release);
         slot.end.store(stamp.end(), Release);
         self.state.fetch_add(State::PUSH | 1 << index, SeqCst);
     }
 
-    /// Stamps the element that the owner linked last. No harm is done if it has been taken.
+    /// Stamps the element that the owner linked last. If that has been taken, the slot has no new
+    /// occupant yet, so the stamp is ignored.
     #[inline]
     pub(super) fn stamp(&self, index: usize, stamp: Interval) {
         let slot = &self.slots()[index];
@@ -342,7 +344,7 @@ impl<T> Segment<T> {
         self.state.fetch_update(SeqCst, SeqCst, reopened).is_ok()
     }
 
-    /// Takes the oldest element, with no other thread about.
+    /// Takes the oldest element, once no other thread can.
     pub(super) fn take_leftover(&mut self) -> Option<T> {
         let state = State(self.state.load(Relaxed));
         let index = state.oldest()?;

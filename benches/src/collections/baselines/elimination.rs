@@ -89,8 +89,8 @@ impl Exchanger {
     }
 
     fn take(&self) -> Option<Element> {
-        let claim = |state| (state & OFFERED != 0).then_some(TAKEN);
-        let offer = self.0.fetch_update(AcqRel, Relaxed, claim).ok()?;
+        let taken = |state| (state & OFFERED != 0).then_some(TAKEN);
+        let offer = self.0.fetch_update(AcqRel, Relaxed, taken).ok()?;
         Some(offer as Element)
     }
 }
