@@ -64,6 +64,7 @@ impl Kind {
 }
 
 /// A stack or queue is a deque that is used at fixed ends.
+#[cfg_attr(ts_shuttle, expect(clippy::large_enum_variant))]
 pub(crate) enum Subject<T> {
     Stack(TsStack<T, AnyClock>),
     Queue(TsQueue<T, AnyClock>),
