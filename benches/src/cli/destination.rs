@@ -28,7 +28,12 @@ impl Destination {
         Self::new(&folder.join("index.html"))
     }
 
-    pub(super) fn write(self, contents: &[u8]) -> Result<()> {
+    /// Another file in the same folder.
+    pub(super) fn sibling(&self, name: &str) -> Self {
+        Self(self.0.with_file_name(name))
+    }
+
+    pub(super) fn write(&self, contents: &[u8]) -> Result<()> {
         fs::write(&self.0, contents).with_context(|| cannot_write(&self.0))?;
         let _ = writeln!(io::stderr(), "wrote {}", self.0.display());
         Ok(())

@@ -11,7 +11,7 @@ use super::terminal::{print_json, printed, progress_bar, warn};
 use crate::harness::{
     Machine, Results, StealClock, SuiteResult, Unit, measure, peak_resident_bytes,
 };
-use crate::output::{Table, figure, page, title};
+use crate::output::{Table, figure, page, standalone_charts, title};
 
 pub(super) fn list(plan: &Plan) -> Result<()> {
     for (suite, cases) in plan {
@@ -75,6 +75,9 @@ pub(super) fn run(plan: Plan, flags: &Flags) -> Result<()> {
     warn(results.warnings());
     if let Some(report) = report {
         report.write(page(&results)?.as_bytes())?;
+        for (name, chart) in standalone_charts(&results)? {
+            report.sibling(&name).write(chart.as_bytes())?;
+        }
     }
     if let Some(bytes) = results.peak_resident_bytes.filter(|_| flags.memory) {
         let peak = figure(bytes as f64, Unit::Bytes);

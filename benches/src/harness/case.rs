@@ -36,6 +36,8 @@ pub struct Case {
     pub parameter: Option<Parameter>,
     /// The metrics that are this case's result in place of its time, if any.
     pub counts: &'static [&'static str],
+    /// The metrics that are also given as ratios, if any.
+    pub comparison: Option<Comparison>,
     /// Ours comes first: every ratio is its time over another's.
     pub contenders: Vec<Contender>,
 }
@@ -50,6 +52,7 @@ impl Case {
             measure: "wall time",
             parameter: None,
             counts: &[],
+            comparison: None,
             contenders: Vec::new(),
         }
     }
@@ -78,11 +81,36 @@ impl Case {
         self
     }
 
+    /// Also gives each of these metrics, which are times, over that of the contender `reference`.
+    pub fn comparing(mut self, metrics: &[&str], reference: &str) -> Self {
+        self.comparison = Some(Comparison {
+            metrics: metrics.iter().map(|&name| name.into()).collect(),
+            reference: reference.into(),
+        });
+        self
+    }
+
     /// Makes this a point of a sweep, which the report draws as a line for each contender.
     pub fn parameter(mut self, name: impl Into<String>, unit: Unit, value: f64) -> Self {
         let name = name.into();
         self.parameter = Some(Parameter { name, unit, value });
         self
+    }
+}
+
+/// Metrics that every contender is compared on with the same one.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Comparison {
+    /// The names of the metrics.
+    pub metrics: Vec<String>,
+    /// The contender whose figures are the divisors.
+    pub reference: String,
+}
+
+impl Comparison {
+    /// The name of the metric that holds the ratio for `metric`.
+    pub fn ratio_name(&self, metric: &str) -> String {
+        format!("{metric} / {}", self.reference)
     }
 }
 

@@ -38,7 +38,7 @@ mod settings;
 mod steal;
 mod summary;
 
-pub use case::{Case, Contender, Parameter, Sampler, Suite};
+pub use case::{Case, Comparison, Contender, Parameter, Sampler, Suite};
 pub use machine::{Machine, cores};
 pub use memory::{HeapMeter, peak_resident_bytes};
 pub use results::{CaseResult, ContenderResult, Results, SuiteResult};
@@ -46,4 +46,4 @@ pub use runner::{Method, Rounds, measure};
 pub use sample::{Distribution, Metric, Quantile, Sample, Unit};
 pub use settings::{Scale, Settings};
 pub use steal::StealClock;
-pub use summary::{CaseSummary, ContenderSummary, Estimate, SuiteSummary, Summary};
+pub use summary::{CaseSummary, ContenderSummary, Estimate, MetricSummary, SuiteSummary, Summary};

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::case::Parameter;
+use super::case::{Comparison, Parameter};
 use super::machine::Machine;
 use super::sample::{Distribution, Metric, Sample};
 
@@ -64,6 +64,9 @@ pub struct CaseResult<C = ContenderResult> {
     pub parameter: Option<Parameter>,
     /// The metrics that are the result in place of the time, if any.
     pub counts: Vec<String>,
+    /// The metrics that are also given as ratios, if any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub comparison: Option<Comparison>,
     /// Ours first.
     pub contenders: Vec<C>,
 }
@@ -81,7 +84,7 @@ pub struct ContenderResult {
     pub ratio: Option<f64>,
     /// Operations in a second.
     pub throughput: Option<f64>,
-    /// The median of each metric.
+    /// The median of each metric, or the greatest value of a [maximum](Sample::maximum).
     pub metrics: Vec<Metric>,
     /// The median of each quantile.
     pub waits: Option<Distribution>,
@@ -103,7 +106,7 @@ impl ContenderResult {
             spread: divide(high - low, middle).unwrap_or(0.0),
             ratio: None,
             throughput: median(rates),
-            metrics: median_metrics(samples),
+            metrics: combined_metrics(samples),
             waits: median_waits(samples),
             times,
         }
@@ -120,19 +123,20 @@ pub(super) fn divide(dividend: f64, divisor: f64) -> Option<f64> {
     Some(dividend / divisor).filter(|quotient| quotient.is_finite())
 }
 
-fn median_metrics(samples: &[Sample]) -> Vec<Metric> {
+fn combined_metrics(samples: &[Sample]) -> Vec<Metric> {
     let all = || samples.iter().flat_map(|sample| &sample.metrics);
-    let mut medians: Vec<Metric> = Vec::new();
+    let mut combined: Vec<Metric> = Vec::new();
     for metric in all() {
-        if medians.iter().all(|seen| seen.name != metric.name) {
+        if combined.iter().all(|seen| seen.name != metric.name) {
             let values = all().filter(|m| m.name == metric.name).map(|m| m.value);
-            medians.push(Metric {
-                value: quantile(values.collect(), 0.5),
+            let is_maximum = samples.iter().any(|s| s.maxima.contains(&metric.name));
+            combined.push(Metric {
+                value: quantile(values.collect(), if is_maximum { 1.0 } else { 0.5 }),
                 ..metric.clone()
             });
         }
     }
-    medians
+    combined
 }
 
 fn median_waits(samples: &[Sample]) -> Option<Distribution> {

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 
-use super::case::Case;
+use super::case::{Case, Comparison};
 use super::memory::HeapMeter;
 use super::results::{CaseResult, ContenderResult, divide};
 use super::sample::{Metric, Unit};
@@ -86,6 +86,9 @@ pub fn measure(case: Case, method: Method) -> Result<CaseResult> {
         }));
         contenders.push(result);
     }
+    if let Some(comparison) = &case.comparison {
+        add_ratios(comparison, &mut contenders);
+    }
     Ok(CaseResult {
         name: case.name,
         about: case.about,
@@ -93,6 +96,26 @@ pub fn measure(case: Case, method: Method) -> Result<CaseResult> {
         measure: case.measure.into(),
         parameter: case.parameter,
         counts: case.counts.iter().map(|&name| name.into()).collect(),
+        comparison: case.comparison,
         contenders,
     })
+}
+
+/// Puts the ratios before the other metrics. There are none if the reference did not run.
+fn add_ratios(comparison: &Comparison, contenders: &mut [ContenderResult]) {
+    let reference = contenders.iter().find(|c| c.name == comparison.reference);
+    let Some(reference) = reference.cloned() else {
+        return;
+    };
+    for contender in contenders {
+        let ratio = |name: &String| {
+            Some(Metric {
+                name: comparison.ratio_name(name),
+                unit: Unit::Count,
+                value: divide(contender.metric(name)?.value, reference.metric(name)?.value)?,
+            })
+        };
+        let ratios: Vec<Metric> = comparison.metrics.iter().filter_map(ratio).collect();
+        contender.metrics.splice(..0, ratios);
+    }
 }

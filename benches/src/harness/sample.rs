@@ -13,6 +13,8 @@ pub struct Sample {
     pub operations: Option<u64>,
     /// Further figures. Each becomes a column, with its median over the rounds.
     pub metrics: Vec<Metric>,
+    /// The names of the metrics whose column has the greatest value instead.
+    pub maxima: Vec<String>,
     /// How long jobs or requests waited.
     pub waits: Option<Distribution>,
 }
@@ -24,6 +26,7 @@ impl Sample {
             time,
             operations: None,
             metrics: Vec::new(),
+            maxima: Vec::new(),
             waits: None,
         }
     }
@@ -41,6 +44,12 @@ impl Sample {
             self.metrics.push(Metric { name, unit, value });
         }
         self
+    }
+
+    /// Adds a worst case, which a median over the rounds would hide.
+    pub fn maximum(mut self, name: &str, unit: Unit, value: f64) -> Self {
+        self.maxima.push(name.into());
+        self.metric(name, unit, value)
     }
 
     /// Adds a distribution of waits, and its median, p99 and maximum as metrics.

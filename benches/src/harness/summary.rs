@@ -6,6 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::results::{CaseResult, ContenderResult, Results, SuiteResult, divide, quantile};
+use super::sample::{Metric, Unit};
 
 /// What `--processes` measured.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -39,6 +40,21 @@ pub struct ContenderSummary {
     pub over_baseline: Option<Estimate>,
     /// A figure for each of the case's `counts`.
     pub counts: Vec<Option<Estimate>>,
+    /// Every metric, the `counts` among them.
+    #[serde(default)]
+    pub metrics: Vec<MetricSummary>,
+}
+
+/// One metric over all processes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct MetricSummary {
+    /// The metric's name.
+    pub name: String,
+    /// The unit of the estimate.
+    pub unit: Unit,
+    /// Its median and range.
+    #[serde(flatten)]
+    pub estimate: Estimate,
 }
 
 /// The median and the range of a figure over the processes.
@@ -78,12 +94,19 @@ impl Summary {
 
 impl CaseSummary {
     fn new(case: &CaseResult, runs: &[&CaseResult], baseline_runs: &[&CaseResult]) -> Self {
-        let summarise = |ContenderResult { name, .. }: &ContenderResult| {
+        let summarise = |ContenderResult { name, metrics, .. }: &ContenderResult| {
             let now = || same_contender(runs, name);
             let before = || same_contender(baseline_runs, name);
             let changes = (now().zip(before())).map(|(now, then)| divide(now.median, then.median));
             let count =
                 |metric: &String| Estimate::of(now().map(|c| Some(c.metric(metric)?.value)));
+            let summarise_metric = |metric: &Metric| {
+                Some(MetricSummary {
+                    name: metric.name.clone(),
+                    unit: metric.unit,
+                    estimate: count(&metric.name)?,
+                })
+            };
             ContenderSummary {
                 name: name.clone(),
                 time: Estimate::of(now().map(|c| Some(c.median))),
@@ -91,6 +114,7 @@ impl CaseSummary {
                 baseline_ratio: Estimate::of(before().map(|c| c.ratio)),
                 over_baseline: Estimate::of(changes),
                 counts: case.counts.iter().map(count).collect(),
+                metrics: metrics.iter().filter_map(summarise_metric).collect(),
             }
         };
         Self {
@@ -100,6 +124,7 @@ impl CaseSummary {
             measure: case.measure.clone(),
             parameter: case.parameter.clone(),
             counts: case.counts.clone(),
+            comparison: case.comparison.clone(),
             contenders: case.contenders.iter().map(summarise).collect(),
         }
     }

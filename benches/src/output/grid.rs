@@ -54,7 +54,6 @@ pub(super) fn summary_columns(case: &CaseSummary) -> Vec<Column> {
     let mut grid = Grid::new(&case.contenders);
     let ours = case.contenders.first().map_or("", |ours| &ours.name);
     let time = |seconds| figure(seconds, Unit::Seconds);
-    let count = |count| figure(count, Unit::Count);
 
     grid.add("contender", |c| Some(c.name.clone()));
     if case.counts.is_empty() {
@@ -63,14 +62,19 @@ pub(super) fn summary_columns(case: &CaseSummary) -> Vec<Column> {
         grid.add("in the baseline", |c| with_range(c.baseline_ratio, ratio));
         grid.add("time / baseline's", |c| with_range(c.over_baseline, ratio));
     }
-    for (index, name) in case.counts.iter().enumerate() {
-        grid.add(name, |c| with_range(c.counts[index], count));
+    let ratios = (case.comparison.iter())
+        .flat_map(|comparison| comparison.metrics.iter().map(|m| comparison.ratio_name(m)));
+    for name in ratios.chain(case.counts.iter().cloned()) {
+        grid.add(&name, |c| {
+            let metric = c.metrics.iter().find(|metric| metric.name == name)?;
+            with_range(Some(metric.estimate), |value| figure(value, metric.unit))
+        });
     }
     grid.columns
 }
 
 /// Such as "0.31 (0.28 to 0.40)".
-fn with_range(estimate: Option<Estimate>, show: fn(f64) -> String) -> Option<String> {
+fn with_range(estimate: Option<Estimate>, show: impl Fn(f64) -> String) -> Option<String> {
     let Estimate { median, min, max } = estimate?;
     Some(format!("{} ({} to {})", show(median), show(min), show(max)))
 }

@@ -7,5 +7,5 @@ mod table;
 
 pub(crate) use figures::figure;
 pub(crate) use grid::title;
-pub(crate) use report::page;
+pub(crate) use report::{page, standalone_charts};
 pub(crate) use table::Table;

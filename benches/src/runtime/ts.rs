@@ -1,5 +1,7 @@
 //! ts-scheduler. Its joins and scopes are adapted with rayon's, in `rayon_like`.
 
+use std::time::Duration;
+
 use anyhow::Result;
 use ts_scheduler::{JoinHandle, Policy, ThreadPool, ThreadPoolBuilder};
 
@@ -27,6 +29,8 @@ pub enum Variant {
     Lifo,
     /// `Policy::Fifo`.
     Fifo,
+    /// A `time_slice` of 1 ms.
+    TimeSlice,
 }
 
 impl Variant {
@@ -38,6 +42,7 @@ impl Variant {
             Self::NoStandby => "no-standby",
             Self::Lifo => "lifo",
             Self::Fifo => "fifo",
+            Self::TimeSlice => "slice",
         }
     }
 
@@ -52,6 +57,7 @@ impl Variant {
             Self::NoStandby => builder.standby_threads(0),
             Self::Lifo => builder.policy(Policy::Lifo),
             Self::Fifo => builder.policy(Policy::Fifo),
+            Self::TimeSlice => builder.time_slice(Duration::from_millis(1)),
         };
         Ok(Ts(builder.build()?))
     }

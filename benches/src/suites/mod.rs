@@ -7,6 +7,7 @@ mod hosted;
 mod latency;
 mod lineup;
 mod policies;
+mod requests;
 mod tasks;
 
 pub use lineup::Lineup;
@@ -19,6 +20,7 @@ pub const ALL: &[Suite] = &[
     tasks::SUITE,
     policies::SUITE,
     latency::SUITE,
+    requests::SUITE,
     counts::SUITE,
     crate::collections::SUITE,
 ];

@@ -7,6 +7,7 @@ mod leaf;
 pub mod mixed;
 pub mod outside;
 pub mod recursive;
+pub mod requests;
 pub mod tasks;
 mod tree;
 mod workload;

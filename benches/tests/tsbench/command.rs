@@ -65,6 +65,11 @@ fn every_suite_runs_and_its_answers_are_right() {
     assert!(has("latency", "busy-timers", "p99 wait"));
     assert!(has("latency", "http", "heavy rate"));
     assert!(has("counts", "naps", "victims/steal"));
+    for counter in ["heavy fences", "pool locks", "pool writes"] {
+        assert!(has("counts", "long-leaves", &format!("{counter}/steal")));
+    }
+    assert!(has("counts", "long-leaves", "heavy fences/s"));
+    assert!(has("requests", "sleeping-pareto-85", "small p99"));
     for case in cases(&results) {
         assert!(!case.contenders.is_empty(), "{case:?}");
         assert!(

@@ -6,4 +6,5 @@ mod harness;
 mod peers;
 mod probe;
 mod processes;
+mod requests;
 mod workloads;

@@ -21,7 +21,13 @@ pub(super) struct Gallery {
 type Cases<'a> = [&'a CaseResult];
 type Draw = fn(&Family<'_>) -> Result<Vec<String>>;
 
-const KINDS: [(&str, &str, Draw); 5] = [
+const KINDS: [(&str, &str, Draw); 6] = [
+    (
+        "Response times",
+        "From a request's planned arrival to its answer. \
+         Further left is better; the scale is logarithmic.",
+        responses,
+    ),
     (
         "Time against peers",
         "Each bar is the time of the first contender over that of another. \
@@ -136,6 +142,33 @@ impl<'a> Family<'a> {
     }
 }
 
+fn responses(family: &Family) -> Result<Vec<String>> {
+    let mut figures = Vec::new();
+    for case in &family.cases {
+        figures.extend(response_chart(case)?.map(|svg| format!("<figure>{svg}</figure>\n")));
+    }
+    Ok(figures)
+}
+
+/// A panel for each metric that `case` compares, with a row for each contender.
+pub(super) fn response_chart(case: &CaseResult) -> Result<Option<String>> {
+    let Some(comparison) = &case.comparison else {
+        return Ok(None);
+    };
+    let rows: Vec<String> = case.contenders.iter().map(|c| c.name.clone()).collect();
+    let panel = |(index, name): (usize, &String)| Series {
+        name: name.clone(),
+        colour: svg::colour(index),
+        values: (case.contenders.iter())
+            .map(|c| Some(c.metric(name)?.value))
+            .collect(),
+    };
+    let panels: Vec<Series> = comparison.metrics.iter().enumerate().map(panel).collect();
+    let title = title(&case.name, case.threads, case.parameter.as_ref());
+    let title = format!("Response times: {title}");
+    svg::time_dots(&title, &case.about, &rows, &panels).map(Some)
+}
+
 fn ratios(family: &Family) -> Result<Vec<String>> {
     let cases = family.filter(|case| is_plain(case) && case.contenders.len() > 1);
     let (crowded, others): (Vec<_>, Vec<_>) = cases.into_iter().partition(|case| is_crowded(case));
@@ -210,9 +243,13 @@ fn waits(family: &Family) -> Result<Vec<String>> {
             points.map(|point| Some(point.seconds)).collect()
         });
         let caption = title(&case.name, case.threads, case.parameter.as_ref());
+        let note = match case.comparison {
+            Some(_) => format!("the requests behind \"{}\"", case.measure),
+            None => String::new(),
+        };
         figures.push(framed(
             &caption,
-            "",
+            &note,
             &series,
             &svg::log_times(&x, &series)?,
         )?);
@@ -241,7 +278,8 @@ fn sweeps(family: &Family) -> Result<Vec<String>> {
 
 fn counts(family: &Family) -> Result<Vec<String>> {
     let mut figures = Vec::new();
-    for cases in groups(&family.cases, |case| &case.name) {
+    let counted = family.filter(|case| case.comparison.is_none());
+    for cases in groups(&counted, |case| &case.name) {
         for name in &cases[0].counts {
             let series = family.across(&cases, |c| Some(c.metric(name)?.value));
             let chart = svg::lines(&thread_axis(&cases), Unit::Count, &series)?;

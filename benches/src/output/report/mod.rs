@@ -30,6 +30,21 @@ pub(crate) fn page(results: &Results) -> Result<String> {
     Ok(page + "</html>\n")
 }
 
+/// The file name and SVG of each chart of response times, for use outside the page.
+pub(crate) fn standalone_charts(results: &Results) -> Result<Vec<(String, String)>> {
+    let mut files = Vec::new();
+    for suite in &results.suites {
+        for case in &suite.cases {
+            if let Some(chart) = charts::response_chart(case)? {
+                let stem = format!("{}-{}-{}", suite.name, case.name, case.threads);
+                let stem = stem.replace(|c: char| !c.is_alphanumeric(), "-");
+                files.push((stem + ".svg", chart));
+            }
+        }
+    }
+    Ok(files)
+}
+
 fn write_preface(page: &mut String, results: &Results) -> Result<()> {
     let machine = &results.machine;
     for warning in results.warnings() {
@@ -154,7 +169,8 @@ mod tests {
             rounds: Rounds::Exactly(1),
             memory: false,
         };
-        let cases = [case(1).counting(text), case(1), case(2), swept];
+        let compared = case(1).comparing(text, name);
+        let cases = [case(1).counting(text), compared, case(2), swept];
         let results = Results {
             machine: Machine {
                 processor: name.into(),
@@ -175,7 +191,7 @@ mod tests {
     #[test]
     fn names_stay_text_in_every_kind_of_chart() {
         let page = page_of(&["<script>\"&"], Duration::from_millis(1));
-        assert_eq!(page.matches("<h3>").count(), 5);
+        assert_eq!(page.matches("<h3>").count(), 6);
         assert!(page.contains("&#60;script&#62;&#34;&#38;"));
         assert!(!page.contains("<script"));
     }
@@ -183,7 +199,7 @@ mod tests {
     #[test]
     fn times_of_zero_are_drawn() {
         let page = page_of(&["case"], Duration::ZERO);
-        assert_eq!(page.matches("<h3>").count(), 5);
+        assert_eq!(page.matches("<h3>").count(), 6);
         assert!(!page.contains("NaN"));
     }
 }

@@ -58,13 +58,78 @@ pub(super) fn lines(x: &Axis, unit: Unit, series: &[Series]) -> Result<String> {
 
 /// Lines of seconds on a logarithmic scale.
 pub(super) fn log_times(x: &Axis, series: &[Series]) -> Result<String> {
-    let height = |seconds: f64| seconds.max(1e-9).log10();
-    let heights = || values(series).map(height);
-    let bottom = heights().fold(0.0, f64::min).floor();
-    let top = heights().fold(bottom + 1.0, f64::max).ceil();
-    let decades = (top - bottom) as usize + 1;
-    let label = |y| tick(10_f64.powf(y), Unit::Seconds);
-    line_chart(x, series, bottom..top, decades, height, label)
+    let range = decades(series);
+    let ticks = (range.end - range.start) as usize + 1;
+    line_chart(x, series, range, ticks, log_seconds, decade_label)
+}
+
+fn log_seconds(seconds: f64) -> f64 {
+    seconds.max(1e-9).log10()
+}
+
+/// The exponents of the powers of ten that enclose all values.
+fn decades(series: &[Series]) -> Range<f64> {
+    let exponents = || values(series).map(log_seconds);
+    let least = exponents().fold(0.0, f64::min).floor();
+    least..exponents().fold(least + 1.0, f64::max).ceil()
+}
+
+fn decade_label(exponent: f64) -> String {
+    tick(10_f64.powf(exponent), Unit::Seconds)
+}
+
+/// Panels side by side, each with a labelled dot for every row, on one logarithmic scale of
+/// seconds. It has its own title and background, so it can stand outside the page.
+pub(super) fn time_dots(
+    title: &str,
+    subtitle: &str,
+    rows: &[String],
+    panels: &[Series],
+) -> Result<String> {
+    const WIDTH: i32 = 760;
+    const NAMES_WIDTH: i32 = 130;
+    /// After each panel, for the label of a dot at its end.
+    const GAP: i32 = 62;
+    const TOP: i32 = 78;
+    const ROW_HEIGHT: i32 = 22;
+
+    let middle_of = |row: usize| TOP + ROW_HEIGHT * row as i32 + ROW_HEIGHT / 2;
+    let bottom = TOP + ROW_HEIGHT * rows.len() as i32;
+    let panel_width = (WIDTH - NAMES_WIDTH) / panels.len().max(1) as i32;
+    let Range { start, end } = decades(panels);
+    let (text, centred) = (font(HPos::Left), font(HPos::Center));
+    let bold = |size: i32| {
+        let font = ("sans-serif", size).into_font().style(FontStyle::Bold);
+        font.color(&INK).pos(text.pos)
+    };
+    canvas((WIDTH as u32, bottom as u32 + 28), |area| {
+        area.fill(&WHITE)?;
+        area.draw_text(title, &bold(18), (8, 16))?;
+        area.draw_text(subtitle, &text, (8, 36))?;
+        for (row, name) in rows.iter().enumerate() {
+            area.draw_text(name, &text, (8, middle_of(row)))?;
+        }
+        for (index, panel) in panels.iter().enumerate() {
+            let left = NAMES_WIDTH + panel_width * index as i32;
+            let x_of = |exponent: f64| {
+                left + (f64::from(panel_width - GAP) * (exponent - start) / (end - start)) as i32
+            };
+            area.draw_text(&panel.name, &bold(15), (left, TOP - 12))?;
+            for exponent in (start as i32..=end as i32).map(f64::from) {
+                let x = x_of(exponent);
+                area.draw(&PathElement::new([(x, TOP), (x, bottom)], GRID))?;
+                area.draw_text(&decade_label(exponent), &centred, (x, bottom + 12))?;
+            }
+            for (row, seconds) in panel.values.iter().enumerate() {
+                let Some(seconds) = *seconds else { continue };
+                let (x, y) = (x_of(log_seconds(seconds)), middle_of(row));
+                area.draw(&PathElement::new([(left, y), (x, y)], panel.colour))?;
+                area.draw(&Circle::new((x, y), 4, panel.colour.filled()))?;
+                area.draw_text(&figure(seconds, Unit::Seconds), &text, (x + 8, y))?;
+            }
+        }
+        Ok(())
+    })
 }
 
 fn line_chart(
