@@ -19,7 +19,7 @@
 //! | --- | --- |
 //! | split work that borrows from the stack | [`join`], [`scope`], [`broadcast`] |
 //! | start a closure and not wait | [`spawn`], [`spawn_fifo`] |
-//! | run futures | [`spawn_future`], [`spawn_compute`], [`block_on`] |
+//! | run futures | [`spawn_future`], [`spawn_compute`], [`spawn_blocking`], [`Scope::spawn_future`], [`block_on`] |
 //! | let urgent work go first | [`with_priority`], [`ThreadPoolBuilder::time_slice`] |
 //! | stop a whole tree of work | [`CancelToken`] |
 //! | fork while holding a lock | [`isolate`] |
@@ -73,7 +73,7 @@ pub use pool::{
 pub use registry::{Counters, Policy, Priority, Stats};
 pub use task::block_on::block_on;
 pub use task::handle::{JoinError, JoinHandle};
-pub use task::spawn::{spawn_compute, spawn_future};
+pub use task::spawn::{spawn_blocking, spawn_compute, spawn_future};
 
 /// What this workspace's `rayon-core` package needs beyond the public API. Not for other use.
 #[doc(hidden)]

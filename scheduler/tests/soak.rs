@@ -133,6 +133,11 @@ impl Step {
             }
             12 => self.cancel_a_tree(),
             13 if self.rng.u32(..16) == 0 => block_on(self.flood_of_block_on()),
+            15 => ts::scope(|s| {
+                self.children()
+                    .into_iter()
+                    .for_each(|c| s.spawn_future(c.run_async()))
+            }),
             14 => {
                 let children = Mutex::new(self.children());
                 let next = || children.lock().unwrap().pop();
@@ -205,7 +210,7 @@ impl Step {
                 return ts::task::yield_now().await;
             }
             let spawn = |child: Self| ts::spawn_future(child.run_async());
-            match self.rng.u32(..8) {
+            match self.rng.u32(..10) {
                 0 | 1 => {
                     for handle in Vec::from_iter(self.children().into_iter().map(spawn)) {
                         check(handle.await);
@@ -222,6 +227,15 @@ impl Step {
                     ts::spawn_compute(|| child.run()).await.unwrap();
                 }
                 4 => assert_eq!(leaves(8), 256),
+                7 => {
+                    let child = self.child();
+                    ts::spawn_blocking(|| child.run()).await.unwrap();
+                }
+                #[cfg(feature = "tokio")]
+                8 if tokio::runtime::Handle::try_current().is_ok() => {
+                    let timer = tokio::spawn(tokio::time::sleep(Duration::from_micros(1)));
+                    assert!(timer.await.err().is_none_or(|error| error.is_cancelled()));
+                }
                 6 => self.fork_under_lock(),
                 5 => {
                     let failing: ts::JoinHandle<()> =
@@ -258,6 +272,12 @@ fn random_pool(rng: &mut Rng, most_workers: usize) -> ThreadPool {
         .policy([Policy::Timestamp, Policy::Lifo, Policy::Fifo][rng.usize(..3)])
         .elimination(rng.bool())
         .standby_threads(rng.usize(..3));
+    #[cfg(feature = "tokio")]
+    let builder = if rng.bool() {
+        builder.enable_tokio()
+    } else {
+        builder
+    };
     match rng.u32(..4) {
         0 => builder.time_slice(Duration::from_micros(rng.u64(..300))),
         _ => builder,

@@ -16,6 +16,7 @@ pub use isolate::isolate;
 pub use join::{FnContext, join, join_context};
 pub use priority::{checkpoint, current_priority, with_priority};
 pub use scope::{Scope, ScopeFifo, in_place_scope, in_place_scope_fifo, scope, scope_fifo};
+pub(crate) use scope_base::Pending;
 pub use spawn::{spawn, spawn_fifo};
 pub use this_thread::{
     Yield, current_num_threads, current_thread_has_pending_tasks, current_thread_index,

@@ -1,10 +1,12 @@
 //! Scopes: any number of jobs that may borrow from the stack.
 
 use super::BroadcastContext;
-use super::scope_base::{ScopeBase, Wrapper};
+use super::scope_base::{Pending, ScopeBase, Wrapper};
 use crate::pool::{ThreadPool, current_pool};
+use crate::registry::Handle;
 use crate::registry::queue::Order;
 use crate::worker::{Worker, install};
+use std::sync::Arc;
 
 /// Spawns jobs that may borrow for `'scope`. See [`scope`].
 #[derive(Debug)]
@@ -124,6 +126,11 @@ impl ThreadPool {
 }
 
 impl<'scope> Scope<'scope> {
+    /// Counts a future that the caller is about to spawn, and returns the pool for it.
+    pub(crate) fn add_future(&self) -> (Arc<Handle>, Pending) {
+        self.0.add_future()
+    }
+
     /// Queues a job, which gets the scope so that it can spawn more.
     pub fn spawn<BODY>(&self, body: BODY)
     where

@@ -3,10 +3,10 @@
 use super::{BroadcastContext, checkpoint};
 use crate::job::{CachedCount, CountLatch, Fifo, FreeList, Job, Latch, Runner};
 use crate::registry::queue::Order;
-use crate::registry::{Context, Policy, Registry};
+use crate::registry::{Context, Handle, Policy, Registry};
 use crate::sys::park::Parker;
 use crate::sys::unwind::{self, Payload, abort_on_unwind};
-use crate::worker::{Worker, current_context, fork_point, interrupts_forks, wait_for};
+use crate::worker::{Worker, current_context, fork_point, interrupts_forks, wait_for, wait_with};
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ptr::NonNull;
@@ -27,6 +27,10 @@ pub(super) struct ScopeBase<'scope> {
     context: Context,
     /// A hint: whether a job was spawned in another context.
     has_foreign_jobs: AtomicBool,
+    /// Whether a future was spawned. The waiter's parker orders it.
+    has_futures: AtomicBool,
+    /// The index of the waiter, if that is a worker of the pool.
+    waiter: Option<usize>,
     /// One for each worker, made when first needed.
     fifos: OnceLock<Box<[Arc<Fifo>]>>,
     /// Invariant, so that `'scope` cannot be shortened to let a job borrow from the body's frame.
@@ -66,6 +70,8 @@ impl<'scope> ScopeBase<'scope> {
             first_panic: Mutex::default(),
             context,
             has_foreign_jobs: AtomicBool::new(false),
+            has_futures: AtomicBool::new(false),
+            waiter: worker.map(|worker| worker.index),
             fifos: OnceLock::new(),
             jobs: PhantomData,
         };
@@ -167,17 +173,19 @@ impl<'scope> ScopeBase<'scope> {
     /// Gives up the body's part of the count, and waits for the rest.
     #[inline]
     fn wait_on(&self, worker: &Worker) {
-        let (pending, cached, taken) = (&self.pending, &worker.cache.count, Cell::new(false));
+        let (cached, taken) = (&worker.cache.count, &Cell::new(false));
         // SAFETY: the body has ended, and we wait for the latch before we return.
-        unsafe { cached.decrement(pending) };
-        worker.in_own_pool(|| {
-            worker.wait_for_scope(&AllDone {
-                pending,
-                cached,
-                taken,
-                has_foreign_jobs: &self.has_foreign_jobs,
-            })
-        });
+        unsafe { cached.decrement(&self.pending) };
+        let done = |or_futures| AllDone {
+            scope: self,
+            cached,
+            taken,
+            or_futures,
+        };
+        worker.in_own_pool(|| worker.wait_for_scope(&done(true)));
+        while !done(false).is_set() {
+            wait_with(&done(false), &|latch| worker.wait_for_wake(latch));
+        }
     }
 
     fn wait_outside(&self) {
@@ -185,6 +193,21 @@ impl<'scope> ScopeBase<'scope> {
         // SAFETY: as above.
         unsafe { CountLatch::decrement(&self.pending, 1) };
         wait_for(&self.pending);
+    }
+
+    pub(super) fn add_future(&self) -> (Arc<Handle>, Pending) {
+        let registry = self.registry();
+        self.prepare_spawn(None);
+        self.pending.increment();
+        // A worker that waits for closures alone must now wait as `block_on` does.
+        if !self.has_futures.swap(true, Relaxed)
+            && let Some(waiter) = self.waiter
+        {
+            registry.sleep.parker(waiter).unpark();
+        }
+        let pool = Worker::of_pool(registry)
+            .map_or_else(|| registry.new_handle(), |w| Arc::clone(&w.handle));
+        (pool, Pending(ScopePointer(NonNull::from(self).cast())))
     }
 
     pub(super) fn spawn_broadcast<S: Wrapper<'scope>>(
@@ -261,27 +284,50 @@ impl fmt::Debug for ScopeBase<'_> {
     }
 }
 
-/// The latch of a worker whose own cached count may be all that is left of its scope.
-struct AllDone<'a> {
-    pending: &'a CountLatch,
-    cached: &'a CachedCount,
-    /// Whether it was, in which case `pending` is never set.
-    taken: Cell<bool>,
-    has_foreign_jobs: &'a AtomicBool,
+/// One of a scope's count, for a future. The scope is alive until it is dropped.
+pub(crate) struct Pending(ScopePointer<'static>);
+
+impl Pending {
+    pub(crate) fn keep_panic(&self, payload: Payload) {
+        // SAFETY: we are counted.
+        unsafe { self.0.0.as_ref() }.keep_panic(payload);
+    }
 }
 
-impl Latch for AllDone<'_> {
+impl Drop for Pending {
+    fn drop(&mut self) {
+        // SAFETY: `add_future` counted us, and the waiter stays until the count is zero.
+        unsafe { CountLatch::decrement(&raw const (*self.0.0.as_ptr()).pending, 1) };
+    }
+}
+
+/// The latch of a worker whose own cached count may be all that is left of its scope.
+struct AllDone<'a, 'scope> {
+    scope: &'a ScopeBase<'scope>,
+    cached: &'a CachedCount,
+    /// Whether it was, in which case the scope's own latch is never set.
+    taken: &'a Cell<bool>,
+    /// Whether to count as set, too, once the scope has a future.
+    or_futures: bool,
+}
+
+impl Latch for AllDone<'_, '_> {
     #[inline]
     fn is_set(&self) -> bool {
-        (self.taken).set(self.taken.get() || self.cached.take_if_last(self.pending));
-        self.taken.get() || self.pending.is_set()
+        let ScopeBase {
+            pending,
+            has_futures,
+            ..
+        } = self.scope;
+        (self.taken).set(self.taken.get() || self.cached.take_if_last(pending));
+        self.taken.get() || pending.is_set() || self.or_futures && has_futures.load(Relaxed)
     }
 
     fn register(&self, parker: &Arc<Parker>) {
-        self.pending.register(parker);
+        self.scope.pending.register(parker);
     }
 
     fn may_await_other_work(&self) -> bool {
-        self.has_foreign_jobs.load(Relaxed)
+        !self.or_futures || self.scope.has_foreign_jobs.load(Relaxed)
     }
 }

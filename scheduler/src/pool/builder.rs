@@ -228,6 +228,29 @@ impl<S> ThreadPoolBuilder<S> {
         self
     }
 
+    /// Makes tokio's timers, sockets, files, signals and spawns work on all the pool's threads, and in
+    /// its [`block_on`](ThreadPool::block_on). Needs the cargo feature `tokio`.
+    ///
+    /// The pool's own threads drive tokio's reactor: an idle worker sleeps in it, busy ones look at it
+    /// every 200 µs, and a standby thread takes over while they all compute. Polls get tokio's
+    /// cooperative budget. The runtime ends with the pool.
+    ///
+    /// Tasks from `tokio::spawn` run one at a time, on whichever thread is driving the reactor, as on
+    /// tokio's current-thread runtime. While one blocks or forks, no event is delivered. Give such work
+    /// to [`spawn_future`](crate::spawn_future) or [`spawn_compute`](crate::spawn_compute).
+    ///
+    /// ```
+    /// let pool = ts_scheduler::ThreadPoolBuilder::new().enable_tokio().build()?;
+    /// let nap = pool.spawn_future(async { tokio::time::sleep(std::time::Duration::from_millis(1)).await });
+    /// pool.block_on(nap).unwrap();
+    /// # Ok::<(), ts_scheduler::ThreadPoolBuildError>(())
+    /// ```
+    #[cfg(feature = "tokio")]
+    pub fn enable_tokio(mut self) -> Self {
+        self.config.settings.has_reactor = true;
+        self
+    }
+
     /// Whether a spawn or wake hands its job straight to a worker that is searching, instead of
     /// queueing it. On by default.
     pub fn elimination(mut self, elimination: bool) -> Self {
@@ -259,10 +282,12 @@ impl<S> ThreadPoolBuilder<S> {
         self
     }
 
-    /// The most standby threads that are replaced while they are blocked, in
-    /// [`block_on`](crate::block_on) or in a long wait for a join. The default is 512.
+    /// The most threads, beyond the [standby threads](Self::standby_threads), that are in a call of
+    /// [`spawn_blocking`](crate::spawn_blocking) or hold a future that is blocked in
+    /// [`block_on`](crate::block_on) or a long join. The default is 512.
     ///
-    /// Past this limit, futures wait for one of those threads to come free. If no future has been
+    /// Past this limit, calls and futures wait for one of those threads to come free, but one call may
+    /// always run. If no future has been
     /// polled for a second, blocked threads poll them on top of their own stacks.
     pub fn max_blocking_threads(mut self, max_blocking_threads: usize) -> Self {
         self.config.settings.max_blocking_threads = max_blocking_threads;

@@ -49,6 +49,12 @@ pub(crate) fn current_pool<'frame>() -> &'frame Arc<Handle> {
     }
 }
 
+/// The global pool, if it has been built and is the current one.
+pub(crate) fn current_global_pool() -> Option<&'static Arc<Handle>> {
+    let is_current = Handle::entered().is_none() && Worker::of_thread().is_none();
+    (global().pool.get().filter(|_| is_current)).map(|pool| &pool.handle)
+}
+
 /// Builds the global pool unless it exists. After a failure, the next call tries again.
 pub(super) fn build_global(
     start: impl FnOnce() -> Result<Threads, ThreadPoolBuildError>,

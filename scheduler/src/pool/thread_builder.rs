@@ -85,20 +85,27 @@ impl ThreadBuilder {
         let settings = &registry.settings;
         stack::measure(settings.stack_size);
         let worker = Worker::new(registry, *index, queues);
-        worker.occupy_thread(|| {
+        let work = || {
             registry.call_handler(&settings.on_thread_start, ());
             registry.call_handler(&settings.start_handler, *index);
             worker.main_loop();
             registry.call_handler(&settings.exit_handler, *index);
+            if let Some(reactor) = registry.reactor() {
+                reactor.shut_down();
+            }
             worker.run_remaining();
             registry.call_handler(&settings.on_thread_stop, ());
             worker.run_remaining();
-        });
+        };
+        registry.as_own_thread(|| worker.occupy_thread(work));
     }
 
     /// Makes the calling thread this worker, without entering its loop.
     pub(super) fn adopt_current_thread(self) {
         let Registration { registry, index } = &self.registration;
+        if let Some(reactor) = registry.reactor() {
+            reactor.enter_for_good();
+        }
         Worker::new(registry, *index, self.queues).adopt_thread();
     }
 

@@ -4,12 +4,13 @@ use super::{Cause, ThreadBuilder, ThreadPoolBuildError, ThreadSpawn};
 use crate::registry::{Handle, Policy, Registry, Settings};
 use crate::sys::affinity::{self, CpuMask};
 use crate::sys::process;
+use crate::sys::reactor::Reactor;
 use crate::sys::time::Time;
 use crate::worker::{self, Worker, wait_for};
 use std::num::NonZero;
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
-use std::{env, mem};
+use std::{env, io, mem};
 
 pub(super) const MAX_THREADS: usize = 0xFFFF;
 
@@ -67,7 +68,12 @@ impl Config {
             Policy::Timestamp => self.settings.clock.clone(),
             _ => Time::Stopped,
         };
-        let (registry, queues) = Registry::new(workers.min(MAX_THREADS), self.settings);
+        let reactor = self.settings.has_reactor.then(Reactor::new).transpose();
+        let reactor = reactor.map_err(|error| {
+            let error = io::Error::new(error.kind(), format!("no reactor for it: {error}"));
+            ThreadPoolBuildError(Cause::Spawn(error))
+        })?;
+        let (registry, queues) = Registry::new(workers.min(MAX_THREADS), self.settings, reactor);
         let cores = self.pin_workers.then(affinity::allowed_cores);
         let mut cores = cores.into_iter().flatten().cycle();
         // An early return or a panic drops these two, which lets the threads so far exit.

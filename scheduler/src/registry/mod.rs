@@ -3,7 +3,7 @@
 //! | part | in |
 //! | --- | --- |
 //! | the queues, and what other threads see of a worker | [`queue`], [`remote`] |
-//! | getting a job to a thread | [`submit`], [`handoff`], [`sleep`], [`standby`] |
+//! | getting a job to a thread | [`submit`], [`handoff`], [`sleep`], [`standby`], [`reactor`] |
 //! | what a job or a future carries | [`context`], [`region`], [`cancel`], [`task`], [`handle`] |
 //! | priorities and the time slice | [`urgency`], [`alert`] |
 //! | shutting down | [`owned_tasks`], [`termination`] |
@@ -17,6 +17,7 @@ mod handle;
 pub(crate) mod handoff;
 mod owned_tasks;
 pub(crate) mod queue;
+mod reactor;
 mod region;
 mod remote;
 mod settings;
@@ -47,6 +48,7 @@ pub(crate) use urgency::{Length, Request, STARVATION, Urgency};
 use crate::job::{CountLatch, Job};
 use crate::sys::affinity::CpuMask;
 use crate::sys::process;
+use crate::sys::reactor::Reactor;
 use crate::sys::trace::Trace;
 use crate::sys::unwind::{self, Defer, Payload};
 use crossbeam_utils::CachePadded;
@@ -85,6 +87,7 @@ pub(crate) struct Registry {
     pub(crate) cpus: CpuMask,
     /// Until when guests take the pool for unresponsive.
     pub(crate) unresponsive_until: AtomicU64,
+    reactor: Option<Reactor>,
     handoff_slots: Box<[CachePadded<HandoffSlot<Job, Task>>]>,
     /// One for each worker's spawns, and a last one for everyone else's.
     owned_tasks: Box<[CachePadded<OwnedTasks>]>,
@@ -97,7 +100,11 @@ pub(crate) struct Registry {
 
 impl Registry {
     /// Also returns each worker's ends of its queues.
-    pub(crate) fn new(workers: usize, settings: Settings) -> (Arc<Self>, Vec<LocalQueues>) {
+    pub(crate) fn new(
+        workers: usize,
+        settings: Settings,
+        reactor: Option<Reactor>,
+    ) -> (Arc<Self>, Vec<LocalQueues>) {
         let locals: Vec<_> = (0..workers).map(|_| LocalQueues::new(&settings)).collect();
         let registry = Arc::new_cyclic(|this| Self {
             remotes: locals.iter().map(Remote::new).collect(),
@@ -119,6 +126,7 @@ impl Registry {
                 .map(|_| CachePadded::new(HandoffSlot::new()))
                 .collect(),
             owned_tasks: (0..=workers).map(|_| CachePadded::default()).collect(),
+            reactor,
             closing: AtomicBool::new(false),
             generation: process::generation(),
             this: Weak::clone(this),
@@ -128,6 +136,10 @@ impl Registry {
             registry.urgencies.start_using();
         }
         (registry, locals)
+    }
+
+    pub(crate) fn new_handle(&self) -> Arc<Handle> {
+        Handle::for_outsiders(&self.this.upgrade().expect("the caller holds a reference"))
     }
 
     /// The time for stamps, which some policies stop.
@@ -229,6 +241,7 @@ impl Registry {
         if self.termination.remove_active(is_drained) {
             self.sleep.unpark_all();
             self.standby.dismiss();
+            self.standby.driver.unpark();
         }
     }
 }

@@ -48,6 +48,7 @@ pub(crate) struct Settings {
     pub(crate) time_slice: Option<u64>,
     pub(crate) fences: Fences,
     pub(crate) elimination: bool,
+    pub(crate) has_reactor: bool,
     /// `None` for the default.
     pub(crate) standby_threads: Option<usize>,
     pub(crate) max_blocking_threads: usize,
@@ -75,6 +76,7 @@ impl Default for Settings {
                 Fences::HeavyIfAvailable
             },
             elimination: true,
+            has_reactor: false,
             standby_threads: None,
             max_blocking_threads: 512,
             stack_size: None,

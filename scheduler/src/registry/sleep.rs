@@ -29,6 +29,8 @@
 //! - **Selective workers**, which are isolated or hold back from less urgent work, never count as
 //!   searchers, since a producer could not rely on them. One that sleeps is woken for every job that it
 //!   would take.
+//! - **The worker in the reactor** is woken last, and never counts as a searcher either, since it may
+//!   be in the middle of one of tokio's tasks.
 //! - **A lone future**, the only one of a worker that is polling, is left to that worker while it is
 //!   young. It needs no searcher, only one idle worker whose sleep has a timeout.
 
@@ -47,16 +49,19 @@ const WAITING: u8 = 2;
 const ISOLATED: u8 = 4;
 const HOLDING: u8 = 8;
 const TIMED: u8 = 16;
+const DRIVING: u8 = 32;
 
 /// Searchers that take anything count in the low half, and those that take only closures above.
 const IDLE_SEARCHER: u64 = 1;
 const WAITING_SEARCHER: u64 = 1 << 32;
 
-/// Whether an idle worker's sleep has a timeout, for the sake of lone futures.
+/// How an idle worker sleeps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum SleepKind {
     Untimed,
+    /// With a timeout, for the sake of lone futures.
     Timed,
+    InReactor,
 }
 
 #[derive(Debug)]
@@ -76,6 +81,8 @@ struct Sleepers {
     idle: Vec<usize>,
     /// One more idle worker, whose sleep has a timeout.
     timed: Option<usize>,
+    /// And one that sleeps in the reactor.
+    driving: Option<usize>,
     /// In a join or another wait, where they take only closures.
     waiting: Vec<usize>,
     /// Those that are isolated, or hold back from less urgent work.
@@ -90,6 +97,7 @@ impl Sleepers {
         };
         (u8::from(!self.idle.is_empty() || self.timed.is_some()) * IDLE)
             | (u8::from(self.timed.is_some()) * TIMED)
+            | (u8::from(self.driving.is_some()) * DRIVING)
             | (u8::from(!self.waiting.is_empty()) * WAITING)
             | self
                 .selective
@@ -166,6 +174,10 @@ impl Sleep {
                     sleepers.timed = Some(worker);
                     return SleepKind::Timed;
                 }
+                Filter::Everything if offered == SleepKind::InReactor => {
+                    sleepers.driving = Some(worker);
+                    return SleepKind::InReactor;
+                }
                 Filter::Everything => sleepers.idle.push(worker),
                 Filter::Closures => sleepers.waiting.push(worker),
                 _ => sleepers.selective.push((worker, filter.clone())),
@@ -187,10 +199,16 @@ impl Sleep {
         })
     }
 
+    /// The same for the worker in the reactor, which does not become a searcher.
+    pub(crate) fn transition_from_reactor(&self) -> bool {
+        self.update(|sleepers| sleepers.driving.take().is_none())
+    }
+
     /// Whether a queued closure calls for waking a sleeper that is not selective.
     #[inline]
     pub(crate) fn closure_needs_waking(&self) -> bool {
-        self.kinds.load(Relaxed) & (IDLE | WAITING) != 0 && self.searchers.load(Relaxed) == 0
+        self.kinds.load(Relaxed) & (IDLE | WAITING | DRIVING) != 0
+            && self.searchers.load(Relaxed) == 0
     }
 
     /// Call this after queueing a closure and fencing.
@@ -216,7 +234,7 @@ impl Sleep {
     #[inline]
     pub(crate) fn notify_future(&self, backlog: Backlog) -> bool {
         self.covers(backlog)
-            || self.kinds.load(Relaxed) & IDLE != 0 && self.wake_one(&Filter::Futures)
+            || self.kinds.load(Relaxed) & (IDLE | DRIVING) != 0 && self.wake_one(&Filter::Futures)
     }
 
     /// Whether some worker would take any future.
@@ -249,8 +267,11 @@ impl Sleep {
             } else if let Some(waiting) = sleepers.waiting.pop_if(|_| kind.admits_all_closures()) {
                 woken = Some(waiting);
                 self.start_searching(&Filter::Closures);
+            } else {
+                woken = sleepers.driving.take();
+                return false;
             }
-            woken.is_some()
+            true
         });
         if let Some(worker) = woken {
             self.parkers[worker].unpark();

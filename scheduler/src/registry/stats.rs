@@ -22,8 +22,10 @@ pub struct Stats {
     /// How long the oldest of those has waited, at most: a stamp starts at its worker's last
     /// reading of the clock. `None` if nothing is queued, or if the policy stamps nothing.
     pub oldest_wait: Option<Duration>,
-    /// Standby threads that exist now, blocked ones included.
+    /// Standby threads that exist now, idle and blocked ones included.
     pub standby_threads: usize,
+    /// Of those, the ones that are running a closure of [`spawn_blocking`](crate::spawn_blocking).
+    pub blocking_calls: usize,
     /// Polls made by standby threads. They are not part of `total`.
     pub standby_polls: u64,
 }
@@ -155,6 +157,7 @@ impl Registry {
             queued: sources().map(Source::len).sum(),
             oldest_wait: oldest.map(|start| Duration::from_nanos(self.now().saturating_sub(start))),
             standby_threads: self.standby.threads(),
+            blocking_calls: self.standby.threads_in_calls(),
             standby_polls: self.standby.polls(),
         }
     }

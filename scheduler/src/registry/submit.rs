@@ -91,6 +91,7 @@ impl Registry {
         if backlog == Backlog::None || self.sleep.notify_future(backlog) {
             return;
         }
+        self.wake_standby_driver();
         if backlog == Backlog::Lone {
             self.standby.ensure_watcher(self);
         } else {

@@ -5,6 +5,7 @@ pub(crate) mod backoff;
 pub(crate) mod contention;
 pub(crate) mod park;
 pub(crate) mod process;
+pub(crate) mod reactor;
 pub(crate) mod stack;
 pub(crate) mod sync;
 pub(crate) mod time;

@@ -7,6 +7,7 @@ pub(crate) enum Event {
     Closure(&'static str),
     Poll(&'static str),
     GiveWay,
+    BlockingCall,
     Wait,
     Park,
     Steal,
@@ -164,6 +165,7 @@ mod on {
             let name = match self.event {
                 Event::Closure(_) => "closure",
                 Event::Poll(_) => "poll",
+                Event::BlockingCall => "blocking call",
                 Event::GiveWay => "give way",
                 Event::Wait => "wait",
                 Event::Park => "park",

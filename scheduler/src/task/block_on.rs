@@ -1,9 +1,10 @@
 //! Driving a future on the calling thread.
 
 use crate::job::Latch;
-use crate::pool::ThreadPool;
+use crate::pool::{ThreadPool, current_global_pool};
 use crate::registry::standby::Blocking;
 use crate::sys::park::Parker;
+use crate::sys::reactor::with_budget;
 use crate::sys::sync::Mutex;
 use crate::worker::{Worker, enter_pool, wait_with};
 use std::pin::pin;
@@ -37,11 +38,21 @@ use std::task::{Context, Poll, Wake, Waker};
 ///
 /// If `future` does.
 pub fn block_on<F: Future>(future: F) -> F::Output {
+    // The global pool has no `block_on` of its own.
+    match current_global_pool() {
+        Some(pool) => pool.registry.with_reactor(|| poll_until_ready(future)),
+        None => poll_until_ready(future),
+    }
+}
+
+fn poll_until_ready<F: Future>(future: F) -> F::Output {
     let signal = Arc::<Signal>::default();
     let waker = Waker::from(Arc::clone(&signal));
     let (mut future, mut blocking) = (pin!(future), None);
     loop {
-        if let Poll::Ready(output) = future.as_mut().poll(&mut Context::from_waker(&waker)) {
+        if let Poll::Ready(output) =
+            with_budget(|| future.as_mut().poll(&mut Context::from_waker(&waker)))
+        {
             return output;
         }
         signal.wait(blocking.get_or_insert_with(Blocking::begin));

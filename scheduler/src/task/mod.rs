@@ -5,6 +5,7 @@
 pub(crate) mod block_on;
 pub(crate) mod handle;
 mod harness;
+mod scoped;
 pub(crate) mod spawn;
 mod waker;
 

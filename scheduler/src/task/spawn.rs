@@ -44,7 +44,35 @@ where
     spawn_compute_in(current_pool(), closure)
 }
 
+/// Runs a closure that blocks on a thread that is no worker, and lets a future await it.
+///
+/// Such threads start on demand, up to
+/// [`max_blocking_threads`](crate::ThreadPoolBuilder::max_blocking_threads), and exit after 50 ms
+/// without work. A pool that is dropped still runs the closure. Where no thread can be started, a
+/// worker runs it.
+///
+/// ```
+/// let read = ts_scheduler::spawn_blocking(|| std::fs::read("no such file"));
+/// assert!(ts_scheduler::block_on(read).unwrap().is_err());
+/// ```
+pub fn spawn_blocking<F, T>(closure: F) -> JoinHandle<T>
+where
+    F: FnOnce() -> T + Send + 'static,
+    T: Send + 'static,
+{
+    spawn_blocking_in(current_pool(), closure)
+}
+
 impl ThreadPool {
+    /// [`spawn_blocking`] in this pool.
+    pub fn spawn_blocking<F, T>(&self, closure: F) -> JoinHandle<T>
+    where
+        F: FnOnce() -> T + Send + 'static,
+        T: Send + 'static,
+    {
+        spawn_blocking_in(self.handle(), closure)
+    }
+
     /// [`spawn_future`](crate::spawn_future) in this pool.
     pub fn spawn_future<F>(&self, future: F) -> JoinHandle<F::Output>
     where
@@ -72,7 +100,7 @@ impl Spawn for ThreadPool {
 }
 
 #[inline]
-fn spawn_future_in<F>(pool: &Arc<Handle>, future: F) -> JoinHandle<F::Output>
+pub(super) fn spawn_future_in<F>(pool: &Arc<Handle>, future: F) -> JoinHandle<F::Output>
 where
     F: Future<Output: Send + 'static> + Send + 'static,
 {
@@ -95,6 +123,18 @@ fn spawn_compute_in<T: Send + 'static>(
     let (task, handle) = allocate::<_, false>(pool, async move { closure() });
     let poll = PollOnDrop(Some(task));
     spawn_request_in(&pool.registry, move || drop(poll));
+    handle
+}
+
+fn spawn_blocking_in<T: Send + 'static>(
+    pool: &Arc<Handle>,
+    closure: impl FnOnce() -> T + Send + 'static,
+) -> JoinHandle<T> {
+    let (task, handle) = allocate::<_, false>(pool, async move { closure() });
+    if let Err(task) = pool.registry.submit_call(task) {
+        let poll = PollOnDrop(Some(task));
+        spawn_request_in(&pool.registry, move || drop(poll));
+    }
     handle
 }
 

@@ -7,6 +7,49 @@
 //! ts_scheduler::join(|| n += 1, || n += 2);
 //! ```
 //!
+//! A scope's future cannot borrow from the scope's body.
+//!
+//! ```compile_fail,E0373
+//! ts_scheduler::scope(|scope| {
+//!     let local = 1;
+//!     scope.spawn_future(async { _ = std::hint::black_box(&local) });
+//! });
+//! ```
+//!
+//! Nor can it take the scope along.
+//!
+//! ```compile_fail,E0521
+//! ts_scheduler::scope(|scope| scope.spawn_future(async move { scope.spawn(|_| ()) }));
+//! ```
+//!
+//! What it borrows stays borrowed until the scope ends.
+//!
+//! ```compile_fail,E0499
+//! let mut n = 0;
+//! ts_scheduler::scope(|scope| {
+//!     scope.spawn_future(async { n += 1 });
+//!     scope.spawn_future(async { n += 2 });
+//! });
+//! ```
+//!
+//! It must be `Send`.
+//!
+//! ```compile_fail
+//! ts_scheduler::scope(|scope| {
+//!     scope.spawn_future(async {
+//!         let _held = std::rc::Rc::new(1);
+//!         ts_scheduler::task::yield_now().await;
+//!     });
+//! });
+//! ```
+//!
+//! A blocking call cannot borrow.
+//!
+//! ```compile_fail,E0373
+//! let local = 1;
+//! ts_scheduler::spawn_blocking(|| local + 1);
+//! ```
+//!
 //! A join's closures must be `Send`.
 //!
 //! ```compile_fail,E0277

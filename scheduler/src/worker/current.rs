@@ -45,7 +45,7 @@ pub(crate) fn enter_pool<R>(pool: &Arc<Handle>, body: impl FnOnce() -> R) -> R {
         // The next join must notice that it belongs to another pool.
         worker.shut_gate();
     }
-    pool.enter(body)
+    pool.registry.with_reactor(|| pool.enter(body))
 }
 
 /// For a forked child: its one thread belongs to no pool.
@@ -112,6 +112,6 @@ impl Worker {
     #[cold]
     fn exit_other_pool<R>(&self, body: impl FnOnce() -> R) -> R {
         let _shut = Defer(|| self.shut_gate());
-        Handle::exit(body)
+        self.registry().with_reactor(|| Handle::exit(body))
     }
 }

@@ -163,6 +163,7 @@ impl Worker {
     fn check(&self) -> Option<Found> {
         let turns = &self.turns;
         self.plan_next_check();
+        self.look_at_reactor_if_due();
         let outside = || {
             let shared = self.shared_candidates(ANY).map(Queue::Other);
             // Without ages, the classic rule: look outside at every check.

@@ -5,7 +5,7 @@
 //! | queueing a job | [`push`] |
 //! | picking one of its own | [`fairness`] |
 //! | picking another's | [`steal`], and with priorities [`ranking`] |
-//! | spinning and sleeping when there is none | [`search`] |
+//! | spinning and sleeping when there is none | [`search`], [`reactor`] |
 //! | running it | [`run`] |
 //! | interrupting it at a fork | [`give_way`], [`cancel`] |
 //! | the loops around those: the main loop, waits and yields | [`wait`] |
@@ -20,6 +20,7 @@ mod guest;
 mod install;
 mod push;
 mod ranking;
+mod reactor;
 mod run;
 mod search;
 mod steal;
@@ -52,6 +53,7 @@ pub(crate) struct Worker {
     turns: fairness::Turns,
     idle: search::IdleState,
     give_way: give_way::GiveWay,
+    reactor: reactor::Visits,
     random: RefCell<fastrand::Rng>,
 }
 
@@ -74,6 +76,7 @@ impl Worker {
             turns: fairness::Turns::new(),
             idle: search::IdleState::new(),
             give_way: give_way::GiveWay::default(),
+            reactor: reactor::Visits::default(),
             random: RefCell::new(fastrand::Rng::with_seed(index as u64)),
         }
     }

@@ -66,6 +66,9 @@ impl Worker {
         }
         self.publish_joins();
         lane.push_detached(job, &registry.settings.time);
+        if self.is_driving_reactor() {
+            self.leave_reactor();
+        }
         self.notify_closure();
     }
 
@@ -109,6 +112,13 @@ impl Worker {
             // A biased push has no fence, so we may miss a sleeper below. But a bias counts as a
             // lone future, so some worker's sleep is timed, and that one finds this future.
             futures.push(task);
+        }
+        if self.is_driving_reactor() {
+            self.leave_reactor();
+            if backlog == Backlog::Lone {
+                // Waking a worker to watch it would cost more than the event.
+                return registry.watch_reactor();
+            }
         }
         registry.notify_futures(backlog);
     }

@@ -5,6 +5,7 @@ use super::cancel::run_or_drop;
 use crate::job::{Job, Latch, Place, Runner};
 use crate::registry::queue::{ClosureKind, Entered, Order};
 use crate::registry::{ActiveContext, Backlog, Context, Priority, Task, Work};
+use crate::sys::reactor::with_budget;
 use crate::sys::trace::Event;
 use crate::sys::unwind::Defer;
 use std::sync::atomic::Ordering::Relaxed;
@@ -73,7 +74,7 @@ impl Worker {
             let event = Event::Poll(task.context().priority().name());
             self.registry()
                 .trace
-                .span(self.index, event, || _ = task.0.run());
+                .span(self.index, event, || _ = with_budget(|| task.0.run()));
         };
         if task.context().is_plain() && self.lane().is_plain() {
             return poll(task);
@@ -134,7 +135,10 @@ impl Worker {
         if !remote.is_in_closure() {
             remote.in_closure.store(true, Relaxed);
             self.queues.futures.drop_bias();
-            if remote.queues.ready_futures() > 0 || registry.queues.has_futures() {
+            if remote.queues.ready_futures() > 0
+                || registry.queues.has_futures()
+                || registry.is_reactor_unattended()
+            {
                 registry.notify_futures(Backlog::More);
             }
         }
@@ -149,7 +153,7 @@ impl Worker {
     }
 
     #[inline]
-    fn in_context_of(&self, context: &Context, body: impl FnOnce()) {
+    pub(super) fn in_context_of(&self, context: &Context, body: impl FnOnce()) {
         if self.lane().has_context(context) {
             body();
         } else {

@@ -63,7 +63,7 @@ struct Search<'a> {
 }
 
 impl Worker {
-    /// Returns a job, or `None` once `latch` is set. Our own queues hold none that `filter` admits.
+    /// Returns a job, or `None` once `latch` is set or the reactor has had a turn. Our own queues hold none that `filter` admits.
     pub(super) fn search(
         &self,
         latch: &dyn Latch,
@@ -103,6 +103,14 @@ impl Worker {
             if found.is_some() || search.latch.is_set() {
                 break found;
             }
+            self.queues.shrink();
+            self.registry().queues.shrink();
+            // A wait within one of tokio's tasks finds the reactor taken.
+            let may_drive =
+                search.filter.admits_futures() && search.next_sleep == SleepKind::Untimed;
+            if may_drive && self.sleep_in_reactor(search.latch, search.caller) {
+                return None;
+            }
             self.sleep(&mut search);
         };
         if (1..MAX_ROUNDS).contains(&search.round) {
@@ -127,7 +135,10 @@ impl Worker {
                 // Within the most rounds it will be old, and we may take it.
                 (rounds, search.next_sleep) = (MAX_ROUNDS, SleepKind::Timed);
             }
-            let is_over = search.round >= rounds || latch.is_set();
+            let may_have_event = filter.admits_futures()
+                && !seen.skipped_young_future
+                && self.should_hurry_to_reactor();
+            let is_over = search.round >= rounds || may_have_event || latch.is_set();
             let mut is_filled = false;
             if seen.best.is_none() && !is_over {
                 must_close_slot = uses_slot;
@@ -170,12 +181,13 @@ impl Worker {
     fn sleep(&self, search: &mut Search<'_>) {
         let (registry, latch, filter) = (self.registry(), search.latch, search.filter);
         self.leave_busy_set();
-        self.queues.shrink();
-        registry.queues.shrink();
         latch.register(registry.sleep.parker(self.index));
 
         let offered = search.next_sleep;
         let kind = (registry.sleep).transition_to_sleeping(self.index, filter, offered);
+        if filter.admits_futures() {
+            registry.wake_standby_driver();
+        }
         let seen = self.scan(filter, Scan::ALL);
         let late_joins = self.look_for_late_joins(filter);
         // Unless a sleep ends in a wake-up, one more full scan decides whether to sleep again.
@@ -200,7 +212,7 @@ impl Worker {
         }
     }
 
-    fn look_for_late_joins(&self, filter: &Filter) -> Result<bool, Unconfirmed> {
+    pub(super) fn look_for_late_joins(&self, filter: &Filter) -> Result<bool, Unconfirmed> {
         let mut seen = Ok(false);
         for victim in self.registry().victims() {
             match victim.queues.look_again(filter) {
@@ -213,20 +225,10 @@ impl Worker {
     }
 
     fn park(&self, search: &mut Search<'_>, kind: SleepKind, timeout: Option<Duration>) {
-        let (registry, counters) = (self.registry(), &self.remote().counters);
+        let registry = self.registry();
         let (polls, began) = (registry.poll_count(), registry.now());
-        if search.caller == Caller::MainLoop {
-            stack::free_spare();
-            registry.urgencies.forget_passed_over();
-            registry.remove_active();
-        }
-        counters.collect_thread_counts();
-        counters.parks.add(1);
         let park = || registry.sleep.parker(self.index).park(timeout);
-        let was_unparked = registry.trace.span(self.index, Event::Park, park);
-        if search.caller == Caller::MainLoop {
-            registry.termination.add_active();
-        }
+        let was_unparked = self.while_parked(search.caller, park);
         let slept = registry.now().saturating_sub(began);
         if was_unparked {
             match slept {
@@ -246,6 +248,22 @@ impl Worker {
         } else {
             search.look_again_in = search.look_again_in.saturating_mul(8);
         }
+    }
+
+    pub(super) fn while_parked<R>(&self, caller: Caller, park: impl FnOnce() -> R) -> R {
+        let (registry, counters) = (self.registry(), &self.remote().counters);
+        if caller == Caller::MainLoop {
+            stack::free_spare();
+            registry.urgencies.forget_passed_over();
+            registry.remove_active();
+        }
+        counters.collect_thread_counts();
+        counters.parks.add(1);
+        let result = registry.trace.span(self.index, Event::Park, park);
+        if caller == Caller::MainLoop {
+            registry.termination.add_active();
+        }
+        result
     }
 
     /// Lets scans skip us, if there is nothing to steal.

@@ -12,6 +12,7 @@ use super::{Worker, wait_for};
 use crate::job::{Frame, Latch, Place, Timeout};
 use crate::registry::{Context, Filter, Registry, Work};
 use crate::sys::park::Parker;
+use crate::sys::reactor::without_budget;
 use crate::sys::stack;
 use crate::sys::trace::Event;
 use crate::sys::unwind::abort_on_unwind;
@@ -260,7 +261,7 @@ impl Worker {
         self.publish_joins();
         let wait = || {
             let traced = || registry.trace.span(self.index, event, body);
-            abort_on_unwind(|| self.in_own_pool(|| stack::with_room(traced)));
+            abort_on_unwind(|| self.in_own_pool(|| stack::with_room(|| without_budget(traced))));
         };
         if self.is_adopted() {
             registry.while_active(wait);

@@ -156,7 +156,8 @@ fn tokens_nest_and_other_work_is_untouched() {
 fn a_real_panic_still_arrives() {
     let _watchdog = watchdog();
     let pool = pool(2);
-    let forks: [fn(&(dyn Fn() + Sync), &(dyn Fn() + Sync)); 3] = [
+    type Half<'a> = &'a (dyn Fn() + Sync);
+    let forks: [fn(Half<'_>, Half<'_>); 3] = [
         |a, b| _ = ts::join(a, b),
         |a, b| ts::scope(|scope| (scope.spawn(|_| b()), a()).1),
         |a, b| _ = ts::broadcast(|context| [a, b][context.index()]()),

@@ -96,7 +96,6 @@ fn a_searching_worker_is_handed_jobs_unless_elimination_is_off() {
 #[cfg(target_os = "linux")]
 #[test]
 fn an_idle_pool_makes_no_context_switches() {
-    use crate::threads;
     testkit::in_own_process(|| {
         let builder = builder(4)
             .standby_threads(2)
@@ -110,23 +109,30 @@ fn an_idle_pool_makes_no_context_switches() {
         });
         let _pending = pool.spawn_future(std::future::pending::<()>());
 
-        let switches = || -> Vec<String> {
-            let counts = |status: &String| {
-                let fields = [
-                    "State",
-                    "voluntary_ctxt_switches",
-                    "nonvoluntary_ctxt_switches",
-                ];
-                fields.map(|name| threads::field(status, name)).join(" ")
-            };
-            threads::named("ts-").iter().map(counts).collect()
-        };
-        // An absence can only be shown over time. A pool with any timer never has a quiet spell.
-        wait_until(|| {
-            let before = switches();
-            std::thread::sleep(std::time::Duration::from_millis(500));
-            before.len() == 4 && before.iter().all(|s| s.starts_with('S')) && switches() == before
-        });
+        wait_for_silence(4);
         assert_eq!(pool.stats().standby_threads, 0);
+    });
+}
+
+/// Waits until the pool has only its workers, whose names start with `ts-`, and they all stay asleep.
+#[cfg(target_os = "linux")]
+pub(crate) fn wait_for_silence(workers: usize) {
+    use crate::threads;
+    let switches = || -> Vec<String> {
+        let counts = |status: &String| {
+            let fields = [
+                "State",
+                "voluntary_ctxt_switches",
+                "nonvoluntary_ctxt_switches",
+            ];
+            fields.map(|name| threads::field(status, name)).join(" ")
+        };
+        threads::named("ts-").iter().map(counts).collect()
+    };
+    // An absence can only be shown over time. A pool with any timer never has a quiet spell.
+    wait_until(|| {
+        let before = switches();
+        std::thread::sleep(std::time::Duration::from_millis(500));
+        before.len() == workers && before.iter().all(|s| s.starts_with('S')) && switches() == before
     });
 }

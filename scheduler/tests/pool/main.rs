@@ -3,6 +3,7 @@
 
 mod blocking;
 mod building;
+mod calls;
 mod cancellation;
 mod closures;
 mod fairness;
@@ -19,6 +20,9 @@ mod panics;
 mod priorities;
 #[cfg(target_os = "linux")]
 mod process;
+#[cfg(feature = "tokio")]
+mod reactor;
+mod scoped_futures;
 mod shutdown;
 mod standby;
 #[cfg(feature = "trace")]

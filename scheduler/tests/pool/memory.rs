@@ -139,7 +139,7 @@ fn a_thousand_cycles_of_build_and_shutdown_leak_nothing() {
 fn a_job_that_spawns_itself_inside_isolate_leaks_nothing() {
     fn respawn(runs: Counter, live_bytes: std::sync::mpsc::Sender<usize>) {
         runs.bump();
-        if runs.get() % 100_000 == 0 {
+        if runs.get().is_multiple_of(100_000) {
             _ = live_bytes.send(Heap::live_bytes());
         }
         if runs.get() < 300_000 {

@@ -4,9 +4,10 @@
 //! own stack would *bury* the future below, which could not go on before they had returned. That is
 //! the last resort, for when `max_blocking_threads` are blocked and none of them gets anywhere.
 
-use super::roles::{Blocked, FIRST_TICK, LONGEST_TICK, Pool};
+use super::roles::{Blocked, FIRST_TICK, LONGEST_TICK};
 use crate::job::{Latch, Timeout, block_until};
-use crate::registry::{Context, Handle, Registry};
+use crate::registry::{Backlog, Context, Handle, Registry};
+use crate::sys::reactor::Driver;
 use crate::sys::stack;
 use crate::sys::unwind::Defer;
 use std::cell::Cell;
@@ -32,6 +33,13 @@ thread_local! {
 pub(super) fn as_standby_thread(registry: &Arc<Registry>, body: impl FnOnce()) {
     POOL.set(registry);
     let _clear = Defer(forget_thread);
+    body();
+}
+
+/// For a blocking call, whose thread counts as blocked already.
+pub(super) fn as_plain_thread(body: impl FnOnce()) {
+    let pool = POOL.replace(ptr::null());
+    let _restore = Defer(|| POOL.set(pool));
     body();
 }
 
@@ -89,6 +97,15 @@ impl Blocking<'_> {
             _ => (STALL, STALL),
         };
         loop {
+            // The timers that would free the other threads may have nobody else to fire them.
+            if let Some(reactor) = registry
+                .reactor()
+                .filter(|_| registry.standby.are_exhausted())
+            {
+                reactor
+                    .try_take(Driver::Standby)
+                    .inspect(|taken| taken.poll());
+            }
             if self.is_last_resort(registry) {
                 let poll = || stack::with_room(|| _ = registry.poll_one());
                 Handle::for_outsiders(registry).enter(poll);
@@ -105,7 +122,7 @@ impl Blocking<'_> {
 
     fn is_last_resort(&self, registry: &Registry) -> bool {
         let standby = &registry.standby;
-        if !registry.has_ready_futures()
+        if registry.backlog() == Backlog::None
             || registry.sleep.has_idle_worker()
             || !standby.are_exhausted()
         {
@@ -116,7 +133,7 @@ impl Blocking<'_> {
         if standby.nesting.load(Relaxed) {
             return true;
         }
-        let progress = registry.progress();
+        let progress = registry.all_polls();
         let unchanged = self.stalled.get().filter(|&(seen, _)| seen == progress);
         let since = unchanged.map_or_else(Instant::now, |(_, since)| since);
         self.stalled.set(Some((progress, since)));
@@ -133,7 +150,7 @@ impl Drop for Blocking<'_> {
             .filter(|pool| self.unblocks && !pool.is_inherited())
         {
             BLOCKED.set(None);
-            registry.standby.unblock();
+            registry.standby.unblock(&**registry);
         }
     }
 }

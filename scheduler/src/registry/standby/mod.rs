@@ -1,4 +1,4 @@
-//! Standby threads, which poll futures while no worker will.
+//! Standby threads, which poll futures while no worker will, and run blocking calls.
 //!
 //! [`roles`] decides when one is needed, [`thread`] is what it then does, and [`blocking`] is what
 //! happens when a future blocks it.
@@ -9,8 +9,11 @@ mod thread;
 
 pub(crate) use blocking::{Blocking, forget_thread, wait_for_fork};
 
+use super::Task;
+use crate::sys::park::Parker;
 use crate::sys::sync::Mutex;
 use roles::Roles;
+use std::collections::VecDeque;
 use std::mem;
 use std::ops::Deref;
 use std::sync::atomic::Ordering::Relaxed;
@@ -21,6 +24,10 @@ pub(crate) struct Standby {
     roles: Roles,
     /// The threads that have not finished their thread-local destructors.
     handles: Mutex<Vec<JoinHandle<()>>>,
+    /// The blocking calls that have not started, each as a future that ends in its first poll.
+    calls: Mutex<VecDeque<Task>>,
+    /// For the one that sleeps in the reactor.
+    pub(super) driver: Parker,
     started: AtomicUsize,
     polls: AtomicU64,
     /// Whether blocked threads have begun to poll on their own stacks.
@@ -32,6 +39,8 @@ impl Standby {
         Self {
             roles: Roles::new(limit, max_blocked),
             handles: Mutex::default(),
+            calls: Mutex::default(),
+            driver: Parker::default(),
             started: AtomicUsize::new(0),
             polls: AtomicU64::new(0),
             nesting: AtomicBool::new(false),

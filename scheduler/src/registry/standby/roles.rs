@@ -5,7 +5,8 @@
 //! | `Watching` | checks at each tick whether futures are being polled | `Polling` if they are stuck, `Idle` if none is queued |
 //! | `Polling` | polls until no future is ready or a worker is back | `Watching` if nobody is, else `Idle` |
 //! | blocked | waits inside a poll, and does not count against the limit | back to `Polling` |
-//! | `Idle` | sleeps | `Watching` if it is called, else it exits |
+//! | `Calling` | runs the closures of `spawn_blocking`, and counts as blocked | `Idle` when none is queued |
+//! | `Idle` | sleeps | `Watching` or `Calling` if it is needed, else it exits |
 //!
 //! Queued futures are *covered* if a thread is watching, or if there is no room for a watcher, in
 //! which case each thread that stops polling becomes one. A producer queues, fences, and reads
@@ -37,23 +38,27 @@ const UNAVAILABLE: u8 = 8;
 
 /// What the protocol needs of its pool.
 pub(crate) trait Pool {
+    /// Or an unattended reactor, which may have some.
     fn has_ready_futures(&self) -> bool;
     fn all_workers_in_closures(&self) -> bool;
-    /// Whether a worker will come for the futures by itself, if we wait for another `tick`.
-    fn expects_worker(&self, tick: Duration) -> bool;
+    /// Wakes an idle worker if there is one, and returns whether one will come within another `tick`.
+    fn summon_worker(&self, tick: Duration) -> bool;
     /// Changes whenever any thread polls a future.
     fn progress(&self) -> u64;
     /// Starts a thread that calls [`Roles::run_thread`].
-    fn start_thread(&self) -> io::Result<()>;
+    fn start_thread(&self, role: Role) -> io::Result<()>;
     /// Tells blocked workers that no thread can be had.
     fn wake_workers(&self);
     fn poll_futures(&self);
+    /// Runs the oldest blocking call.
+    fn run_call(&self);
 }
 
 #[derive(Clone, Copy)]
-enum Role {
+pub(crate) enum Role {
     Watching,
     Polling,
+    Calling,
     Idle,
 }
 
@@ -85,8 +90,12 @@ struct Counts {
     idle: usize,
     /// The watcher should look now, and not at its next tick.
     urged: bool,
-    /// An idle thread has been made the watcher, and has not noticed yet.
-    called: bool,
+    /// Of the blocked threads, those in a blocking call.
+    calling: usize,
+    /// Blocking calls that no thread has been given.
+    waiting_calls: usize,
+    /// Roles that have been given to idle threads, which have not noticed yet.
+    assigned: Vec<Role>,
     start_failed: bool,
     dismissed: bool,
 }
@@ -112,6 +121,10 @@ impl Roles {
 
     pub(crate) fn threads(&self) -> usize {
         self.counts.lock().threads()
+    }
+
+    pub(crate) fn threads_in_calls(&self) -> usize {
+        self.counts.lock().calling
     }
 
     pub(crate) fn are_unavailable(&self) -> bool {
@@ -168,14 +181,8 @@ impl Roles {
         if self.is_covered(&counts) || counts.dismissed {
             return counts;
         }
-        if counts.idle > 0 {
-            counts.idle -= 1;
-            (counts.watching, counts.called) = (true, true);
-            self.idle_called.notify_one();
-        } else {
-            // After a failure, the next future that is queued tries again.
-            counts.watching = pool.start_thread().is_ok();
-        }
+        // After a failure, the next future that is queued tries again.
+        counts.watching = self.assign(&mut counts, Role::Watching, pool);
         let failed = !counts.watching;
         let failed_before = mem::replace(&mut counts.start_failed, failed);
         self.publish(&counts);
@@ -183,6 +190,45 @@ impl Roles {
             pool.wake_workers();
         }
         counts
+    }
+
+    /// Gives `role` to an idle thread or a new one, and returns whether there was one.
+    fn assign(&self, counts: &mut Counts, role: Role, pool: &impl Pool) -> bool {
+        if counts.idle == 0 {
+            return pool.start_thread(role).is_ok();
+        }
+        counts.idle -= 1;
+        counts.assigned.push(role);
+        self.idle_called.notify_one();
+        true
+    }
+
+    /// Call this after queueing a blocking call. Returns `false` if no thread can be had for it.
+    pub(crate) fn notify_call(&self, pool: &impl Pool) -> bool {
+        contention::count_lock();
+        let mut counts = self.counts.lock();
+        counts.waiting_calls += 1;
+        self.start_call(&mut counts, pool);
+        let is_stranded = counts.calling == 0;
+        counts.waiting_calls -= usize::from(is_stranded);
+        !is_stranded
+    }
+
+    /// Blocked futures may fill the limit and all wait for calls, so one call may always run.
+    fn has_room_for_call(&self, counts: &Counts) -> bool {
+        counts.waiting_calls > 0 && (counts.blocked < self.max_blocked || counts.calling == 0)
+    }
+
+    fn start_call(&self, counts: &mut Counts, pool: &impl Pool) {
+        if self.has_room_for_call(counts)
+            && !counts.dismissed
+            && self.assign(counts, Role::Calling, pool)
+        {
+            counts.waiting_calls -= 1;
+            counts.calling += 1;
+            counts.blocked += 1;
+            self.publish(counts);
+        }
     }
 
     fn is_covered(&self, counts: &Counts) -> bool {
@@ -194,21 +240,22 @@ impl Roles {
 
     fn publish(&self, counts: &Counts) {
         let flags = (u8::from(self.is_covered(counts)) * COVERED)
-            | (u8::from(counts.urged || counts.polling > 0) * SERVED)
+            | (u8::from(counts.urged || counts.polling > 0 || self.limit == 0) * SERVED)
             | (u8::from(counts.polling > self.limit) * CROWDED)
-            | (u8::from(counts.start_failed) * UNAVAILABLE);
+            | (u8::from(counts.start_failed || self.limit == 0) * UNAVAILABLE);
         self.flags.store(flags, Relaxed);
         // Pairs with the fence after a future is queued.
         fence(SeqCst);
     }
 
     /// The life of a standby thread.
-    pub(crate) fn run_thread(&self, pool: &impl Pool) {
-        let mut role = Some(Role::Watching);
+    pub(crate) fn run_thread(&self, pool: &impl Pool, first: Role) {
+        let mut role = Some(first);
         while let Some(current) = role {
             role = match current {
                 Role::Watching => Some(self.watch(pool)),
                 Role::Polling => Some(self.poll(pool)),
+                Role::Calling => Some(self.call(pool)),
                 Role::Idle => self.idle(),
             };
         }
@@ -219,8 +266,10 @@ impl Roles {
         let (mut tick, mut progress_a_tick_ago) = (FIRST_TICK, None);
         loop {
             // Giving up the role comes first, so that the look at the queues follows that fence.
-            // While a worker polls we stay for a tick in any case, or each wake would call us back.
-            let may_leave = progress_a_tick_ago.is_some() || pool.all_workers_in_closures();
+            // While workers poll we stay in any case, or their next wake would call us back.
+            let progress = pool.progress();
+            let is_still = progress_a_tick_ago == Some(progress);
+            let may_leave = is_still || pool.all_workers_in_closures();
             (counts.watching, counts.urged) = (!may_leave && !counts.dismissed, false);
             counts.idle += usize::from(!counts.watching);
             self.publish(&counts);
@@ -230,8 +279,7 @@ impl Roles {
             }
             counts.idle -= usize::from(!counts.watching);
 
-            let progress = pool.progress();
-            let stuck = progress_a_tick_ago == Some(progress) && !pool.expects_worker(tick);
+            let stuck = is_still && !pool.summon_worker(tick);
             let needed = queued && (stuck || counts.polling == 0 && pool.all_workers_in_closures());
             counts.watching = !needed;
             counts.polling += usize::from(needed);
@@ -268,17 +316,32 @@ impl Roles {
         role
     }
 
+    fn call(&self, pool: &impl Pool) -> Role {
+        pool.run_call();
+        let mut counts = self.counts.lock();
+        counts.calling -= 1;
+        counts.blocked -= 1;
+        counts.idle += 1;
+        // That gives the next call to an idle thread, perhaps this one.
+        self.start_call(&mut counts, pool);
+        self.publish(&counts);
+        drop(counts);
+        // There may have been no room for a watcher until now.
+        if pool.has_ready_futures() {
+            self.ensure_watcher(pool);
+        }
+        Role::Idle
+    }
+
     /// Returns `None` if the thread is to exit.
     fn idle(&self) -> Option<Role> {
         let (mut counts, mut timed_out) = (self.counts.lock(), false);
-        while !(counts.called || counts.dismissed || timed_out) {
+        while counts.assigned.is_empty() && !counts.dismissed && !timed_out {
             (counts, timed_out) = self.idle_called.wait(counts, Some(KEEP_ALIVE));
         }
-        if mem::take(&mut counts.called) {
-            return Some(Role::Watching);
-        }
-        counts.idle -= 1;
-        None
+        let role = counts.assigned.pop();
+        counts.idle -= usize::from(role.is_none());
+        role
     }
 
     /// For a polling thread that is about to wait. It must [`unblock`](Self::unblock) afterwards.
@@ -299,10 +362,11 @@ impl Roles {
         blocked
     }
 
-    pub(crate) fn unblock(&self) {
+    pub(crate) fn unblock(&self, pool: &impl Pool) {
         let mut counts = self.counts.lock();
         counts.blocked -= 1;
         counts.polling += 1;
+        self.start_call(&mut counts, pool);
         self.publish(&counts);
     }
 }

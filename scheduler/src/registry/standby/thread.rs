@@ -1,10 +1,12 @@
 //! Starting a standby thread, and how it polls.
 
-use super::blocking::as_standby_thread;
-use super::roles::{LONGEST_TICK, Pool};
+use super::blocking::{as_plain_thread, as_standby_thread};
+use super::roles::{LONGEST_TICK, Pool, Role};
+use crate::job::Latch;
 use crate::registry::{
-    Backlog, Filter, Handle, Priority, Registry, Remote, STARVATION, Source, Urgency, Work,
+    Backlog, Filter, Handle, Priority, Registry, Remote, STARVATION, Source, Task, Urgency, Work,
 };
+use crate::sys::reactor::{Driver, Reactor, with_budget};
 use crate::sys::stack;
 use crate::sys::trace::Event;
 use std::cell::Cell;
@@ -12,6 +14,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 use std::{io, thread};
+
+/// How often a standby thread with a backlog looks at the reactor. It is about as often as tokio does.
+const POLLS_PER_LOOK: u64 = 64;
 
 thread_local! {
     /// The thread's number in a trace.
@@ -34,7 +39,7 @@ impl Drop for Detach {
 
 impl Pool for Registry {
     fn has_ready_futures(&self) -> bool {
-        self.backlog() != Backlog::None
+        self.backlog() != Backlog::None || self.is_reactor_unattended()
     }
 
     #[inline]
@@ -42,17 +47,16 @@ impl Pool for Registry {
         self.remotes.iter().all(Remote::is_in_closure)
     }
 
-    fn expects_worker(&self, tick: Duration) -> bool {
-        self.sleep.has_idle_worker()
+    fn summon_worker(&self, tick: Duration) -> bool {
+        self.sleep.notify_future(Backlog::More)
             || tick < LONGEST_TICK && self.remotes.iter().any(Remote::is_starting)
     }
 
     fn progress(&self) -> u64 {
-        let of_workers = self.remotes.iter().map(|r| r.counters.polls.get());
-        of_workers.sum::<u64>() + self.standby.polls()
+        self.all_polls() + self.reactor().map_or(0, Reactor::turns)
     }
 
-    fn start_thread(&self) -> io::Result<()> {
+    fn start_thread(&self, role: Role) -> io::Result<()> {
         let registry = self.this.upgrade().expect("the caller holds a reference");
         let mut builder = thread::Builder::new().name("ts-standby".to_owned());
         if let Some(size) = self.settings.stack_size {
@@ -60,7 +64,10 @@ impl Pool for Registry {
         }
         // Locked first, so that the thread cannot detach itself before its handle is there.
         let mut handles = self.standby.handles.lock();
-        handles.push(self.cpus.apply(|| builder.spawn(move || main(&registry)))?);
+        handles.push(
+            self.cpus
+                .apply(|| builder.spawn(move || main(&registry, role)))?,
+        );
         Ok(())
     }
 
@@ -74,16 +81,33 @@ impl Pool for Registry {
             self.sleep.has_idle_worker()
                 || self.poll_count() != polls_of_workers && !self.all_workers_in_closures()
         };
-        self.while_active(|| {
-            while self.poll_one() && !workers_are_back() && !self.standby.are_crowded() {}
-        });
-        if !self.has_ready_futures() {
-            self.standby.nesting.store(false, Relaxed);
+        let is_needed = || !workers_are_back() && !self.standby.are_crowded();
+        loop {
+            self.while_active(|| while self.poll_one() && is_needed() {});
+            if self.backlog() == Backlog::None {
+                self.standby.nesting.store(false, Relaxed);
+            }
+            if !is_needed() || !self.sleep_in_reactor() {
+                break;
+            }
         }
+        // An idle worker should have the reactor now.
+        if self.is_reactor_unattended() {
+            self.sleep.notify_future(Backlog::More);
+        }
+    }
+
+    fn run_call(&self) {
+        let call = self.standby.calls.lock().pop_front();
+        let Task(call) = call.expect("a thread is called only for a call that is queued");
+        let context = call.metadata().context.activate();
+        let run = || as_plain_thread(|| context.run_as_outsider(|| _ = call.run()));
+        self.trace.span(NUMBER.get(), Event::BlockingCall, run);
+        self.remove_active();
     }
 }
 
-fn main(registry: &Arc<Registry>) {
+fn main(registry: &Arc<Registry>, role: Role) {
     let (settings, standby) = (&registry.settings, &registry.standby);
     DETACH.set(Some(Detach(
         Arc::downgrade(registry),
@@ -91,23 +115,64 @@ fn main(registry: &Arc<Registry>) {
     )));
     NUMBER.set(registry.remotes.len() + standby.started.fetch_add(1, Relaxed));
     stack::measure(settings.stack_size);
-    Handle::for_outsiders(registry).enter(|| {
+    let work = || {
         registry.call_handler(&settings.on_thread_start, ());
-        as_standby_thread(registry, || standby.run_thread(&**registry));
+        as_standby_thread(registry, || standby.run_thread(&**registry, role));
         registry.call_handler(&settings.on_thread_stop, ());
-    });
+    };
+    registry.as_own_thread(|| Handle::for_outsiders(registry).enter(work));
 }
 
 impl Registry {
+    /// Queues a blocking call, or gives one back if no thread can be had for it.
+    pub(crate) fn submit_call(&self, call: Task) -> Result<(), Task> {
+        // A call may make new work, so the pool does not finish before it has.
+        self.termination.add_active();
+        self.standby.calls.lock().push_back(call);
+        if self.standby.notify_call(self) {
+            return Ok(());
+        }
+        let call = self.standby.calls.lock().pop_back();
+        self.remove_active();
+        Err(call.expect("no thread has been called for it"))
+    }
+
+    pub(super) fn all_polls(&self) -> u64 {
+        let of_workers = self.remotes.iter().map(|r| r.counters.polls.get());
+        of_workers.sum::<u64>() + self.standby.polls()
+    }
+
+    /// Returns `false` if this thread is not needed for that.
+    fn sleep_in_reactor(&self) -> bool {
+        let Some(reactor) = self.reactor().and_then(|r| r.try_take(Driver::Standby)) else {
+            return false;
+        };
+        // Pairs with `wake_standby_driver`, by the fence in `try_take`.
+        let is_needed = !self.sleep.has_idle_worker() && !self.termination.is_set();
+        match self.backlog() {
+            Backlog::None if is_needed => reactor.park(&self.standby.driver, None),
+            _ => reactor.poll(),
+        }
+        is_needed
+    }
+
     /// Tries to poll a future on this standby thread, and returns whether any was queued.
     pub(super) fn poll_one(&self) -> bool {
         let source = self.next_source();
         if let Some(Work::Future(task)) = source.and_then(|source| source.take(&Filter::Futures)) {
             // This poll may be long too, so someone must watch the rest.
             self.notify_futures(self.backlog());
+            if let Some(reactor) = self.reactor() {
+                if self.standby.polls().is_multiple_of(POLLS_PER_LOOK) {
+                    reactor
+                        .try_take(Driver::Standby)
+                        .inspect(|taken| taken.poll());
+                }
+                self.standby.ensure_watcher(self);
+            }
             self.standby.polls.fetch_add(1, Relaxed);
             let context = task.context().activate();
-            let poll = || context.run_as_outsider(|| task.0.run());
+            let poll = || context.run_as_outsider(|| with_budget(|| task.0.run()));
             (self.trace).span(NUMBER.get(), Event::Poll(context.priority().name()), poll);
         }
         source.is_some()

@@ -3,7 +3,7 @@
 
 use super::{Queue, model};
 use crate::job::{CountLatch, OnceLatch, block_until};
-use crate::registry::standby::roles::{Pool, Roles};
+use crate::registry::standby::roles::{Pool, Role, Roles};
 use loom::sync::atomic::AtomicUsize;
 use loom::thread::{self, JoinHandle};
 use std::io;
@@ -32,7 +32,7 @@ impl Pool for Busy {
         true
     }
 
-    fn expects_worker(&self, _: Duration) -> bool {
+    fn summon_worker(&self, _: Duration) -> bool {
         false
     }
 
@@ -40,14 +40,21 @@ impl Pool for Busy {
         0
     }
 
-    fn start_thread(&self) -> io::Result<()> {
+    fn start_thread(&self, role: Role) -> io::Result<()> {
         let pool = self.this.upgrade().unwrap();
-        let thread = thread::spawn(move || pool.roles.run_thread(&*pool));
+        let thread = thread::spawn(move || pool.roles.run_thread(&*pool, role));
         self.threads.lock().unwrap().push(thread);
         Ok(())
     }
 
     fn wake_workers(&self) {}
+
+    /// A call stands for the second future.
+    fn run_call(&self) {
+        (self.poll)(self, 1);
+        // SAFETY: as for a future.
+        unsafe { CountLatch::decrement(&self.unfinished, 1) };
+    }
 
     fn poll_futures(&self) {
         while self.futures.take() {
@@ -58,8 +65,8 @@ impl Pool for Busy {
     }
 }
 
-/// Returns how many threads it took.
-fn run_two_futures(limit: usize, poll: fn(&Busy, usize)) -> usize {
+/// Waits for two futures or calls to end, and returns how many threads that took.
+fn run(futures: usize, limit: usize, poll: fn(&Busy, usize)) -> usize {
     let pool = Arc::new_cyclic(|this| Busy {
         roles: Roles::new(limit, 1),
         futures: Queue::default(),
@@ -70,7 +77,7 @@ fn run_two_futures(limit: usize, poll: fn(&Busy, usize)) -> usize {
         threads: Mutex::default(),
         this: Weak::clone(this),
     });
-    for _ in 0..2 {
+    for _ in 0..futures {
         pool.futures.push();
         pool.roles.notify(&*pool);
     }
@@ -85,9 +92,7 @@ fn run_two_futures(limit: usize, poll: fn(&Busy, usize)) -> usize {
 #[test]
 fn a_future_is_not_lost_while_a_thread_changes_its_role() {
     for limit in [1, 2] {
-        model(3, move || {
-            assert!(run_two_futures(limit, |_, _| ()) <= limit)
-        });
+        model(3, move || assert!(run(2, limit, |_, _| ()) <= limit));
     }
 }
 
@@ -97,13 +102,27 @@ fn a_thread_that_blocks_is_replaced() {
         if future == 0 {
             pool.roles.block(pool);
             block_until(&pool.second_ran);
-            pool.roles.unblock();
+            pool.roles.unblock(pool);
         } else {
             // SAFETY: only this future sets it, and the `Arc` keeps it valid.
             unsafe { OnceLatch::set(&pool.second_ran) };
         }
     }
-    model(3, || {
-        assert_eq!(run_two_futures(1, first_waits_for_second), 2)
-    });
+    model(3, || assert_eq!(run(2, 1, first_waits_for_second), 2));
+}
+
+#[test]
+fn a_call_runs_although_its_waiter_has_filled_the_limit() {
+    fn future_waits_for_call(pool: &Busy, number: usize) {
+        if number == 0 {
+            pool.roles.block(pool);
+            assert!(pool.roles.notify_call(pool));
+            block_until(&pool.second_ran);
+            pool.roles.unblock(pool);
+        } else {
+            // SAFETY: only the call sets it, and the `Arc` keeps it valid.
+            unsafe { OnceLatch::set(&pool.second_ran) };
+        }
+    }
+    model(3, || assert_eq!(run(1, 1, future_waits_for_call), 2));
 }

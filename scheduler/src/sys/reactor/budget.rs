@@ -1,0 +1,53 @@
+//! tokio's cooperative budget for our polls: after 128 operations its channels and sockets yield.
+//!
+//! tokio has no public way to grant a budget. But `poll_proceed` returns a guard which, if dropped
+//! unused, puts the budget back to what it was. So a guard made when the budget was full refills
+//! it, and is at once replaced by the next.
+
+use std::cell::Cell;
+use std::future::poll_fn;
+use std::mem::ManuallyDrop;
+use std::pin::pin;
+use std::task::{Context, Poll, Waker};
+use tokio::runtime::Handle;
+use tokio::task::coop::{RestoreOnPending, poll_proceed, unconstrained};
+
+thread_local! {
+    /// Never dropped at the thread's exit, which would leave a budget that nobody refills.
+    static REFILL: Cell<Option<ManuallyDrop<RestoreOnPending>>> = const { Cell::new(None) };
+}
+
+pub(super) fn start(runtime: &Handle) {
+    REFILL.set(Some(ManuallyDrop::new(
+        runtime.block_on(poll_fn(poll_proceed)),
+    )));
+}
+
+/// Runs one poll with a full budget, on a thread of a pool that has a reactor.
+#[inline]
+pub(crate) fn with_budget<R>(poll: impl FnOnce() -> R) -> R {
+    let Some(refill) = REFILL.take() else {
+        return poll();
+    };
+    without_budget(|| {
+        drop(ManuallyDrop::into_inner(refill));
+        if let Poll::Ready(next) = poll_proceed(&mut Context::from_waker(Waker::noop())) {
+            REFILL.set(Some(ManuallyDrop::new(next)));
+        }
+        poll()
+    })
+}
+
+/// Runs `body` with no limit, and then puts the caller's budget back.
+#[inline]
+pub(crate) fn without_budget<R>(body: impl FnOnce() -> R) -> R {
+    let mut body = Some(body);
+    let once = poll_fn(|_| {
+        body.take()
+            .map_or(Poll::Pending, |body| Poll::Ready(body()))
+    });
+    match pin!(unconstrained(once)).poll(&mut Context::from_waker(Waker::noop())) {
+        Poll::Ready(result) => result,
+        Poll::Pending => unreachable!("the first poll runs the body"),
+    }
+}

@@ -1,0 +1,251 @@
+//! `enable_tokio`.
+
+use crate::{Counter, Flag, POLICIES, builder, fib, join_stolen};
+use std::future::poll_fn;
+use std::sync::{Arc, mpsc};
+use std::task::{Context, Wake, Waker};
+use std::time::Duration;
+use testkit::{Drops, wait_until, watchdog};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+use ts_scheduler::{self as ts, ThreadPool, ThreadPoolBuilder, block_on};
+
+fn pool(workers: usize) -> ThreadPool {
+    let builder = ThreadPoolBuilder::new().num_threads(workers);
+    builder.enable_tokio().build().unwrap()
+}
+
+fn without_standby(workers: usize) -> ThreadPool {
+    builder(workers).enable_tokio().build().unwrap()
+}
+
+async fn timer() {
+    tokio::time::sleep(Duration::from_millis(1)).await;
+}
+
+/// A timer, a socket with a task of tokio's at its other end, and a file.
+async fn use_tokio() {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let mut client = TcpStream::connect(listener.local_addr().unwrap())
+        .await
+        .unwrap();
+    let server = tokio::spawn(async move {
+        timer().await;
+        let byte = ts::spawn_compute(|| fib(10) as u8).await.unwrap();
+        listener
+            .accept()
+            .await
+            .unwrap()
+            .0
+            .write_u8(byte)
+            .await
+            .unwrap();
+    });
+    assert_eq!(client.read_u8().await.unwrap(), 55);
+    server.await.unwrap();
+    assert!(tokio::fs::metadata(".").await.unwrap().is_dir());
+}
+
+#[test]
+fn tokio_works_on_every_kind_of_thread() {
+    let _watchdog = watchdog();
+    for pool in [pool(1), pool(3), without_standby(1), without_standby(2)] {
+        pool.block_on(use_tokio());
+        block_on(pool.spawn_future(use_tokio())).unwrap();
+        pool.broadcast(|_| block_on(use_tokio()));
+        block_on(pool.spawn_blocking(|| block_on(use_tokio()))).unwrap();
+        pool.scope(|scope| scope.spawn_future(use_tokio()));
+        let forks = pool.block_on(async { tokio::spawn(async { fib(15) }).await });
+        assert_eq!(forks.unwrap(), 610);
+        pool.shutdown();
+    }
+    crate::from_outside(|| {
+        let adopted = ThreadPoolBuilder::new().num_threads(1).use_current_thread();
+        let _pool = adopted.enable_tokio().build().unwrap();
+        block_on(use_tokio());
+    });
+}
+
+#[cfg(unix)]
+#[test]
+fn the_global_pool_serves_a_plain_block_on_and_signals_arrive() {
+    use tokio::signal::unix::{SignalKind, signal};
+    testkit::in_own_process(|| {
+        ThreadPoolBuilder::new()
+            .enable_tokio()
+            .build_global()
+            .unwrap();
+        block_on(async {
+            let mut signals = signal(SignalKind::user_defined1()).unwrap();
+            // SAFETY: the signal has a handler.
+            unsafe { libc::raise(libc::SIGUSR1) };
+            assert_eq!(signals.recv().await, Some(()));
+            use_tokio().await;
+        });
+    });
+}
+
+#[test]
+fn an_event_reaches_its_future_on_the_thread_that_took_it() {
+    let _watchdog = watchdog();
+    /// Notes where it is woken.
+    struct Witness(Waker, mpsc::Sender<Option<usize>>);
+    impl Wake for Witness {
+        fn wake(self: Arc<Self>) {
+            self.1.send(ts::current_thread_index()).unwrap();
+            self.0.wake_by_ref();
+        }
+    }
+    let (pool, (sender, places)) = (without_standby(1), mpsc::channel());
+    let mut timer = Box::pin(timer());
+    let witnessed = poll_fn(move |context| {
+        let waker = Arc::new(Witness(context.waker().clone(), sender.clone())).into();
+        timer.as_mut().poll(&mut Context::from_waker(&waker))
+    });
+    block_on(pool.spawn_future(witnessed)).unwrap();
+    assert_eq!(places.recv(), Ok(Some(0)));
+}
+
+#[test]
+fn timers_fire_whatever_keeps_the_workers_busy() {
+    let loads: [fn(Flag); 4] = [
+        |fired| wait_until(|| (fib(10), fired.is_raised()).1),
+        |fired| drop(ts::spawn_future(async move { fired.wait() })),
+        |fired| {
+            ts::spawn_future(async move {
+                while !fired.is_raised() {
+                    ts::task::yield_now().await;
+                }
+            });
+        },
+        |fired| {
+            tokio::spawn(async move {
+                while !fired.is_raised() {
+                    tokio::task::yield_now().await;
+                }
+            });
+        },
+    ];
+    let _watchdog = watchdog();
+    for (load, policy) in loads
+        .into_iter()
+        .flat_map(|load| POLICIES.map(|p| (load, p)))
+    {
+        for busy in [1, 2] {
+            let builder = ThreadPoolBuilder::new().num_threads(2).policy(policy);
+            let (pool, fired) = (builder.enable_tokio().build().unwrap(), Flag::default());
+            let flag = fired.clone();
+            pool.spawn_broadcast(move |context| {
+                _ = (context.index() < busy).then(|| load(flag.clone()))
+            });
+            for _ in 0..5 {
+                block_on(pool.spawn_future(timer())).unwrap();
+                pool.block_on(timer());
+            }
+            fired.raise();
+            pool.install(|| join_stolen(|| (), || ()));
+            pool.shutdown();
+        }
+    }
+}
+
+#[test]
+fn a_flood_of_block_on_past_the_limit_still_gets_its_timers() {
+    let _watchdog = watchdog();
+    let builder = ThreadPoolBuilder::new()
+        .num_threads(2)
+        .max_blocking_threads(2);
+    for (pool, futures) in [
+        (pool(2), 1500),
+        (builder.enable_tokio().build().unwrap(), 100),
+    ] {
+        let mutex = Arc::new(tokio::sync::Mutex::new(0));
+        let spawn = |_| {
+            let mutex = Arc::clone(&mutex);
+            let body = async move {
+                let mut holders = mutex.lock().await;
+                if *holders % 10 == 0 {
+                    timer().await;
+                }
+                *holders += 1;
+            };
+            pool.spawn_future(async { block_on(body) })
+        };
+        Vec::from_iter((0..futures).map(spawn))
+            .into_iter()
+            .for_each(|h| block_on(h).unwrap());
+        assert_eq!(*mutex.try_lock().unwrap(), futures);
+    }
+}
+
+#[test]
+fn the_budget_makes_futures_on_a_ready_channel_yield() {
+    let _watchdog = watchdog();
+    let (pool, started) = (without_standby(2), Counter::default());
+    let hog = |_| {
+        let (start, (sender, mut receiver)) = (started.bumper(), tokio::sync::mpsc::channel(1));
+        pool.spawn_future(async move {
+            start();
+            loop {
+                sender.send(()).await.unwrap();
+                receiver.recv().await;
+            }
+        })
+    };
+    let hogs = [0, 1].map(hog);
+    started.wait_for(2);
+    pool.install(|| join_stolen(|| (), || ()));
+    hogs.iter().for_each(ts::JoinHandle::abort);
+    assert!(
+        hogs.map(block_on)
+            .into_iter()
+            .all(|r| r.unwrap_err().is_cancelled())
+    );
+
+    // A budget that has run out is refilled for `block_on`, and none is left for closures.
+    let many = || async {
+        for _ in 0..1000 {
+            tokio::task::consume_budget().await;
+        }
+    };
+    block_on(pool.spawn_future(async move { block_on(many()) })).unwrap();
+    let is_unlimited = || futures::FutureExt::now_or_never(many()).is_some();
+    assert_eq!(pool.broadcast(|_| is_unlimited()), [true; 2]);
+}
+
+#[test]
+fn the_runtime_ends_with_the_pool() {
+    let _watchdog = watchdog();
+    for end in [ThreadPool::shutdown, drop] {
+        let (pool, drops, slept) = (pool(2), Drops::default(), Flag::default());
+        let (held, raise) = (drops.track(), slept.raiser());
+        pool.install(|| {
+            drop(tokio::spawn(async move {
+                (held, std::future::pending::<()>().await)
+            }))
+        });
+        // A closure that is still running keeps its timers.
+        pool.spawn(move || (block_on(timer()), raise()).1);
+        end(pool);
+        wait_until(|| drops.count() == 1);
+        assert!(slept.is_raised());
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn an_idle_pool_with_a_reactor_makes_no_context_switches() {
+    testkit::in_own_process(|| {
+        let builder = ThreadPoolBuilder::new().num_threads(4);
+        let pool = builder
+            .thread_name(|i| format!("ts-{i}"))
+            .enable_tokio()
+            .build()
+            .unwrap();
+        pool.broadcast(|_| block_on(use_tokio()));
+        let listener = pool.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
+        pool.spawn_future(async move { listener.accept().await });
+        crate::idling::wait_for_silence(4);
+        assert_eq!(pool.stats().standby_threads, 0);
+    });
+}
