@@ -33,11 +33,13 @@
 //!
 //! - **Progress.** A queued job never stays queued while a worker that may run it sleeps. The second
 //!   closure of a join can be stolen at once, also while the first blocks.
+//! - **Waiting.** A program that finishes on rayon finishes here, unless it depends on an order that
+//!   rayon does not document. Nested waits do not overflow a stack.
 //! - **Fairness.** A worker runs its newest future until something has waited half a millisecond,
 //!   be that another future, a closure, or a submission from outside. From then on every second
-//!   turn goes to the oldest. The worker looks at the clock at least every 32 jobs. If an overdue
+//!   turn goes to an overdue job. The worker looks at the clock at least every 32 jobs. If an overdue
 //!   future fans out, the worker's own futures go newest first for another half millisecond, which
-//!   keeps recursive spawning from filling memory. Nothing is preempted.
+//!   keeps recursive spawning from filling memory. Nothing is preempted between forks.
 //! - **Responsiveness.** When no worker will get to a future soon, a
 //!   [standby thread](ThreadPoolBuilder::standby_threads) polls it.
 //! - **Panics** reach whoever waits for the job, after all that borrows from their frame is done.
