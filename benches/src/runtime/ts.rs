@@ -48,18 +48,22 @@ impl Variant {
 
     /// Starts such a pool.
     pub fn start(self, threads: usize) -> Result<Ts> {
+        Ok(Ts(self.builder(threads).build()?))
+    }
+
+    /// The settings of such a pool.
+    pub fn builder(self, threads: usize) -> ThreadPoolBuilder {
         let builder = ThreadPoolBuilder::new()
             .num_threads(threads)
             .stack_size(STACK_SIZE);
-        let builder = match self {
+        match self {
             Self::Default => builder,
             Self::NoElimination => builder.elimination(false),
             Self::NoStandby => builder.standby_threads(0),
             Self::Lifo => builder.policy(Policy::Lifo),
             Self::Fifo => builder.policy(Policy::Fifo),
             Self::TimeSlice => builder.time_slice(Duration::from_millis(1)),
-        };
-        Ok(Ts(builder.build()?))
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use ts_examples::http::TIME_SLICE;
 
 use super::activity::Activity;
 use super::hosted::hosted;
@@ -137,7 +138,8 @@ fn server(threads: usize, scale: Scale) -> Case {
         requests_each: scale.count(20),
     };
     let ours = |variant: Variant| {
-        let start = move || variant.start(threads);
+        let builder = move || variant.builder(threads).time_slice(TIME_SLICE);
+        let start = move || Ok(Ts(builder().build()?));
         hosted(variant.name(), start, move |pool| {
             served(http::on_ts(pool, load)?)
         })

@@ -1,9 +1,12 @@
-//! Runs the server of [`ts_examples::http`] on the global pool.
+//! Runs the server of [`ts_examples::http`].
 
 use async_io::Async;
+use std::env;
+use std::error::Error;
 use std::net::TcpListener;
 use std::process::ExitCode;
-use std::{env, io};
+use ts_examples::http::{TIME_SLICE, serve};
+use ts_scheduler::ThreadPoolBuilder;
 
 fn main() -> ExitCode {
     let arguments: Vec<_> = env::args_os().skip(1).collect();
@@ -16,16 +19,17 @@ fn main() -> ExitCode {
         }
     };
     if let Err(error) = run(&address) {
-        eprintln!("http-server: cannot listen on {address}: {error}");
+        eprintln!("http-server: {error}");
         return ExitCode::FAILURE;
     }
     ExitCode::SUCCESS
 }
 
-fn run(address: &str) -> io::Result<()> {
-    let listener = TcpListener::bind(address)?;
+fn run(address: &str) -> Result<(), Box<dyn Error>> {
+    let pool = ThreadPoolBuilder::new().time_slice(TIME_SLICE).build()?;
+    let listener = TcpListener::bind(address)
+        .map_err(|error| format!("cannot listen on {address}: {error}"))?;
     println!("listening on http://{}", listener.local_addr()?);
-    let server = ts_examples::http::serve(Async::new(listener)?);
-    ts_scheduler::block_on(server);
+    pool.block_on(serve(Async::new(listener)?));
     Ok(())
 }

@@ -2,11 +2,13 @@ use crate::{POOL_SIZES, run};
 use async_io::Async;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
+use std::ops::Range;
 use std::process::{Child, Command, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc;
-use testkit::watchdog;
-use ts_examples::http::{MAX_LIMIT, serve};
-use ts_scheduler::ThreadPoolBuilder;
+use testkit::{wait_until, watchdog};
+use ts_examples::http::{Count, MAX_LIMIT, TIME_SLICE, serve, serve_with};
+use ts_scheduler::{ThreadPool, ThreadPoolBuilder, join};
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_http-server");
 
@@ -89,6 +91,62 @@ fn the_light_route_answers_while_a_computation_holds_the_only_worker() {
     assert_eq!(receive(send(address, "GET /")), "200 hello\n");
     release.send(()).unwrap();
     assert_eq!(receive(heavy), "200 168\n");
+    pool.shutdown();
+}
+
+/// A server on a pool like the program's, with `count` for its computation.
+fn start_with(workers: usize, count: Count) -> (ThreadPool, SocketAddr) {
+    let builder = ThreadPoolBuilder::new().num_threads(workers);
+    let pool = builder.time_slice(TIME_SLICE).build().unwrap();
+    let listener = Async::<TcpListener>::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
+    let address = listener.get_ref().local_addr().unwrap();
+    pool.spawn_future(serve_with(listener, count));
+    (pool, address)
+}
+
+/// Forks until it is cancelled, and keeps `running` set meanwhile.
+fn fork_forever(running: &AtomicBool) -> ! {
+    struct ClearOnDrop<'a>(&'a AtomicBool);
+    impl Drop for ClearOnDrop<'_> {
+        fn drop(&mut self) {
+            self.0.store(false, SeqCst);
+        }
+    }
+    let _guard = ClearOnDrop(running);
+    running.store(true, SeqCst);
+    loop {
+        join(|| (), || ());
+    }
+}
+
+#[test]
+fn a_computation_stops_when_its_client_goes_away() {
+    static RUNNING: AtomicBool = AtomicBool::new(false);
+    let _watchdog = watchdog();
+    for workers in [1, 4] {
+        let (pool, address) = start_with(workers, |_| fork_forever(&RUNNING));
+        let client = send(address, "GET /primes/1");
+        wait_until(|| RUNNING.load(SeqCst));
+        drop(client);
+        wait_until(|| !RUNNING.load(SeqCst));
+        assert_eq!(receive(send(address, "GET /")), "200 hello\n");
+        pool.shutdown();
+    }
+}
+
+#[test]
+fn a_short_computation_overtakes_a_long_one_on_the_only_worker() {
+    static RUNNING: AtomicBool = AtomicBool::new(false);
+    let _watchdog = watchdog();
+    let (pool, address) = start_with(1, |numbers: Range<u32>| match numbers.len() {
+        0 => fork_forever(&RUNNING),
+        length => length,
+    });
+    let _long = send(address, "GET /primes/0");
+    wait_until(|| RUNNING.load(SeqCst));
+    assert_eq!(receive(send(address, "GET /primes/7")), "200 7\n");
+    assert!(RUNNING.load(SeqCst));
+    // This drops the connection's future, which cancels the long one.
     pool.shutdown();
 }
 

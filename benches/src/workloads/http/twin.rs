@@ -1,11 +1,12 @@
 //! The example's two routes as they are usually served: connections on tokio's own sockets and
-//! timers, computations on rayon, and a channel between them.
+//! timers, computations on rayon, and a channel between them. Rayon cannot cancel, so the
+//! computation asks at each fork whether anyone still waits for it.
 
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use futures_channel::oneshot::{self, Canceled};
+use futures_channel::oneshot::{self, Canceled, Sender};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper::{Request, Response, body::Incoming};
@@ -36,8 +37,10 @@ async fn respond(
         Some(Ok(limit @ ..=ts_examples::http::MAX_LIMIT)) => {
             let (answer, answered) = oneshot::channel();
             pool.detach(move || {
-                // The client may have left.
-                let _ = answer.send(count_primes(0..limit));
+                if let Some(count) = count_primes(0..limit, &answer) {
+                    // The client may have left since the last fork.
+                    let _ = answer.send(count);
+                }
             });
             answered.await?.to_string()
         }
@@ -46,16 +49,20 @@ async fn respond(
     Ok(Response::new(text + "\n"))
 }
 
-/// Must stay the example's computation, with rayon's `join` for ours.
-fn count_primes(numbers: Range<u32>) -> usize {
+/// Must stay the example's computation, with rayon's `join` for ours. `None` once the client
+/// has gone away.
+fn count_primes(numbers: Range<u32>, answer: &Sender<usize>) -> Option<usize> {
     if numbers.len() <= 256 {
         let is_prime = |&n: &u32| n >= 2 && (2..=n.isqrt()).all(|d| !n.is_multiple_of(d));
-        return numbers.filter(is_prime).count();
+        return Some(numbers.filter(is_prime).count());
+    }
+    if answer.is_canceled() {
+        return None;
     }
     let middle = numbers.start.midpoint(numbers.end);
     let (low, high) = rayon::join(
-        || count_primes(numbers.start..middle),
-        || count_primes(middle..numbers.end),
+        || count_primes(numbers.start..middle, answer),
+        || count_primes(middle..numbers.end, answer),
     );
-    low + high
+    Some(low? + high?)
 }
