@@ -1,13 +1,12 @@
-//! A library that is written for tokio, used from our workers.
+//! A library that is written for tokio, used unchanged from our workers.
 //!
-//! Tokio's timers and sockets panic unless they are made within a tokio runtime. `compat()` enters
-//! one around each poll. That runtime's single thread waits for events and wakes our futures, which
-//! still run on our pool. Only what the library itself gives to `tokio::spawn` runs on that thread.
+//! Tokio's timers and sockets panic unless they are made within a tokio runtime. With the cargo
+//! feature `tokio`, `enable_tokio()` puts every thread of the pool within one, and the pool's own
+//! threads wait for its events.
 
-use async_compat::CompatExt;
 use std::error::Error;
 use std::time::Duration;
-use ts_scheduler::{block_on, spawn_future};
+use ts_scheduler::{ThreadPoolBuilder, spawn_future};
 
 /// Stands for a crate that knows only tokio.
 mod shouting {
@@ -41,12 +40,13 @@ mod shouting {
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
-    block_on(async {
-        let listener = shouting::listen().compat().await?;
+    let pool = ThreadPoolBuilder::new().enable_tokio().build()?;
+    pool.block_on(async {
+        let listener = shouting::listen().await?;
         let address = listener.local_addr()?;
         let delay = Duration::from_millis(20);
-        let server = spawn_future(shouting::answer(listener, delay).compat());
-        let client = spawn_future(shouting::ask(address, "hello from a worker").compat());
+        let server = spawn_future(shouting::answer(listener, delay));
+        let client = spawn_future(shouting::ask(address, "hello from a worker"));
 
         // The first `?` is for a panic or cancellation, and the second for the library's error.
         println!("{}", client.await??);

@@ -3,6 +3,7 @@
 #[cfg(target_os = "linux")]
 mod disk_usage;
 mod http;
+mod tokio_libraries;
 
 use std::process::{Command, Output};
 
