@@ -24,5 +24,5 @@ pub use probed::{Probed, Timeline};
 pub use rayon_like::Rayon;
 pub use sequential::Sequential;
 pub use tokio_rayon::TokioRayon;
-pub use traits::{Detach, Executor, Fork, Runtime, STACK_SIZE, Scoped, Spawner};
+pub use traits::{Detach, Executor, Fork, Runtime, STACK_SIZE, Scoped, Spawner, TokioIo};
 pub use ts::{Ts, Variant};

@@ -4,10 +4,10 @@ use anyhow::Result;
 use tokio::runtime::Builder;
 use tokio::task::JoinHandle;
 
-use super::traits::{Executor, Runtime, Spawner};
+use super::traits::{Executor, Runtime, Spawner, TokioIo};
 use super::unwrapped::Unwrapped;
 
-/// A tokio runtime. It starts with no I/O or timer driver, which would only slow it down.
+/// A tokio runtime. [`Runtime::start`] leaves out the I/O and timer drivers, which would slow it down.
 #[derive(Debug)]
 pub struct Tokio(pub tokio::runtime::Runtime);
 
@@ -40,6 +40,17 @@ impl Executor for Tokio {
         future: impl Future<Output = T> + Send + 'static,
     ) -> Unwrapped<JoinHandle<T>> {
         Unwrapped(self.0.spawn(future))
+    }
+}
+
+impl TokioIo for Tokio {
+    fn with_drivers(threads: usize) -> Result<Self> {
+        let mut builder = Builder::new_multi_thread();
+        Ok(Self(builder.worker_threads(threads).enable_all().build()?))
+    }
+
+    fn yield_to_all() -> impl Future<Output = ()> + Send {
+        tokio::task::yield_now()
     }
 }
 

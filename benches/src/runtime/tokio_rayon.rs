@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::rayon_like::Rayon;
 use super::tokio::Tokio;
-use super::traits::Runtime;
+use super::traits::{Runtime, TokioIo};
 
 /// A tokio runtime beside a rayon pool. Each has the full thread count, as by their defaults.
 #[derive(Debug)]
@@ -20,9 +20,8 @@ pub struct TokioRayon {
 impl TokioRayon {
     /// Starts them, with tokio's drivers for sockets and timers.
     pub fn with_drivers(threads: usize) -> Result<Self> {
-        let mut builder = tokio::runtime::Builder::new_multi_thread();
         Ok(Self {
-            tokio: Tokio(builder.worker_threads(threads).enable_all().build()?),
+            tokio: Tokio::with_drivers(threads)?,
             rayon: Arc::new(Rayon::start(threads)?),
         })
     }

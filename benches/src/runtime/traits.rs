@@ -96,3 +96,12 @@ pub trait Spawner: Copy + Send + Sync + 'static {
     /// Lets other tasks run.
     fn yield_now(self) -> impl Future<Output = ()> + Send;
 }
+
+/// An executor on which tokio's sockets and timers can work.
+pub trait TokioIo: Executor {
+    /// Starts it with tokio's drivers for them.
+    fn with_drivers(threads: usize) -> Result<Self>;
+
+    /// The executor's own yield, which does the most to let new tasks and events in.
+    fn yield_to_all() -> impl Future<Output = ()> + Send;
+}

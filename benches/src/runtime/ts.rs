@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::Result;
 use ts_scheduler::{JoinHandle, Policy, ThreadPool, ThreadPoolBuilder};
 
-use super::traits::{Executor, Runtime, STACK_SIZE, Spawner};
+use super::traits::{Executor, Runtime, STACK_SIZE, Spawner, TokioIo};
 use super::unwrapped::Unwrapped;
 
 /// A ts-scheduler pool.
@@ -94,6 +94,18 @@ impl Executor for Ts {
         future: impl Future<Output = T> + Send + 'static,
     ) -> Unwrapped<JoinHandle<T>> {
         Unwrapped(self.0.spawn_future(future))
+    }
+}
+
+impl TokioIo for Ts {
+    fn with_drivers(threads: usize) -> Result<Self> {
+        Ok(Self(
+            Variant::Default.builder(threads).enable_tokio().build()?,
+        ))
+    }
+
+    fn yield_to_all() -> impl Future<Output = ()> + Send {
+        ts_scheduler::task::yield_now()
     }
 }
 

@@ -4,6 +4,7 @@ mod activity;
 mod counts;
 mod fork_join;
 mod hosted;
+mod io;
 mod latency;
 mod lineup;
 mod policies;
@@ -18,6 +19,7 @@ use crate::harness::Suite;
 pub const ALL: &[Suite] = &[
     fork_join::SUITE,
     tasks::SUITE,
+    io::SUITE,
     policies::SUITE,
     latency::SUITE,
     requests::SUITE,

@@ -3,6 +3,7 @@
 pub mod busy;
 pub mod handoff;
 pub mod http;
+pub mod io;
 mod leaf;
 pub mod mixed;
 pub mod outside;

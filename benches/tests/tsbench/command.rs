@@ -69,6 +69,7 @@ fn every_suite_runs_and_its_answers_are_right() {
         assert!(has("counts", "long-leaves", &format!("{counter}/steal")));
     }
     assert!(has("counts", "long-leaves", "heavy fences/s"));
+    assert!(has("io", "timers", "p99 wait"));
     assert!(has("requests", "sleeping-pareto-85", "small p99"));
     for case in cases(&results) {
         assert!(!case.contenders.is_empty(), "{case:?}");
@@ -81,7 +82,7 @@ fn every_suite_runs_and_its_answers_are_right() {
 
 #[test]
 fn no_workload_needs_a_second_thread_or_a_core_for_each() {
-    for suite in ["fork-join", "async", "latency"] {
+    for suite in ["fork-join", "async", "io", "latency"] {
         let results = results(&format!("{suite} --threads 1,5 --contenders ts"));
         for threads in [1, 5] {
             assert!(

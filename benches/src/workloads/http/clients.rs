@@ -71,6 +71,26 @@ impl Load {
     }
 }
 
+/// How long it takes until each of that many clients has had its light requests answered.
+pub(crate) fn time_light_requests(
+    server: SocketAddr,
+    clients: usize,
+    requests_each: usize,
+) -> Result<Duration> {
+    let deadline = Instant::now() + TIME_LIMIT;
+    let connect = |_| Client::connect(server, deadline);
+    let clients: Vec<Client> = (0..clients).map(connect).collect::<Result<_>>()?;
+    let ask = |mut client: Client| (0..requests_each).try_for_each(|_| client.get(LIGHT).map(drop));
+    let start = Instant::now();
+    thread::scope(|scope| {
+        let threads: Vec<_> = (clients.into_iter())
+            .map(|client| scope.spawn(move || ask(client)))
+            .collect();
+        (threads.into_iter()).try_for_each(|thread| thread.join().expect("a client panicked"))
+    })?;
+    Ok(start.elapsed())
+}
+
 struct Client {
     stream: BufReader<TcpStream>,
     deadline: Instant,

@@ -11,6 +11,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use async_io::Async;
 
+pub(super) use self::clients::time_light_requests;
 pub use self::clients::{Load, Outcome};
 use crate::runtime::{TokioRayon, Ts};
 
