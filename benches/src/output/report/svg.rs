@@ -87,7 +87,7 @@ pub(super) fn time_dots(
     panels: &[Series],
 ) -> Result<String> {
     const WIDTH: i32 = 760;
-    const NAMES_WIDTH: i32 = 130;
+    const NAMES_WIDTH: i32 = 165;
     /// After each panel, for the label of a dot at its end.
     const GAP: i32 = 62;
     const TOP: i32 = 78;
