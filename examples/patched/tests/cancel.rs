@@ -68,7 +68,7 @@ fn checkpoints_end_a_par_iter_whose_leaves_are_too_long_to_finish() {
     }
 }
 
-/// Owns no memory, so that a duplicate fails an assertion and corrupts nothing.
+/// Has a counter of its own, so that a lost element cannot make up for one that is dropped twice.
 struct Element<'a> {
     key: usize,
     drops: &'a AtomicUsize,
