@@ -165,6 +165,10 @@ impl Worker {
         self.plan_next_check();
         self.look_at_reactor_if_due();
         let outside = || {
+            let queues = &self.registry().queues;
+            if !queues.has_closures() && !queues.has_futures() && !self.is_alerted() {
+                return None;
+            }
             let shared = self.shared_candidates(ANY).map(Queue::Other);
             // Without ages, the classic rule: look outside at every check.
             let is_due =

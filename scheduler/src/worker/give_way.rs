@@ -44,7 +44,7 @@ pub(super) struct GiveWay {
 impl Worker {
     #[inline]
     pub(crate) fn is_alerted(&self) -> bool {
-        self.queues.lanes.joins.alert() != Alert::None
+        self.queues.lanes.joins.is_alerted()
     }
 
     /// Tells the other workers of the work that this one has just begun or gone back to.

@@ -100,6 +100,8 @@ impl Worker {
         } else {
             Backlog::More
         };
+        // The push fences unless the deque is biased, in which case we may miss a sleeper below. But a
+        // bias counts as a lone future, so some worker's sleep is timed, and that one finds this future.
         if readied == Readied::Yielded {
             deferred.push(task);
         } else {
@@ -109,8 +111,6 @@ impl Worker {
                 };
                 task = unwanted;
             }
-            // A biased push has no fence, so we may miss a sleeper below. But a bias counts as a
-            // lone future, so some worker's sleep is timed, and that one finds this future.
             futures.push(task);
         }
         if self.is_driving_reactor() {

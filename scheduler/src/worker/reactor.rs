@@ -22,6 +22,9 @@ const MAX_CHECKS: u32 = 64;
 /// The sleep in the reactor while a join list is unconfirmed.
 const LOOK_AGAIN: Duration = Duration::from_millis(8);
 
+/// Fewer jobs than this cannot have made a queue worth shrinking.
+const BURST: u64 = 256;
+
 #[derive(Default)]
 pub(super) struct Visits {
     last: Cell<u64>,
@@ -32,6 +35,7 @@ pub(super) struct Visits {
     /// Whether our last sleep in the reactor ended with an event. The next job then probably comes
     /// from there too, and spinning would only delay it.
     expects_event: Cell<bool>,
+    jobs_at_shrink: Cell<u64>,
 }
 
 impl Worker {
@@ -48,7 +52,14 @@ impl Worker {
     }
 
     pub(super) fn should_hurry_to_reactor(&self) -> bool {
-        self.registry().is_reactor_unattended() && self.reactor.expects_event.get()
+        let (visits, jobs) = (&self.reactor, self.remote().counters.jobs());
+        let hurries = self.registry().is_reactor_unattended() && visits.expects_event.take();
+        // An ordinary search would give back the memory of a burst.
+        if hurries && jobs - visits.jobs_at_shrink.get() >= BURST {
+            visits.jobs_at_shrink.set(jobs);
+            self.shrink_queues();
+        }
+        hurries
     }
 
     /// For each check of the main loop.

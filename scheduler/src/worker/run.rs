@@ -66,22 +66,23 @@ impl Worker {
         self.lane().context().clone()
     }
 
-    #[inline]
     pub(super) fn poll(&self, task: Task) {
-        self.set_polling();
-        self.remote().counters.polls.add(1);
-        let poll = |task: Task| {
-            let event = Event::Poll(task.context().priority().name());
-            self.registry()
-                .trace
-                .span(self.index, event, || _ = with_budget(|| task.0.run()));
-        };
         if task.context().is_plain() && self.lane().is_plain() {
-            return poll(task);
+            return self.poll_here(task);
         }
         let context = task.context().clone();
         self.remote().counters.count_priority(context.priority());
-        self.in_context_of(&context, || poll(task));
+        self.in_context_of(&context, || self.poll_here(task));
+    }
+
+    /// The lane must have the future's context.
+    #[inline(always)]
+    pub(super) fn poll_here(&self, task: Task) {
+        self.set_polling();
+        self.remote().counters.polls.add(1);
+        let event = Event::Poll(task.context().priority().name());
+        let poll = || _ = with_budget(|| task.0.run());
+        self.registry().trace.span(self.index, event, poll);
     }
 
     /// Runs the lane's newest jobs for as long as they belong to joins and scopes, and `latch` is not
@@ -134,7 +135,7 @@ impl Worker {
         let (remote, registry) = (self.remote(), self.registry());
         if !remote.is_in_closure() {
             remote.in_closure.store(true, Relaxed);
-            self.queues.futures.drop_bias();
+            self.queues.drop_biases_of_futures();
             if remote.queues.ready_futures() > 0
                 || registry.queues.has_futures()
                 || registry.is_reactor_unattended()

@@ -73,6 +73,14 @@ impl Worker {
         // Each of these counts as a job, which would keep others awake and the pool from finishing.
         self.shut_gate();
         self.queues.drop_biases();
+        if filter.admits_futures() && self.should_hurry_to_reactor() {
+            self.registry().sleep.start_searching(filter);
+            if self.sleep_in_reactor(latch, caller) {
+                return None;
+            }
+            self.registry().sleep.stop_searching(filter);
+            self.registry().notify_remaining(filter);
+        }
         let expects_more = self.idle.expects_more.take();
         let found = (!expects_more).then(|| self.find(filter, Scan::SAMPLE));
         let found = found.flatten().or_else(|| {
@@ -103,8 +111,7 @@ impl Worker {
             if found.is_some() || search.latch.is_set() {
                 break found;
             }
-            self.queues.shrink();
-            self.registry().queues.shrink();
+            self.shrink_queues();
             // A wait within one of tokio's tasks finds the reactor taken.
             let may_drive =
                 search.filter.admits_futures() && search.next_sleep == SleepKind::Untimed;
@@ -135,10 +142,7 @@ impl Worker {
                 // Within the most rounds it will be old, and we may take it.
                 (rounds, search.next_sleep) = (MAX_ROUNDS, SleepKind::Timed);
             }
-            let may_have_event = filter.admits_futures()
-                && !seen.skipped_young_future
-                && self.should_hurry_to_reactor();
-            let is_over = search.round >= rounds || may_have_event || latch.is_set();
+            let is_over = search.round >= rounds || latch.is_set();
             let mut is_filled = false;
             if seen.best.is_none() && !is_over {
                 must_close_slot = uses_slot;
@@ -264,6 +268,11 @@ impl Worker {
             registry.termination.add_active();
         }
         result
+    }
+
+    pub(super) fn shrink_queues(&self) {
+        self.queues.shrink();
+        self.registry().queues.shrink();
     }
 
     /// Lets scans skip us, if there is nothing to steal.

@@ -63,23 +63,34 @@ impl Worker {
         };
         abort_on_unwind(|| {
             while !finished.is_set() {
-                if let Some(task) = self.quick_turn() {
-                    self.reuse_lane_for(task.context());
-                    self.poll(task);
-                } else if let Some(found) = self.next_turn().or_else(search) {
-                    match &found {
-                        Found::InLane(_) => {}
-                        Found::Elsewhere(Work::Closure(_, of_job), _) => {
-                            self.reuse_lane_for(of_job)
-                        }
-                        Found::Elsewhere(Work::Future(task), _) => {
-                            self.reuse_lane_for(task.context())
-                        }
-                    }
-                    self.run(found, finished);
+                let found = self.poll_while_quick().or_else(|| self.next_turn());
+                if let Some(found) = found.or_else(search) {
+                    self.run_in_main_loop(found, finished);
                 }
             }
         });
+    }
+
+    /// The main loop's innermost part. Returns a future that it has taken and cannot simply poll.
+    #[inline(never)]
+    fn poll_while_quick(&self) -> Option<Found> {
+        loop {
+            let task = self.quick_turn()?;
+            if !task.context().is_plain() || !self.lane().is_plain() {
+                return Some(Found::Elsewhere(Work::Future(task), Place::SameThread));
+            }
+            self.poll_here(task);
+        }
+    }
+
+    #[inline(never)]
+    fn run_in_main_loop(&self, found: Found, finished: &dyn Latch) {
+        match &found {
+            Found::InLane(_) => {}
+            Found::Elsewhere(Work::Closure(_, context), _) => self.reuse_lane_for(context),
+            Found::Elsewhere(Work::Future(task), _) => self.reuse_lane_for(task.context()),
+        }
+        self.run(found, finished);
     }
 
     /// The end of a join whose frame was not simply unlinked. Returns whether the second closure is

@@ -247,10 +247,14 @@ impl JoinList {
     #[inline]
     pub(crate) fn count_published(&self) -> bool {
         self.published.set(self.published.get().saturating_add(1));
-        self.published.get() >= self.threshold.get() && self.alert() == Alert::None
+        self.published.get() >= self.threshold.get() && !self.is_alerted()
     }
 
-    #[inline]
+    #[inline(always)]
+    pub(crate) fn is_alerted(&self) -> bool {
+        self.remote.alert.load(Relaxed) != Alert::None as u8
+    }
+
     pub(crate) fn alert(&self) -> Alert {
         match self.remote.alert.load(Relaxed) {
             0 => Alert::None,
@@ -289,7 +293,7 @@ impl JoinList {
     pub(crate) unsafe fn open(&self, now: u64) {
         let mut locked = self.remote.locked.lock();
         // `raise_alert` takes the lock too: we see the alert, or it sees the gate open.
-        if self.alert() != Alert::None {
+        if self.is_alerted() {
             return;
         }
         locked.is_biased = self.may_take_bias && barrier::is_available();

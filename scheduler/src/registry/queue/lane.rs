@@ -152,7 +152,7 @@ impl Lane {
 
     #[inline]
     pub(crate) fn is_empty(&self) -> bool {
-        self.forks.is_empty() && !self.has_detached()
+        self.forks.is_empty() && self.detached.is_empty()
     }
 
     #[inline]

@@ -33,7 +33,7 @@ impl LocalQueues {
         Self {
             lanes: Lanes::new(settings),
             futures: settings.biased_deque(),
-            deferred: settings.deque(),
+            deferred: settings.biased_deque(),
             policy: settings.policy,
         }
     }
@@ -74,7 +74,12 @@ impl LocalQueues {
 
     pub(crate) fn drop_biases(&self) {
         self.lanes.top().forks.drop_bias();
+        self.drop_biases_of_futures();
+    }
+
+    pub(crate) fn drop_biases_of_futures(&self) {
         self.futures.drop_bias();
+        self.deferred.drop_bias();
     }
 
     /// Gives back the memory of past bursts.

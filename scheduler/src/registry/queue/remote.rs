@@ -86,7 +86,11 @@ impl RemoteQueues {
     /// A biased deque counts as holding one, so that someone keeps watching it.
     #[inline]
     pub(crate) fn ready_futures(&self) -> usize {
-        (self.futures.len() + self.deferred.len()).max(self.futures.may_have_items().into())
+        let is_any = || self.futures.may_have_items() || self.deferred.may_have_items();
+        match self.futures.len() + self.deferred.len() {
+ 0 => is_any().into(),
+ len => len,
+ }
     }
 
     #[inline]

@@ -24,11 +24,16 @@ pub(super) fn start(runtime: &Handle) {
 }
 
 /// Runs one poll with a full budget, on a thread of a pool that has a reactor.
-#[inline]
+#[inline(always)]
 pub(crate) fn with_budget<R>(poll: impl FnOnce() -> R) -> R {
-    let Some(refill) = REFILL.take() else {
-        return poll();
-    };
+    match REFILL.take() {
+        None => poll(),
+        Some(refill) => refilled(refill, poll),
+    }
+}
+
+#[inline(never)]
+fn refilled<R>(refill: ManuallyDrop<RestoreOnPending>, poll: impl FnOnce() -> R) -> R {
     without_budget(|| {
         drop(ManuallyDrop::into_inner(refill));
         if let Poll::Ready(next) = poll_proceed(&mut Context::from_waker(Waker::noop())) {
