@@ -9,7 +9,7 @@ use crate::pool::{ThreadPool, current_pool};
 use crate::registry::Registry;
 use crate::registry::queue::ListHead;
 use crate::sys::unwind::{self, Payload, abort_on_unwind};
-use crate::worker::{Worker, current_context, install, interrupts_forks, wait_for};
+use crate::worker::{Worker, current_context, install, needs_fork_point, wait_for};
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 use std::{hint, panic, thread};
@@ -142,13 +142,15 @@ unsafe fn take_back(frame: NonNull<Frame>) -> bool {
 // The slow paths are `extern "C"` so that they abort instead of unwinding out of a linked frame,
 // and so that a join needs no landing pads for them.
 
-/// Queues the new frame in the lane. Returns `false` if the thread is not acting as a worker, or if a
-/// cancellation concerns the join.
+/// Queues the new frame in the lane. Returns `false` if the thread is not acting as a worker, or if the
+/// join must pass through `fork_point`.
 #[cold]
 #[inline(never)]
 extern "C" fn publish() -> bool {
-    let may_fork =
-        |worker: &&Worker| worker.lane().is_plain() || !interrupts_forks(&worker.lane().context());
+    let may_fork = |worker: &&Worker| {
+        let is_simple = worker.lane().is_plain() && !worker.is_in_tokio_task();
+        is_simple || !needs_fork_point(&worker.lane().context())
+    };
     let worker = Worker::current().filter(may_fork);
     worker.map_or_else(ListHead::cancel_link, Worker::publish_new_join);
     worker.is_some()

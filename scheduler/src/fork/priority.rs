@@ -1,7 +1,7 @@
 //! Marking work as more or less urgent.
 
 use crate::registry::Priority;
-use crate::worker::{Worker, current_context, fork_point, with_context};
+use crate::worker::{Worker, current_context, unwind_if_cancelled, with_context};
 
 /// Runs `op` on this thread, and gives `priority` to all that is forked or spawned in there: joins,
 /// scopes, closures, futures, parallel iterators, and installs into other pools.
@@ -18,10 +18,11 @@ use crate::worker::{Worker, current_context, fork_point, with_context};
 /// assert_eq!(current_priority(), Priority::Normal);
 /// ```
 ///
-/// - Once a pool has seen a priority, any fork may run another job, even if nothing is stolen. Hold a
-///   lock across a fork only inside [`isolate`](crate::isolate), where nobody gives way.
+/// - Once a pool has seen a priority, any fork may run another job, even if nothing is stolen. The
+///   forking job cannot go on until that one has ended. So hold a lock across a fork, or fork in a task
+///   that more urgent work blocks on, only inside [`isolate`](crate::isolate), where nobody gives way.
 /// - Nothing starves. A priority that has had no turn for 100 ms gets the next free worker, and after
-///   a second a busy one gives way to it.
+///   a second a busy one gives way to it, and is then held up for the whole of that job.
 /// - A worker that waits holds back from lower work for 100 ms, and then takes it.
 ///
 /// # Panics
@@ -59,5 +60,5 @@ pub fn checkpoint() {
     if let Some(worker) = Worker::of_thread() {
         worker.give_way_if_alerted();
     }
-    fork_point(|| ());
+    unwind_if_cancelled();
 }

@@ -3,8 +3,8 @@
 use super::BroadcastContext;
 use super::scope_base::{Pending, ScopeBase, Wrapper};
 use crate::pool::{ThreadPool, current_pool};
-use crate::registry::Handle;
 use crate::registry::queue::Order;
+use crate::registry::{Context, Handle};
 use crate::worker::{Worker, install};
 use std::sync::Arc;
 
@@ -126,8 +126,8 @@ impl ThreadPool {
 }
 
 impl<'scope> Scope<'scope> {
-    /// Counts a future that the caller is about to spawn, and returns the pool for it.
-    pub(crate) fn add_future(&self) -> (Arc<Handle>, Pending) {
+    /// Counts a future that the caller is about to spawn, and returns its pool and context.
+    pub(crate) fn add_future(&self) -> (Arc<Handle>, Context, Pending) {
         self.0.add_future()
     }
 

@@ -6,7 +6,7 @@ use crate::registry::queue::Order;
 use crate::registry::{Context, Handle, Policy, Registry};
 use crate::sys::park::Parker;
 use crate::sys::unwind::{self, Payload, abort_on_unwind};
-use crate::worker::{Worker, current_context, fork_point, interrupts_forks, wait_for, wait_with};
+use crate::worker::{Worker, current_context, fork_point, needs_fork_point, wait_for, wait_with};
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ptr::NonNull;
@@ -60,8 +60,8 @@ impl<'scope> ScopeBase<'scope> {
     #[inline]
     pub(super) fn run<S: Wrapper<'scope>, R>(registry: &Registry, body: impl FnOnce(&S) -> R) -> R {
         let context = current_context();
-        if interrupts_forks(&context) {
-            return Self::run_interrupted(registry, body);
+        if needs_fork_point(&context) {
+            return Self::run_at_fork_point(registry, body);
         }
         let worker = Worker::of_pool(registry);
         let base = Self {
@@ -101,7 +101,7 @@ impl<'scope> ScopeBase<'scope> {
 
     #[cold]
     #[inline(never)]
-    fn run_interrupted<S: Wrapper<'scope>, R>(
+    fn run_at_fork_point<S: Wrapper<'scope>, R>(
         registry: &Registry,
         body: impl FnOnce(&S) -> R,
     ) -> R {
@@ -149,9 +149,9 @@ impl<'scope> ScopeBase<'scope> {
 
     /// That of the spawner if it has one, but in the region where the waiter may run it.
     fn context_for_job(&self) -> Context {
-        match current_context() {
-            own if own.is_plain() => self.context.clone(),
-            own => own.with_region(self.context.region().cloned()),
+        match Worker::of_thread().is_some() || Context::is_set_for_outsider() {
+            true => current_context().with_region(self.context.region().cloned()),
+            false => self.context.clone(),
         }
     }
 
@@ -176,15 +176,15 @@ impl<'scope> ScopeBase<'scope> {
         let (cached, taken) = (&worker.cache.count, &Cell::new(false));
         // SAFETY: the body has ended, and we wait for the latch before we return.
         unsafe { cached.decrement(&self.pending) };
-        let done = |or_futures| AllDone {
+        let done = |until| ScopeLatch {
             scope: self,
             cached,
             taken,
-            or_futures,
+            until,
         };
-        worker.in_own_pool(|| worker.wait_for_scope(&done(true)));
-        while !done(false).is_set() {
-            wait_with(&done(false), &|latch| worker.wait_for_wake(latch));
+        worker.in_own_pool(|| worker.wait_for_scope(&done(Until::AllDoneOrFirstFuture)));
+        while !done(Until::AllDone).is_set() {
+            wait_with(&done(Until::AllDone), &|latch| worker.wait_for_wake(latch));
         }
     }
 
@@ -195,7 +195,7 @@ impl<'scope> ScopeBase<'scope> {
         wait_for(&self.pending);
     }
 
-    pub(super) fn add_future(&self) -> (Arc<Handle>, Pending) {
+    pub(super) fn add_future(&self) -> (Arc<Handle>, Context, Pending) {
         let registry = self.registry();
         self.prepare_spawn(None);
         self.pending.increment();
@@ -207,7 +207,8 @@ impl<'scope> ScopeBase<'scope> {
         }
         let pool = Worker::of_pool(registry)
             .map_or_else(|| registry.new_handle(), |w| Arc::clone(&w.handle));
-        (pool, Pending(ScopePointer(NonNull::from(self).cast())))
+        let pending = Pending(ScopePointer(NonNull::from(self).cast()));
+        (pool, self.context_for_job(), pending)
     }
 
     pub(super) fn spawn_broadcast<S: Wrapper<'scope>>(
@@ -301,17 +302,22 @@ impl Drop for Pending {
     }
 }
 
-/// The latch of a worker whose own cached count may be all that is left of its scope.
-struct AllDone<'a, 'scope> {
-    scope: &'a ScopeBase<'scope>,
-    cached: &'a CachedCount,
-    /// Whether it was, in which case the scope's own latch is never set.
-    taken: &'a Cell<bool>,
-    /// Whether to count as set, too, once the scope has a future.
-    or_futures: bool,
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Until {
+    AllDone,
+    AllDoneOrFirstFuture,
 }
 
-impl Latch for AllDone<'_, '_> {
+/// The latch of a worker whose own cached count may be all that is left of its scope.
+struct ScopeLatch<'a, 'scope> {
+    scope: &'a ScopeBase<'scope>,
+    cached: &'a CachedCount,
+    /// Whether we have taken the last of the count from that cache. The scope's latch then stays unset.
+    taken: &'a Cell<bool>,
+    until: Until,
+}
+
+impl Latch for ScopeLatch<'_, '_> {
     #[inline]
     fn is_set(&self) -> bool {
         let ScopeBase {
@@ -320,7 +326,9 @@ impl Latch for AllDone<'_, '_> {
             ..
         } = self.scope;
         (self.taken).set(self.taken.get() || self.cached.take_if_last(pending));
-        self.taken.get() || pending.is_set() || self.or_futures && has_futures.load(Relaxed)
+        self.taken.get()
+            || pending.is_set()
+            || self.until == Until::AllDoneOrFirstFuture && has_futures.load(Relaxed)
     }
 
     fn register(&self, parker: &Arc<Parker>) {
@@ -328,6 +336,6 @@ impl Latch for AllDone<'_, '_> {
     }
 
     fn may_await_other_work(&self) -> bool {
-        !self.or_futures || self.scope.has_foreign_jobs.load(Relaxed)
+        self.scope.has_futures.load(Relaxed) || self.scope.has_foreign_jobs.load(Relaxed)
     }
 }

@@ -85,7 +85,7 @@ impl OnceLatch {
 
     /// Drops the waiter's parker from a latch that nobody will set.
     #[inline]
-    pub(super) fn forget_waiter(&self) {
+    pub(crate) fn forget_waiter(&self) {
         if !self.0.load(Relaxed).is_null() {
             // SAFETY: we borrow the latch, and nobody else sets it.
             unsafe { Self::set(self) };

@@ -104,6 +104,10 @@ impl Job {
         Self(FreeList::store(free_list, HeapJob(Header { run: run::<F> }, body)).cast())
     }
 
+    pub(crate) fn is_at(&self, address: *mut ()) -> bool {
+        self.0.as_ptr().cast() == address
+    }
+
     #[inline]
     pub(crate) fn run(self, runner: Runner<'_>) {
         // SAFETY: the constructors keep the header valid until now, and pair it with its function.

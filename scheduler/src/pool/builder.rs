@@ -219,10 +219,11 @@ impl<S> ThreadPoolBuilder<S> {
     /// [`spawn_compute`](crate::spawn_compute), is a *request*, together with all that it forks. One that
     /// started more than `slice` ago gives way to those of its priority that did not, as
     /// [`with_priority`](crate::with_priority) describes. Such long requests go oldest first, except
-    /// that one cannot end before those on top of its stack, of which there are at most 8.
+    /// that one cannot end before those on top of its stack, of which there are at most 32. On a stack
+    /// that holds so many, new requests wait until one has ended. Futures are no requests, so give
+    /// their long work to `spawn_compute`.
     ///
-    /// Any fork may then run another job, so hold a lock across one only inside
-    /// [`isolate`](crate::isolate).
+    /// Any fork may then run another job, with the risks that `with_priority` names.
     pub fn time_slice(mut self, slice: Duration) -> Self {
         self.config.settings.time_slice = Some(slice.as_nanos().try_into().unwrap_or(u64::MAX));
         self
@@ -236,7 +237,8 @@ impl<S> ThreadPoolBuilder<S> {
     /// cooperative budget. The runtime ends with the pool.
     ///
     /// Tasks from `tokio::spawn` run one at a time, on whichever thread is driving the reactor, as on
-    /// tokio's current-thread runtime. While one blocks or forks, no event is delivered. Give such work
+    /// tokio's current-thread runtime. They inherit no priority or token, and their forks are
+    /// isolated. While one blocks or forks, no event is delivered. Give such work
     /// to [`spawn_future`](crate::spawn_future) or [`spawn_compute`](crate::spawn_compute).
     ///
     /// ```

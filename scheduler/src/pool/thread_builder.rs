@@ -90,9 +90,7 @@ impl ThreadBuilder {
             registry.call_handler(&settings.start_handler, *index);
             worker.main_loop();
             registry.call_handler(&settings.exit_handler, *index);
-            if let Some(reactor) = registry.reactor() {
-                reactor.shut_down();
-            }
+            worker.shut_reactor_down();
             worker.run_remaining();
             registry.call_handler(&settings.on_thread_stop, ());
             worker.run_remaining();

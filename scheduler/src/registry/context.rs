@@ -146,6 +146,10 @@ impl Context {
         ActiveContext(self.with_region(Some(Region::open(self.region().cloned()))))
     }
 
+    pub(crate) fn is_set_for_outsider() -> bool {
+        !OF_OUTSIDER.get().is_null()
+    }
+
     #[inline]
     pub(crate) fn of_outsider() -> Self {
         // SAFETY: the pointer is set only while `run_as_outsider` borrows its target.

@@ -52,7 +52,7 @@ impl Registry {
         }
     }
 
-    /// Queues a future from a thread that is not one of the workers, or one whose priority is not normal.
+    /// Queues a future for the whole pool: from outside, or because the future's priority is not normal.
     pub(crate) fn submit_future(&self, mut task: Task) {
         let priority = task.context().priority();
         self.note_priority(priority);
@@ -111,6 +111,9 @@ impl Registry {
         }
         if filter.admits_futures() && !self.sleep.covers(Backlog::More) {
             self.notify_futures(self.backlog());
+            if self.is_reactor_unattended() {
+                self.watch_reactor();
+            }
         }
     }
 

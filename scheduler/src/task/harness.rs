@@ -13,17 +13,20 @@ use std::ptr::NonNull;
 use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll};
 
-/// `CANCEL_AT_SHUTDOWN` is false for a closure in the guise of a future, since the pool finishes those.
-pub(super) struct Harness<F, const CANCEL_AT_SHUTDOWN: bool> {
+/// What becomes of a task at shutdown: a future is cancelled, and a closure with a handle is finished.
+pub(super) const CANCEL: bool = true;
+pub(super) const FINISH: bool = false;
+
+pub(super) struct Harness<F, const AT_SHUTDOWN: bool> {
     /// Pinned, and `None` once it has been dropped.
     future: Option<F>,
     header: NonNull<TaskHeader>,
 }
 
 // SAFETY: `header` is used as a shared reference, and `TaskHeader` is `Sync`.
-unsafe impl<F: Send, const CANCEL_AT_SHUTDOWN: bool> Send for Harness<F, CANCEL_AT_SHUTDOWN> {}
+unsafe impl<F: Send, const AT_SHUTDOWN: bool> Send for Harness<F, AT_SHUTDOWN> {}
 
-impl<F, const CANCEL_AT_SHUTDOWN: bool> Harness<F, CANCEL_AT_SHUTDOWN> {
+impl<F, const AT_SHUTDOWN: bool> Harness<F, AT_SHUTDOWN> {
     /// # Safety
     ///
     /// `header` stays in place for as long as the harness exists.
@@ -36,7 +39,7 @@ impl<F, const CANCEL_AT_SHUTDOWN: bool> Harness<F, CANCEL_AT_SHUTDOWN> {
     }
 }
 
-impl<F: Future, const CANCEL_AT_SHUTDOWN: bool> Future for Harness<F, CANCEL_AT_SHUTDOWN> {
+impl<F: Future, const AT_SHUTDOWN: bool> Future for Harness<F, AT_SHUTDOWN> {
     type Output = Outcome<F::Output>;
 
     #[inline]
@@ -55,7 +58,7 @@ impl<F: Future, const CANCEL_AT_SHUTDOWN: bool> Future for Harness<F, CANCEL_AT_
         let cancelled = || {
             aborted.load(Relaxed)
                 || inherited.is_cancelled()
-                || CANCEL_AT_SHUTDOWN && handle.registry.is_closing()
+                || AT_SHUTDOWN == CANCEL && handle.registry.is_closing()
         };
 
         waker::trust(context.waker());

@@ -37,10 +37,10 @@ impl<'scope> Scope<'scope> {
         F: Future<Output = ()> + Send + 'scope,
     {
         let future: Boxed<'scope> = Box::pin(future);
-        let (pool, pending) = self.add_future();
+        let (pool, context, pending) = self.add_future();
         // SAFETY: `Scoped` drops the future before `pending`, which the scope waits for.
         let future = Some(unsafe { mem::transmute::<Boxed<'scope>, Boxed<'static>>(future) });
-        spawn_future_in(&pool, Scoped { future, pending });
+        spawn_future_in(&pool, context, Scoped { future, pending });
     }
 }
 

@@ -1,9 +1,9 @@
 //! Putting futures into a pool, at first and after each wake.
 
 use super::handle::JoinHandle;
-use super::harness::Harness;
+use super::harness::{CANCEL, FINISH, Harness};
 use crate::pool::{ThreadPool, current_pool};
-use crate::registry::{Handle, OwnedKey, Task, TaskHeader};
+use crate::registry::{Context, Handle, OwnedKey, Task, TaskHeader};
 use crate::worker::{Readied, Worker, current_context, spawn_request_in};
 use async_task::{Runnable, ScheduleInfo, WithInfo};
 use futures_task::{FutureObj, Spawn, SpawnError};
@@ -24,7 +24,7 @@ where
     F: Future + Send + 'static,
     F::Output: Send + 'static,
 {
-    spawn_future_in(current_pool(), future)
+    spawn_future_in(current_pool(), current_context(), future)
 }
 
 /// Runs a closure on the current pool as [`spawn`](crate::spawn) does, and lets a future await it.
@@ -79,7 +79,7 @@ impl ThreadPool {
         F: Future + Send + 'static,
         F::Output: Send + 'static,
     {
-        spawn_future_in(self.handle(), future)
+        spawn_future_in(self.handle(), current_context(), future)
     }
 
     /// [`spawn_compute`](crate::spawn_compute) in this pool.
@@ -100,12 +100,16 @@ impl Spawn for ThreadPool {
 }
 
 #[inline]
-pub(super) fn spawn_future_in<F>(pool: &Arc<Handle>, future: F) -> JoinHandle<F::Output>
+pub(super) fn spawn_future_in<F>(
+    pool: &Arc<Handle>,
+    context: Context,
+    future: F,
+) -> JoinHandle<F::Output>
 where
     F: Future<Output: Send + 'static> + Send + 'static,
 {
     let worker = Worker::of_pool(&pool.registry);
-    let (task, handle) = allocate::<F, true>(worker.map_or(pool, |w| &w.handle), future);
+    let (task, handle) = allocate::<F, CANCEL>(worker.map_or(pool, |w| &w.handle), context, future);
     match worker {
         // The other threads may be gone. The poll will only cancel the future.
         Some(worker) if pool.registry.is_closing() && worker.is_adopted() => _ = task.0.run(),
@@ -120,7 +124,7 @@ fn spawn_compute_in<T: Send + 'static>(
     closure: impl FnOnce() -> T + Send + 'static,
 ) -> JoinHandle<T> {
     // A future that ends in its first poll, which a detached closure makes.
-    let (task, handle) = allocate::<_, false>(pool, async move { closure() });
+    let (task, handle) = allocate::<_, FINISH>(pool, current_context(), async move { closure() });
     let poll = PollOnDrop(Some(task));
     spawn_request_in(&pool.registry, move || drop(poll));
     handle
@@ -130,7 +134,7 @@ fn spawn_blocking_in<T: Send + 'static>(
     pool: &Arc<Handle>,
     closure: impl FnOnce() -> T + Send + 'static,
 ) -> JoinHandle<T> {
-    let (task, handle) = allocate::<_, false>(pool, async move { closure() });
+    let (task, handle) = allocate::<_, FINISH>(pool, current_context(), async move { closure() });
     if let Err(task) = pool.registry.submit_call(task) {
         let poll = PollOnDrop(Some(task));
         spawn_request_in(&pool.registry, move || drop(poll));
@@ -151,8 +155,9 @@ impl Drop for PollOnDrop {
 }
 
 #[inline]
-fn allocate<F, const CANCEL_AT_SHUTDOWN: bool>(
+fn allocate<F, const AT_SHUTDOWN: bool>(
     pool: &Arc<Handle>,
+    context: Context,
     future: F,
 ) -> (Task, JoinHandle<F::Output>)
 where
@@ -160,14 +165,13 @@ where
 {
     let header = TaskHeader {
         handle: Arc::clone(pool),
-        context: current_context().for_future(),
+        context: context.for_future(),
         key: OwnedKey::new(),
         token_key: OwnedKey::new(),
         aborted: AtomicBool::new(false),
     };
     // SAFETY: async-task passes the header in its final place, and drops the future before it.
-    let wrap =
-        |header: &TaskHeader| unsafe { Harness::<F, CANCEL_AT_SHUTDOWN>::new(future, header) };
+    let wrap = |header: &TaskHeader| unsafe { Harness::<F, AT_SHUTDOWN>::new(future, header) };
     let builder = async_task::Builder::new().metadata(header);
     let (runnable, task) = builder.spawn(wrap, WithInfo(woken));
     (Task(runnable), JoinHandle::new(task))

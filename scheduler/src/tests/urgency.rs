@@ -181,9 +181,9 @@ fn each_computation_is_a_request() {
 }
 
 #[test]
-fn at_most_eight_requests_are_buried_on_one_stack() {
+fn at_most_32_requests_are_buried_on_one_stack() {
     fn large(f: &Arc<Fixture>, number: u32) {
-        if number < 10 {
+        if number < 34 {
             f.submit(Normal, move |f| large(f, number + 1));
         }
         f.time.advance(MILLISECOND);
@@ -193,7 +193,7 @@ fn at_most_eight_requests_are_buried_on_one_stack() {
     let _watchdog = watchdog();
     let f = Fixture::sliced(1);
     f.submit(Normal, |f| large(f, 0));
-    assert_eq!(f.events(11), [8, 9, 10, 7, 6, 5, 4, 3, 2, 1, 0]);
+    assert!(f.events(35).into_iter().eq((32..35).chain((0..32).rev())));
 }
 
 #[test]
@@ -227,4 +227,26 @@ fn a_thief_helps_the_long_request_that_arrived_first() {
         );
     });
     assert_eq!(f.events(2), [1, 2]);
+}
+
+#[cfg(feature = "tokio")]
+#[test]
+fn urgent_futures_do_not_keep_a_worker_from_the_reactor() {
+    let _watchdog = watchdog();
+    // The clock stands still, so the lesser closure never starves.
+    let pool = builder(1, &Arc::default()).enable_tokio().build().unwrap();
+    let until_a_timer = async {
+        let timer = ts::spawn_future(async { tokio::time::sleep(Duration::from_millis(2)).await });
+        while !timer.is_finished() {
+            ts::task::yield_now().await;
+        }
+    };
+    let start = || {
+        (
+            ts::spawn(|| ()),
+            with_priority(High, || ts::spawn_future(until_a_timer)),
+        )
+            .1
+    };
+    ts::block_on(pool.install(start)).unwrap();
 }

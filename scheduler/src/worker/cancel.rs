@@ -1,8 +1,8 @@
-//! Where running code meets a cancellation.
+//! What a fork does besides forking: it is where running code meets a cancellation.
 //!
 //! Under a token a worker keeps its gate shut, so every join takes the slow path and looks here.
 
-use super::{current_context, with_context};
+use super::{Worker, current_context, with_context};
 use crate::job::{Job, Runner};
 use crate::registry::Context;
 use crate::sys::unwind;
@@ -10,24 +10,40 @@ use std::thread;
 
 /// Whether a fork in `context` cannot simply go ahead, and must pass through [`fork_point`].
 #[inline]
-pub(crate) fn interrupts_forks(context: &Context) -> bool {
-    let flag = context.cancel_flag();
-    unwind::CAN_UNWIND && flag.is_some_and(|flag| flag.is_set() || thread::panicking())
+pub(crate) fn needs_fork_point(context: &Context) -> bool {
+    let flag = context.cancel_flag().filter(|_| unwind::CAN_UNWIND);
+    flag.is_some_and(|flag| flag.is_set() || thread::panicking())
+        || cfg!(feature = "tokio") && Worker::of_thread().is_some_and(Worker::is_in_tokio_task)
 }
 
 /// Runs `fork`, or unwinds if the calling code has been cancelled.
-///
-/// A thread that is unwinding already is in a destructor, and would abort if it unwound again. So its
-/// forks run to their end.
 #[inline]
 pub(crate) fn fork_point<R>(fork: impl FnOnce() -> R) -> R {
-    if !interrupts_forks(&current_context()) {
-        return fork();
+    if needs_fork_point(&current_context()) {
+        fork_isolated(fork)
+    } else {
+        fork()
     }
-    if !thread::panicking() {
+}
+
+/// For a fork in one of tokio's tasks, or in a destructor during an unwind. No unrelated job may run
+/// on top of either. And a second unwind would abort, so the destructor's fork runs to its end.
+#[cold]
+#[inline(never)]
+fn fork_isolated<R>(fork: impl FnOnce() -> R) -> R {
+    unwind_if_cancelled();
+    let context = match thread::panicking() {
+        true => current_context().without_cancel_flag(),
+        false => current_context(),
+    };
+    with_context(context.in_new_region(), fork)
+}
+
+#[inline]
+pub(crate) fn unwind_if_cancelled() {
+    if unwind::CAN_UNWIND && current_context().is_cancelled() && !thread::panicking() {
         unwind::cancel();
     }
-    uncancellable(fork)
 }
 
 /// Runs `body`, and all that it forks, out of reach of the tokens around it.

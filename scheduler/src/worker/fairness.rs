@@ -111,10 +111,13 @@ impl Worker {
 
     /// The next job for a worker that takes futures, unless it has none of its own.
     pub(super) fn next_turn(&self) -> Option<Found> {
-        if self.is_alerted()
-            && let found @ Some(_) = self.find_urgent_turn()
-        {
-            return found;
+        if self.is_alerted() {
+            // Urgent turns may keep the checks from coming round.
+            self.read_clock();
+            self.look_at_reactor_if_due();
+            if let found @ Some(_) = self.find_urgent_turn() {
+                return found;
+            }
         }
         match self.turns.until_check.get().checked_sub(1) {
             Some(fewer) => self.turns.until_check.set(fewer),

@@ -13,10 +13,11 @@ use crate::registry::queue::Alert;
 use crate::registry::{Filter, Length, Priority, STARVATION, Urgency};
 use crate::sys::trace::Event;
 use std::cell::Cell;
+use std::thread;
 
 /// The most jobs that lie on one stack for the sake of a time slice or of starvation. Each may turn
 /// out to be long, and those below it must then wait for its end.
-const MAX_BURIED: u32 = 8;
+const MAX_BURIED: u32 = 32;
 
 /// Nanoseconds of starvation after which even a running job gives way to less urgent work. It is
 /// buried until that work ends, so this is far longer than the wait for a free thread.
@@ -37,6 +38,8 @@ pub(super) struct GiveWay {
     forks_to_skip: Cell<u32>,
     stride: Cell<u32>,
     last_check: Cell<u64>,
+    /// Whether a `block_on` is waiting on this stack, and must not be buried under a future.
+    pub(super) is_blocked: Cell<bool>,
     /// When the latest turn of starved work began.
     starved_turn: Cell<Option<u64>>,
 }
@@ -66,7 +69,8 @@ impl Worker {
     fn give_way(&self) -> bool {
         let state = &self.give_way;
         let is_isolated = self.lane().context().region().is_some();
-        if is_isolated || !self.is_time_to_check() {
+        if is_isolated || self.is_in_tokio_task() || thread::panicking() || !self.is_time_to_check()
+        {
             return false;
         }
         let mut first = self.find_job_to_give_way_to();
@@ -78,6 +82,7 @@ impl Worker {
             while let Some(found) = first.take().or_else(|| self.find_job_to_give_way_to()) {
                 state.buried.set(state.buried.get() + 1);
                 self.read_clock();
+                self.look_at_reactor_if_due();
                 self.run(found, &AlreadySet);
                 state.buried.set(state.buried.get() - 1);
             }
@@ -119,7 +124,7 @@ impl Worker {
                 now,
                 own,
                 &|rival| match rival.urgency.priority > own.priority {
-                    true => true,
+                    true => !rival.candidate.source.holds_futures() || !state.is_blocked.get(),
                     // Standby threads see to futures of the same priority.
                     false if rival.candidate.source.holds_futures() || !has_room => false,
                     false => rival.urgency > own || rival.starved_for >= STARVATION_AT_A_FORK,

@@ -1,12 +1,14 @@
-//! What any thread can do with a pool: have it run a closure, and wait for it.
+//! Getting onto a pool's worker from any thread.
 
-use super::guest::{self, Visit};
-use super::{Worker, current_context, fork_point};
-use crate::job::{Frame, Job, Latch, Runner, StackJob, Timeout};
-use crate::registry::queue::Order;
-use crate::registry::{Handle, Registry, standby};
+use super::{Worker, current_context, fork_point, guest, wait_for};
+use crate::job::{Frame, Latch, StackJob, Timeout};
+use crate::registry::Registry;
 use crate::sys::unwind::{self, abort_on_unwind};
-use std::ptr;
+use std::ptr::{self, NonNull};
+use std::time::Duration;
+
+/// How often a caller under a token looks whether its queued job has been cancelled.
+const CANCEL_CHECK: Duration = Duration::from_millis(5);
 
 /// Runs `body` on a worker of `registry`, or on a guest.
 #[inline]
@@ -21,78 +23,46 @@ pub(crate) fn install<R: Send>(registry: &Registry, body: impl FnOnce() -> R + S
 #[inline(never)]
 fn install_from_outside<R: Send>(registry: &Registry, body: impl FnOnce() -> R + Send) -> R {
     let job = StackJob::new(|_| body(), ptr::null_mut());
-    // SAFETY: nothing leaves this frame until the latch is set, and then the outcome is there.
-    unwind::resume(unsafe {
-        abort_on_unwind(|| {
-            registry.submit(Frame::into_job(job.frame()), &current_context());
-            wait_for(Frame::latch(job.frame()).done());
-        });
-        job.take_outcome()
-    })
-}
-
-/// Queues a closure that nobody waits for.
-#[inline]
-pub(crate) fn spawn_in(registry: &Registry, order: Order, body: impl FnOnce() + Send + 'static) {
-    let worker = Worker::of_pool(registry);
-    let job = Job::boxed(worker.map(|w| &w.cache.free_list), |runner| {
-        run_detached(runner, body)
-    });
-    match worker {
-        Some(worker) => worker.push_detached(job, order),
-        None => registry.submit(job, &current_context()),
-    }
-}
-
-/// The same for a closure that is a request of its own.
-pub(crate) fn spawn_request_in(registry: &Registry, body: impl FnOnce() + Send + 'static) {
-    if registry.settings.time_slice.is_none() {
-        return spawn_in(registry, Order::FifoWithinBatch, body);
-    }
-    let job = Job::boxed(None, |runner| run_detached(runner, body));
-    registry.submit(job, &registry.as_new_request(current_context()));
-}
-
-/// A job holds no reference to its pool, since that is the current one wherever it runs.
-#[inline]
-pub(crate) fn run_detached(runner: Runner<'_>, body: impl FnOnce()) {
-    runner.cache.count.flush();
-    let run_or_drop = || {
-        if runner.is_cancelled {
-            drop(body)
-        } else {
-            body()
+    // SAFETY: the job stays in place during the call, after which it has run or is ours again.
+    unsafe {
+        if abort_on_unwind(|| submit_and_wait(registry, job.frame())) {
+            return unwind::resume(job.take_outcome());
         }
-    };
-    if let Err(payload) = unwind::catch(run_or_drop) {
-        let pool = Handle::entered().unwrap_or_else(|| &Worker::running().handle);
-        pool.registry.report_panic(payload);
+        let _dropped_by_the_unwind = job.take_body();
+        unwind::cancel()
     }
 }
 
-/// Waits for jobs. A worker keeps running its own pool's closures, which those jobs may need.
-pub(crate) fn wait_for(latch: &dyn Latch) {
-    if !latch.is_set() {
-        wait_with(latch, &|latch| match Worker::of_thread() {
-            Some(worker) => worker.wait(latch),
-            None => standby::wait_for_fork(latch),
-        });
-    }
-}
-
-/// Calls `wait`. Inside `isolate` it does so in short spells until `latch` is set, and between them
-/// runs the region's jobs that no worker takes.
-pub(crate) fn wait_with(latch: &dyn Latch, wait: &dyn Fn(&dyn Latch)) {
+/// Returns whether the job has run. If not, it was cancelled in the queue and has been taken back, so
+/// that the caller need not wait for a busy pool.
+///
+/// # Safety
+///
+/// As for [`Frame::into_job`].
+unsafe fn submit_and_wait(registry: &Registry, frame: NonNull<Frame>) -> bool {
     let context = current_context();
-    let Some(region) = context.region() else {
-        return wait(latch);
+    // SAFETY: the caller's promise.
+    let latch = unsafe {
+        registry.submit(Frame::into_job(frame), &context);
+        Frame::latch(frame)
     };
-    loop {
-        if let Visit::LookAgainIn(spell) = guest::run_neglected_job(region) {
-            wait(&Timeout::new(latch, spell));
+    let is_queued = || latch.thief().is_none() && !latch.is_set();
+    // An isolated caller drops the job as a guest.
+    let may_withdraw =
+        unwind::CAN_UNWIND && context.cancel_flag().is_some() && context.region().is_none();
+    while may_withdraw && is_queued() {
+        if context.is_cancelled()
+            && registry
+                .queues
+                .inbox
+                .remove(frame.as_ptr().cast())
+                .is_some()
+        {
+            latch.done().forget_waiter();
+            return false;
         }
-        if latch.is_set() {
-            return;
-        }
+        wait_for(&Timeout::new(latch.done(), CANCEL_CHECK));
     }
+    wait_for(latch.done());
+    true
 }

@@ -9,7 +9,7 @@
 //! | running it | [`run`] |
 //! | interrupting it at a fork | [`give_way`], [`cancel`] |
 //! | the loops around those: the main loop, waits and yields | [`wait`] |
-//! | calling into a pool from outside | [`install`], [`guest`] |
+//! | the same for threads that may be no worker | [`mod@install`], [`spawn`], [`wait_any`], [`guest`] |
 //! | which worker and context the calling thread has | [`current`] |
 
 mod cancel;
@@ -23,16 +23,20 @@ mod ranking;
 mod reactor;
 mod run;
 mod search;
+mod spawn;
 mod steal;
 mod wait;
+mod wait_any;
 
 pub use cancel::uncancellable;
-pub(crate) use cancel::{fork_point, interrupts_forks};
+pub(crate) use cancel::{fork_point, needs_fork_point, unwind_if_cancelled};
 pub(crate) use current::{current_context, enter_pool, forget_thread, with_context};
 pub(crate) use guest::is_guest_in;
-pub(crate) use install::{install, run_detached, spawn_in, spawn_request_in, wait_for, wait_with};
+pub(crate) use install::install;
 pub(crate) use push::Readied;
+pub(crate) use spawn::{run_detached, spawn_in, spawn_request_in};
 pub(crate) use wait::YieldTo;
+pub(crate) use wait_any::{wait_for, wait_with};
 
 use crate::job::JobCache;
 use crate::registry::queue::Lane;

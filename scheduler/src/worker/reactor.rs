@@ -123,8 +123,33 @@ impl Worker {
         true
     }
 
+    /// For a worker whose pool has finished. One of tokio's tasks may still be running on another
+    /// thread, and need us for its forks.
+    pub(crate) fn shut_reactor_down(&self) {
+        let registry = self.registry();
+        while let Some(reactor) = registry.reactor() {
+            if let Some(_taken) = reactor.try_take(Driver::Worker) {
+                return reactor.shut_down();
+            }
+            self.run_remaining();
+            registry
+                .sleep
+                .parker(self.index)
+                .park(Some(Duration::from_millis(1)));
+        }
+    }
+
+    /// Whether the running code is one of tokio's tasks, outside `isolate`. Any job that ran on top of
+    /// it would keep the reactor from everyone, itself included.
+    #[inline]
+    pub(crate) fn is_in_tokio_task(&self) -> bool {
+        self.is_driving_reactor() && self.lane().context().region().is_none()
+    }
+
     fn drive(&self, body: impl FnOnce()) {
         self.set_polling();
+        // So that a join in a task meets `fork_point`.
+        self.shut_gate();
         self.reactor.is_driving.set(true);
         self.in_context_of(&Context::PLAIN, body);
         self.reactor.is_driving.set(false);

@@ -200,7 +200,11 @@ impl Worker {
             true => SleepKind::Timed,
             false => SleepKind::Untimed,
         };
-        let has_job = seen.best.is_some() || matches!(late_joins, Ok(true));
+        // Whoever left the reactor may have relied on us to take it.
+        let should_drive = filter.admits_futures()
+            && offered == SleepKind::Untimed
+            && registry.is_reactor_unattended();
+        let has_job = seen.best.is_some() || matches!(late_joins, Ok(true)) || should_drive;
         let leaves_future_unwatched = seen.skipped_young_future && offered == SleepKind::Untimed;
         if !has_job && !leaves_future_unwatched && !latch.is_set() {
             let timeouts = [

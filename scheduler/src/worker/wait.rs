@@ -186,6 +186,7 @@ impl Worker {
         }
         let was_polling = !self.remote().is_in_closure();
         self.set_in_closure();
+        let was_blocked = self.give_way.is_blocked.replace(true);
         if woken.is_set() {
             // A future that keeps waking itself must not keep out the closures that it waits for.
             self.run_one(YieldTo::Pool);
@@ -194,6 +195,7 @@ impl Worker {
         } else {
             self.wait(&OrNoStandby(woken, registry));
         }
+        self.give_way.is_blocked.set(was_blocked);
         if was_polling {
             self.set_polling();
         }

@@ -228,3 +228,57 @@ fn a_panicking_destructor_may_fork_while_the_token_is_cancelled() {
     let payload = caught(|| token.run(|| pool(1).install(work)));
     assert_eq!((payload.downcast_ref(), ran.get()), (Some(&7u8), 1));
 }
+
+#[test]
+fn a_cancelled_install_does_not_wait_for_a_busy_pool() {
+    let _watchdog = watchdog();
+    let (pool, token, release, drops) = (
+        pool(1),
+        CancelToken::new(),
+        Flag::default(),
+        Drops::default(),
+    );
+    let (held, started) = (drops.track(), Flag::default());
+    let (start, wait) = (started.raiser(), release.waiter());
+    pool.spawn(move || (start(), wait()).1);
+    started.wait();
+    std::thread::scope(|threads| {
+        threads.spawn(|| (wait_until(|| pool.stats().queued == 1), token.cancel()));
+        assert_eq!(
+            token.run(|| pool.install(move || drop(held))),
+            Err(Cancelled)
+        );
+    });
+    assert_eq!((drops.count(), pool.stats().queued), (1, 0));
+    release.raise();
+    pool.shutdown();
+}
+
+#[test]
+fn a_scopes_future_from_a_plain_thread_has_the_scopes_token() {
+    let _watchdog = watchdog();
+    let token = CancelToken::new();
+    let body = |scope: &ts::Scope<'_>| {
+        crate::from_outside(|| (scope.spawn_future(pending()), token.cancel()).1)
+    };
+    assert_eq!(token.run(|| pool(1).scope(body)), Err(Cancelled));
+}
+
+#[test]
+fn a_destructors_fork_runs_no_unrelated_job_while_the_thread_unwinds() {
+    let _watchdog = watchdog();
+    let (pool, other, token) = (pool(1), pool(1), CancelToken::new());
+    let mut unrelated = None;
+    let submit = || crate::from_outside(|| pool.spawn_compute(std::thread::panicking));
+    let work = || {
+        let _forks = OnDrop(|| {
+            unrelated = Some(ts::scope(|_| {
+                (submit(), ts::yield_now(), other.install(|| ())).0
+            }))
+        });
+        token.cancel();
+        ts::checkpoint();
+    };
+    assert_eq!(pool.install(|| token.run(work)), Err(Cancelled));
+    assert!(!block_on(unrelated.unwrap()).unwrap());
+}

@@ -196,3 +196,38 @@ fn a_standby_thread_polls_the_highest_priority_first() {
         assert_eq!(log.wait_for(3)[0], 2);
     });
 }
+
+#[test]
+fn a_scope_job_has_the_priority_of_its_spawner() {
+    let _watchdog = watchdog();
+    let (pool, seen) = (pool(1), std::sync::OnceLock::new());
+    let note = |_: &ts::Scope<'_>| seen.set(current_priority()).unwrap();
+    with_priority(High, || {
+        pool.in_place_scope(|s| with_priority(Normal, || s.spawn(note)))
+    });
+    assert_eq!(seen.get(), Some(&Normal));
+}
+
+#[test]
+fn giving_way_buries_no_future_that_is_blocked() {
+    let _watchdog = watchdog();
+    let (pool, mutex) = (default_pool(1), Arc::new(tokio::sync::Mutex::new(())));
+    let places = pool.install(|| {
+        block_on(async {
+            let held = mutex.lock().await;
+            let locker = |_| {
+                let mutex = Arc::clone(&mutex);
+                ts::spawn_future(async move {
+                    (drop(block_on(mutex.lock())), ts::current_thread_index()).1
+                })
+            };
+            let lockers = with_priority(High, || Vec::from_iter((0..20).map(locker)));
+            for _ in 0..100 {
+                ts::task::yield_now().await;
+            }
+            drop(held);
+            futures::future::try_join_all(lockers).await.unwrap()
+        })
+    });
+    assert_eq!(places, [None; 20]);
+}

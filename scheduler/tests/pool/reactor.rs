@@ -249,3 +249,44 @@ fn an_idle_pool_with_a_reactor_makes_no_context_switches() {
         assert_eq!(pool.stats().standby_threads, 0);
     });
 }
+
+#[test]
+fn a_task_of_tokios_that_forks_runs_no_unrelated_job_on_the_reactor() {
+    let _watchdog = watchdog();
+    let pool = Arc::new(without_standby(1));
+    let (inner, other) = (Arc::clone(&pool), crate::pool(1));
+    let task = async move {
+        let submit = || inner.spawn_compute(|| block_on(timer()));
+        let handle = crate::from_outside(|| ts::with_priority(ts::Priority::High, submit));
+        ts::checkpoint();
+        fib(15);
+        other.install(|| ());
+        handle.await.unwrap();
+    };
+    pool.block_on(async { tokio::spawn(task).await }).unwrap();
+}
+
+#[test]
+fn a_task_of_tokios_may_fork_while_the_pool_finishes() {
+    let _watchdog = watchdog();
+    for pool in [pool(1), pool(2)] {
+        let (started, dropped, forked) = (Flag::default(), Flag::default(), Flag::default());
+        let (start, wait, finish, seen) = (
+            started.raiser(),
+            dropped.waiter(),
+            forked.raiser(),
+            started.waiter(),
+        );
+        let task = async move {
+            start();
+            wait();
+            (0..100).for_each(|_| _ = (ts::broadcast(|_| fib(5)), std::thread::yield_now()));
+            finish();
+        };
+        // With one worker, that is busy, and a standby thread runs the task.
+        pool.install(|| (tokio::spawn(task), seen()).1);
+        drop(pool);
+        dropped.raise();
+        forked.wait();
+    }
+}

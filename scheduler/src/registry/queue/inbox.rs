@@ -96,6 +96,21 @@ impl Inbox {
         }
     }
 
+    /// Takes a job back, if it is still here.
+    pub(crate) fn remove(&self, address: *mut ()) -> Option<Job> {
+        let mut state = self.state.lock();
+        let position =
+            |group: &VecDeque<Entry>| group.iter().rposition(|entry| entry.job.is_at(address));
+        let job = state
+            .groups
+            .iter_mut()
+            .find_map(|group| group.remove(position(group)?))?
+            .job;
+        state.groups.retain(|group| !group.is_empty());
+        self.len.store(self.len() - 1, Relaxed);
+        Some(job)
+    }
+
     pub(crate) fn pop(&self, filter: &Filter, pick: Pick) -> Option<(Job, Context)> {
         let mut state = self.state.lock();
         let index = state.find(filter, pick)?;

@@ -88,9 +88,9 @@ impl RemoteQueues {
     pub(crate) fn ready_futures(&self) -> usize {
         let is_any = || self.futures.may_have_items() || self.deferred.may_have_items();
         match self.futures.len() + self.deferred.len() {
- 0 => is_any().into(),
- len => len,
- }
+            0 => is_any().into(),
+            len => len,
+        }
     }
 
     #[inline]

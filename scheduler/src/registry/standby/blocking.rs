@@ -7,7 +7,7 @@
 use super::roles::{Blocked, FIRST_TICK, LONGEST_TICK};
 use crate::job::{Latch, Timeout, block_until};
 use crate::registry::{Backlog, Context, Handle, Registry};
-use crate::sys::reactor::Driver;
+use crate::sys::reactor::{Driver, Reactor};
 use crate::sys::stack;
 use crate::sys::unwind::Defer;
 use std::cell::Cell;
@@ -102,9 +102,7 @@ impl Blocking<'_> {
                 .reactor()
                 .filter(|_| registry.standby.are_exhausted())
             {
-                reactor
-                    .try_take(Driver::Standby)
-                    .inspect(|taken| taken.poll());
+                look_at(reactor);
             }
             if self.is_last_resort(registry) {
                 let poll = || stack::with_room(|| _ = registry.poll_one());
@@ -152,5 +150,12 @@ impl Drop for Blocking<'_> {
             BLOCKED.set(None);
             registry.standby.unblock(&**registry);
         }
+    }
+}
+
+/// Polls the reactor if it is free. tokio's tasks must not inherit the context of the calling future.
+pub(super) fn look_at(reactor: &Reactor) {
+    if let Some(taken) = reactor.try_take(Driver::Standby) {
+        Context::PLAIN.activate().run_as_outsider(|| taken.poll());
     }
 }

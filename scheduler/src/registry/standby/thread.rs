@@ -1,6 +1,6 @@
 //! Starting a standby thread, and how it polls.
 
-use super::blocking::{as_plain_thread, as_standby_thread};
+use super::blocking::{as_plain_thread, as_standby_thread, look_at};
 use super::roles::{LONGEST_TICK, Pool, Role};
 use crate::job::Latch;
 use crate::registry::{
@@ -164,9 +164,7 @@ impl Registry {
             self.notify_futures(self.backlog());
             if let Some(reactor) = self.reactor() {
                 if self.standby.polls().is_multiple_of(POLLS_PER_LOOK) {
-                    reactor
-                        .try_take(Driver::Standby)
-                        .inspect(|taken| taken.poll());
+                    look_at(reactor);
                 }
                 self.standby.ensure_watcher(self);
             }

@@ -1,0 +1,46 @@
+//! Queueing and running closures that nobody waits for, on any thread.
+
+use super::{Worker, current_context};
+use crate::job::{Job, Runner};
+use crate::registry::queue::Order;
+use crate::registry::{Handle, Registry};
+use crate::sys::unwind;
+
+/// Queues a closure that nobody waits for.
+#[inline]
+pub(crate) fn spawn_in(registry: &Registry, order: Order, body: impl FnOnce() + Send + 'static) {
+    let worker = Worker::of_pool(registry);
+    let job = Job::boxed(worker.map(|w| &w.cache.free_list), |runner| {
+        run_detached(runner, body)
+    });
+    match worker {
+        Some(worker) => worker.push_detached(job, order),
+        None => registry.submit(job, &current_context()),
+    }
+}
+
+/// The same for a closure that is a request of its own.
+pub(crate) fn spawn_request_in(registry: &Registry, body: impl FnOnce() + Send + 'static) {
+    if registry.settings.time_slice.is_none() {
+        return spawn_in(registry, Order::FifoWithinBatch, body);
+    }
+    let job = Job::boxed(None, |runner| run_detached(runner, body));
+    registry.submit(job, &registry.as_new_request(current_context()));
+}
+
+/// A job holds no reference to its pool, since that is the current one wherever it runs.
+#[inline]
+pub(crate) fn run_detached(runner: Runner<'_>, body: impl FnOnce()) {
+    runner.cache.count.flush();
+    let run_or_drop = || {
+        if runner.is_cancelled {
+            drop(body)
+        } else {
+            body()
+        }
+    };
+    if let Err(payload) = unwind::catch(run_or_drop) {
+        let pool = Handle::entered().unwrap_or_else(|| &Worker::running().handle);
+        pool.registry.report_panic(payload);
+    }
+}
