@@ -36,8 +36,8 @@ use std::{hint, panic, thread};
 ///
 /// # Panics
 ///
-/// Both closures always run, unless they are [cancelled](crate::CancelToken). If one panics, so does the join, once both have ended. If both do,
-/// the first one's panic is passed on.
+/// Both closures always run, unless they are [cancelled](crate::CancelToken). If one panics, so does
+/// the join, once both have ended. If both do, the first one's panic is passed on.
 #[inline]
 pub fn join<A, B, RA, RB>(oper_a: A, oper_b: B) -> (RA, RB)
 where

@@ -1,4 +1,8 @@
 //! The closure API, which is rayon's: each free function, and the pool's method of the same name.
+//!
+//! A file is named after its function. [`scope_base`] is what all kinds of scope share, and
+//! [`this_thread`] has the yields and what a thread can ask about itself. [`mod@isolate`], [`priority`] and
+//! [`cancel`] each set one part of the context.
 
 mod broadcast;
 mod cancel;

@@ -132,7 +132,7 @@ impl<'scope> ScopeBase<'scope> {
     /// Does what a fork does besides forking. Returns whether the job may go into the worker's lane.
     #[cold]
     fn prepare_spawn(&self, worker: Option<&Worker>) -> bool {
-        self.registry().assert_not_inherited();
+        self.registry().assert_same_process();
         checkpoint();
         let context = current_context();
         if context != self.context {
@@ -189,7 +189,7 @@ impl<'scope> ScopeBase<'scope> {
     }
 
     fn wait_outside(&self) {
-        self.registry().assert_not_inherited();
+        self.registry().assert_same_process();
         // SAFETY: as above.
         unsafe { CountLatch::decrement(&self.pending, 1) };
         wait_for(&self.pending);

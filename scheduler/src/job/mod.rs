@@ -1,7 +1,8 @@
 //! Jobs, which are closures as the queues hold them, and the latches that report their end.
 //!
 //! A [`Job`] is one pointer, to a header that knows how to run the rest. The rest is a
-//! [`StackJob`] in the frame that waits for it, a closure on the heap, or a [`Fifo`].
+//! [`StackJob`] in the frame that waits for it, a closure on the heap, or a [`Fifo`]. Small ones on
+//! the heap reuse blocks from a [`FreeList`]. A join waits on a [`latch`], and a scope on a [`CountLatch`].
 
 mod count_latch;
 mod fifo;

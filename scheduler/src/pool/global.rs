@@ -3,7 +3,7 @@
 use super::threads::{Config, Threads};
 use super::{Cause, DefaultSpawn, ThreadPoolBuildError};
 use crate::registry::Handle;
-use crate::sys::process;
+use crate::sys::process_fork;
 use crate::worker::{self, Worker};
 use std::iter;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -25,7 +25,7 @@ static FIRST: Global = Global {
 /// Those of the ancestors, and last this process's own.
 #[inline]
 fn globals() -> impl Iterator<Item = &'static Global> {
-    let mut forks = 0..process::generation();
+    let mut forks = 0..process_fork::generation();
     iter::successors(Some(&FIRST), move |parent| {
         forks
             .next()
@@ -59,7 +59,7 @@ pub(crate) fn current_global_pool() -> Option<&'static Arc<Handle>> {
 pub(super) fn build_global(
     start: impl FnOnce() -> Result<Threads, ThreadPoolBuildError>,
 ) -> Result<(), ThreadPoolBuildError> {
-    process::watch_forks(worker::forget_thread);
+    process_fork::watch_forks(worker::forget_thread);
     let global = global();
     let _building = (global.building.lock()).unwrap_or_else(PoisonError::into_inner);
     if global.pool.get().is_some() {

@@ -1,5 +1,8 @@
 //! Pools as users see them: building one, the global one, and starting and stopping their threads.
 //!
+//! [`builder`] collects the settings, [`threads`] starts and stops the workers, and [`thread_builder`]
+//! is the life of one of them. [`global`] finds the pool that a free function acts on.
+//!
 //! [`ThreadPool`]'s methods that run work stand beside the free functions of the same names, in
 //! `fork` and `task`.
 

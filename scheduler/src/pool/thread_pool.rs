@@ -29,7 +29,7 @@ impl ThreadPool {
     #[inline]
     #[track_caller]
     pub(crate) fn handle(&self) -> &Arc<Handle> {
-        self.0.handle.registry.assert_not_inherited();
+        self.0.handle.registry.assert_same_process();
         &self.0.handle
     }
 
@@ -80,7 +80,7 @@ impl ThreadPool {
     /// to join, so it is awaited only until its worker has ended. On one of the pool's own threads
     /// this cannot wait, and returns at once as dropping does.
     pub fn shutdown(self) {
-        self.0.handle.registry.assert_not_inherited();
+        self.0.handle.registry.assert_same_process();
         self.0.shut_down();
     }
 }

@@ -3,7 +3,7 @@
 use super::{Cause, ThreadBuilder, ThreadPoolBuildError, ThreadSpawn};
 use crate::registry::{Handle, Policy, Registry, Settings};
 use crate::sys::affinity::{self, CpuMask};
-use crate::sys::process;
+use crate::sys::process_fork;
 use crate::sys::reactor::Reactor;
 use crate::sys::time::Time;
 use crate::worker::{self, Worker, wait_for};
@@ -54,7 +54,7 @@ impl Config {
         if self.use_current_thread && Worker::of_thread().is_some() {
             return Err(ThreadPoolBuildError(Cause::ThreadInPool));
         }
-        process::watch_forks(worker::forget_thread);
+        process_fork::watch_forks(worker::forget_thread);
         // A pinned worker may build a pool, which must not be confined to its core.
         CpuMask::of_this_thread().apply(|| self.start_threads(spawner))
     }
@@ -155,7 +155,7 @@ impl Threads {
 
 impl Drop for Threads {
     fn drop(&mut self) {
-        if self.handle.registry.is_inherited() {
+        if self.handle.registry.is_from_parent_process() {
             // The threads are gone, and may have held any of the pool's locks.
             mem::forget((mem::take(&mut self.joinable), Arc::clone(&self.handle)));
         } else {

@@ -38,7 +38,7 @@ impl Registry {
     /// since it has not seen the queues from that context.
     pub(crate) fn note_running(&self, worker: usize, context: &Context) {
         if let Some(request) = context.request() {
-            request.start(|| self.clock());
+            request.start(|| self.real_time());
         }
         self.note_priority(context.priority());
         if self.urgencies.are_in_use() {
@@ -63,8 +63,8 @@ impl Registry {
             });
         all && self.victims().all(|remote| {
             let queues = &remote.queues;
-            let mut labels = queues.labels();
-            labels.all(|label| label == *context || is_peer(label.urgency(now)))
+            let mut contexts = queues.contexts();
+            contexts.all(|other| other == *context || is_peer(other.urgency(now)))
                 && (own.priority == Priority::Normal || queues.ready_futures() == 0)
                 && queues.broadcasts.len() == 0
         })

@@ -25,7 +25,7 @@ struct Parts {
 pub(crate) struct ActiveContext(Context);
 
 thread_local! {
-    /// The context of a thread that is no worker. A worker's is the label of its lane.
+    /// The context of a thread that is no worker. A worker's is that of its lane.
     static OF_OUTSIDER: Cell<*const Context> = const { Cell::new(ptr::null()) };
 }
 

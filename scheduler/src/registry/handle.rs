@@ -11,21 +11,20 @@ use std::sync::Arc;
 #[repr(align(128))]
 pub(crate) struct Handle {
     pub(crate) registry: Arc<Registry>,
-    owned_tasks: usize,
+    /// Which of the registry's lists takes the futures that are spawned through this handle.
+    owned_tasks_index: usize,
 }
-
-type Entered = Option<NonNull<Arc<Handle>>>;
 
 thread_local! {
     /// The thread's current pool, where that is neither its own worker's nor the global one.
-    static ENTERED: Cell<Entered> = const { Cell::new(None) };
+    static ENTERED: Cell<Option<NonNull<Arc<Handle>>>> = const { Cell::new(None) };
 }
 
 impl Handle {
     pub(crate) fn for_worker(registry: &Arc<Registry>, index: usize) -> Arc<Self> {
         Arc::new(Self {
             registry: Arc::clone(registry),
-            owned_tasks: index,
+            owned_tasks_index: index,
         })
     }
 
@@ -35,7 +34,7 @@ impl Handle {
 
     #[inline]
     pub(crate) fn owned_tasks(&self) -> &OwnedTasks {
-        &self.registry.owned_tasks[self.owned_tasks]
+        &self.registry.owned_tasks[self.owned_tasks_index]
     }
 
     /// Makes this the thread's current pool while `body` runs. A worker shuts its gate first.
@@ -61,7 +60,7 @@ impl Handle {
     }
 }
 
-fn with_entered<R>(entered: Entered, body: impl FnOnce() -> R) -> R {
+fn with_entered<R>(entered: Option<NonNull<Arc<Handle>>>, body: impl FnOnce() -> R) -> R {
     let previous = ENTERED.replace(entered);
     let _restore = Defer(|| ENTERED.set(previous));
     body()

@@ -2,11 +2,12 @@
 //!
 //! | part | in |
 //! | --- | --- |
-//! | the queues, and what other threads see of a worker | [`queue`], [`remote`] |
+//! | the queues, and what other threads see of a worker | [`queue`], [`remote`], [`worker_set`] |
 //! | getting a job to a thread | [`submit`], [`handoff`], [`sleep`], [`standby`], [`reactor`] |
 //! | what a job or a future carries | [`context`], [`region`], [`cancel`], [`task`], [`handle`] |
 //! | priorities and the time slice | [`urgency`], [`alert`] |
 //! | shutting down | [`owned_tasks`], [`termination`] |
+//! | what the builder chose, and what `stats()` reports | [`settings`], [`stats`] |
 //!
 //! Which job a worker takes next is decided one layer up, in `worker`.
 
@@ -47,7 +48,7 @@ pub(crate) use urgency::{Length, Request, STARVATION, Urgency};
 
 use crate::job::{CountLatch, Job};
 use crate::sys::affinity::CpuMask;
-use crate::sys::process;
+use crate::sys::process_fork;
 use crate::sys::reactor::Reactor;
 use crate::sys::trace::Trace;
 use crate::sys::unwind::{self, Defer, Payload};
@@ -72,9 +73,9 @@ pub(crate) struct Registry {
     pub(crate) settings: Settings,
     /// By worker index.
     pub(crate) remotes: Box<[Remote]>,
-    /// The workers whose queues may hold a job, so that scans skip the idle ones. A worker joins
+    /// The workers whose queues may hold a job, so that scans skip the idle ones. A worker enters
     /// the set before it pushes, so the fence after that push publishes it.
-    pub(crate) busy: WorkerSet,
+    pub(crate) victim_set: WorkerSet,
     pub(crate) queues: SharedQueues,
     pub(crate) sleep: Sleep,
     pub(crate) standby: Standby,
@@ -85,7 +86,7 @@ pub(crate) struct Registry {
     pub(crate) trace: Trace,
     /// The CPUs that the building thread could use.
     pub(crate) cpus: CpuMask,
-    /// Until when guests take the pool for unresponsive.
+    /// Until this time guests wait only briefly for a worker, since one has just waited in vain.
     pub(crate) unresponsive_until: AtomicU64,
     reactor: Option<Reactor>,
     handoff_slots: Box<[CachePadded<HandoffSlot<Job, Task>>]>,
@@ -108,7 +109,7 @@ impl Registry {
         let locals: Vec<_> = (0..workers).map(|_| LocalQueues::new(&settings)).collect();
         let registry = Arc::new_cyclic(|this| Self {
             remotes: locals.iter().map(Remote::new).collect(),
-            busy: WorkerSet::empty(workers),
+            victim_set: WorkerSet::empty(workers),
             queues: SharedQueues::default(),
             sleep: Sleep::new(workers),
             standby: Standby::new(
@@ -128,7 +129,7 @@ impl Registry {
             owned_tasks: (0..=workers).map(|_| CachePadded::default()).collect(),
             reactor,
             closing: AtomicBool::new(false),
-            generation: process::generation(),
+            generation: process_fork::generation(),
             this: Weak::clone(this),
             settings,
         });
@@ -144,13 +145,13 @@ impl Registry {
 
     /// The time for stamps, which some policies stop.
     #[inline]
-    pub(crate) fn now(&self) -> u64 {
+    pub(crate) fn stamp_time(&self) -> u64 {
         self.settings.time.now()
     }
 
     /// The time for time slices, starvation and guests, under any policy.
     #[inline]
-    pub(crate) fn clock(&self) -> u64 {
+    pub(crate) fn real_time(&self) -> u64 {
         self.settings.clock.now()
     }
 
@@ -165,7 +166,9 @@ impl Registry {
 
     /// The workers whose queues may hold a job.
     pub(crate) fn victims(&self) -> impl Iterator<Item = &Remote> {
-        self.busy.starting_at(0).map(|index| &self.remotes[index])
+        self.victim_set
+            .starting_at(0)
+            .map(|index| &self.remotes[index])
     }
 
     /// Whether any queue holds a job that `filter` admits, broadcasts aside.
@@ -198,15 +201,15 @@ impl Registry {
 
     /// Whether this is a forked child's copy of the pool, which has no threads.
     #[inline]
-    pub(crate) fn is_inherited(&self) -> bool {
-        self.generation != process::generation()
+    pub(crate) fn is_from_parent_process(&self) -> bool {
+        self.generation != process_fork::generation()
     }
 
     #[inline]
     #[track_caller]
-    pub(crate) fn assert_not_inherited(&self) {
+    pub(crate) fn assert_same_process(&self) {
         assert!(
-            !self.is_inherited(),
+            !self.is_from_parent_process(),
             "this thread pool was built before a fork(), so its threads do not exist in the child \
              process; build a new pool, or use the global one"
         );

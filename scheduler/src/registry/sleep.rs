@@ -11,7 +11,8 @@
 //! | stop searching | searchers | sleepers, searchers, every queue | wakes a sleeper as if it had queued what it sees |
 //!
 //! This file keeps the counts and lists. The first move is in `registry/submit.rs` and
-//! `worker/push.rs`, and the other two are in `worker/search.rs`.
+//! `worker/push.rs`, where the fence is part of the deque's push. The other two are in
+//! `worker/search.rs`, and for a sleep in the reactor in `worker/reactor.rs`.
 //!
 //! # Why no wake-up is lost
 //!
@@ -26,6 +27,8 @@
 //!
 //! - **Pushes without a fence.** A biased deque, and a join list whose gate is open, count as
 //!   holding a job at all times. Entering that state is a fenced push, so the argument covers them.
+//! - **A join without a bias** does not fence after linking, so a frame can come into sight after a
+//!   thief has shut the gate and found none. While a list is *unconfirmed* like that, sleeps are timed.
 //! - **Selective workers**, which are isolated or hold back from less urgent work, never count as
 //!   searchers, since a producer could not rely on them. One that sleeps is woken for every job that it
 //!   would take.
@@ -47,13 +50,19 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 const IDLE: u8 = 1;
 const WAITING: u8 = 2;
 const ISOLATED: u8 = 4;
-const HOLDING: u8 = 8;
+const HOLDING_BACK: u8 = 8;
 const TIMED: u8 = 16;
 const DRIVING: u8 = 32;
 
 /// Searchers that take anything count in the low half, and those that take only closures above.
 const IDLE_SEARCHER: u64 = 1;
 const WAITING_SEARCHER: u64 = 1 << 32;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum JobKind {
+    Closure,
+    Future,
+}
 
 /// How an idle worker sleeps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -93,7 +102,7 @@ impl Sleepers {
     fn kinds(&self) -> u8 {
         let selective_kind = |(_, filter): &(usize, Filter)| match filter {
             Filter::Region(_) => ISOLATED,
-            _ => HOLDING,
+            _ => HOLDING_BACK,
         };
         (u8::from(!self.idle.is_empty() || self.timed.is_some()) * IDLE)
             | (u8::from(self.timed.is_some()) * TIMED)
@@ -215,17 +224,17 @@ impl Sleep {
     #[inline]
     pub(crate) fn notify_closure(&self, context: &Context) {
         if self.closure_needs_waking() {
-            self.wake_one(&Filter::Closures);
+            self.wake_one(JobKind::Closure);
         }
         let kinds = self.kinds.load(Relaxed);
-        if kinds & HOLDING != 0 || kinds & ISOLATED != 0 && context.region().is_some() {
+        if kinds & HOLDING_BACK != 0 || kinds & ISOLATED != 0 && context.region().is_some() {
             self.wake_selective(context);
         }
     }
 
     /// Whether an idle worker will see the queued futures without being woken.
     #[inline]
-    pub(crate) fn covers(&self, backlog: Backlog) -> bool {
+    pub(crate) fn idle_worker_will_see(&self, backlog: Backlog) -> bool {
         backlog == Backlog::Lone && self.kinds.load(Relaxed) & TIMED != 0
             || self.idle_searchers() > 0
     }
@@ -233,8 +242,8 @@ impl Sleep {
     /// Call this after queueing a future and fencing. Returns whether an idle worker will see it.
     #[inline]
     pub(crate) fn notify_future(&self, backlog: Backlog) -> bool {
-        self.covers(backlog)
-            || self.kinds.load(Relaxed) & (IDLE | DRIVING) != 0 && self.wake_one(&Filter::Futures)
+        self.idle_worker_will_see(backlog)
+            || self.kinds.load(Relaxed) & (IDLE | DRIVING) != 0 && self.wake_one(JobKind::Future)
     }
 
     /// Whether some worker would take any future.
@@ -254,9 +263,9 @@ impl Sleep {
 
     /// Returns whether there is now a searcher for that `kind` of job.
     #[cold]
-    fn wake_one(&self, kind: &Filter) -> bool {
+    fn wake_one(&self, kind: JobKind) -> bool {
         let mut woken = None;
-        let covered = self.update(|sleepers| {
+        let has_searcher = self.update(|sleepers| {
             // Producers that raced to get here need only one searcher between them.
             if self.idle_searchers() > 0 {
                 return true;
@@ -264,7 +273,7 @@ impl Sleep {
             if let Some(idle) = sleepers.idle.pop().or_else(|| sleepers.timed.take()) {
                 woken = Some(idle);
                 self.start_searching(&Filter::Everything);
-            } else if let Some(waiting) = sleepers.waiting.pop_if(|_| kind.admits_all_closures()) {
+            } else if let Some(waiting) = sleepers.waiting.pop_if(|_| kind == JobKind::Closure) {
                 woken = Some(waiting);
                 self.start_searching(&Filter::Closures);
             } else {
@@ -276,7 +285,7 @@ impl Sleep {
         if let Some(worker) = woken {
             self.parkers[worker].unpark();
         }
-        covered
+        has_searcher
     }
 
     #[cold]

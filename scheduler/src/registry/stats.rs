@@ -155,7 +155,8 @@ impl Registry {
             total: Counters::sum(counters()),
             workers: counters().map(|c| Counters::sum([c].into_iter())).collect(),
             queued: sources().map(Source::len).sum(),
-            oldest_wait: oldest.map(|start| Duration::from_nanos(self.now().saturating_sub(start))),
+            oldest_wait: oldest
+                .map(|start| Duration::from_nanos(self.stamp_time().saturating_sub(start))),
             standby_threads: self.standby.threads(),
             blocking_calls: self.standby.threads_in_calls(),
             standby_polls: self.standby.polls(),

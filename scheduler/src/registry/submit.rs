@@ -30,13 +30,15 @@ impl Registry {
                 };
                 job = unwanted;
             }
-            self.queues.closures.push(job, self.now());
+            self.queues.closures.push(job, self.stamp_time());
         } else {
             if let Some(region) = context.region() {
                 region.add_pool(&self.this);
             }
             contention::count_lock();
-            self.queues.inbox.push(job, context.clone(), self.clock());
+            self.queues
+                .inbox
+                .push(job, context.clone(), self.real_time());
         }
         // The producer's fence of the sleep protocol.
         fence(SeqCst);
@@ -47,7 +49,7 @@ impl Registry {
     /// The context for a closure that is a request of its own, if the pool has a time slice.
     pub(crate) fn as_new_request(&self, context: Context) -> Context {
         match self.settings.time_slice {
-            Some(slice) => context.with_request(Request::new(self.clock(), slice)),
+            Some(slice) => context.with_request(Request::new(self.real_time(), slice)),
             None => context,
         }
     }
@@ -62,7 +64,7 @@ impl Registry {
             };
             task = unwanted;
         }
-        self.queues.futures(priority).push(task, self.now());
+        self.queues.futures(priority).push(task, self.stamp_time());
         // The producer's fence of the sleep protocol.
         fence(SeqCst);
         self.notify_futures(Backlog::More);
@@ -73,7 +75,7 @@ impl Registry {
 
     /// Queues one job for each worker.
     pub(crate) fn broadcast(&self, jobs: impl Iterator<Item = Job>, context: &Context) {
-        let now = self.clock();
+        let now = self.real_time();
         self.note_priority(context.priority());
         for (index, job) in jobs.enumerate() {
             (self.remotes[index].queues.broadcasts).push(job, context.clone(), now);
@@ -109,7 +111,7 @@ impl Registry {
         if filter.admits_all_closures() && self.sleep.closure_needs_waking() && has_closures() {
             self.sleep.notify_closure(&Context::PLAIN);
         }
-        if filter.admits_futures() && !self.sleep.covers(Backlog::More) {
+        if filter.admits_futures() && !self.sleep.idle_worker_will_see(Backlog::More) {
             self.notify_futures(self.backlog());
             if self.is_reactor_unattended() {
                 self.watch_reactor();

@@ -115,8 +115,8 @@ impl Urgencies {
         }
     }
 
-    /// Records that work of this urgency is being passed over, and returns for how many nanoseconds it has had
-    /// no turn.
+    /// Records that work of this urgency is being passed over, and returns for how many nanoseconds
+    /// it has had no turn.
     pub(crate) fn note_passed_over(&self, urgency: Urgency, now: u64) -> u64 {
         let since = &self.passed_over[urgency.index()];
         match since.load(Relaxed) {

@@ -1,10 +1,19 @@
-//! The bottom layer: what the scheduler needs of the platform. Nothing here knows of jobs or pools.
+//! The bottom layer: what the scheduler needs of the platform. It uses no other layer.
+//!
+//! | need | in |
+//! | --- | --- |
+//! | locks and atomics, which loom replaces | [`sync`] |
+//! | spinning and sleeping | [`backoff`], [`park`], and tokio's [`reactor`] |
+//! | a thread's stack and CPUs | [`stack`], [`affinity`] |
+//! | catching panics, and unwinding to cancel | [`unwind`] |
+//! | noticing a `fork()` | [`process_fork`] |
+//! | measuring | [`time`], [`trace`], [`contention`] |
 
 pub(crate) mod affinity;
 pub(crate) mod backoff;
 pub(crate) mod contention;
 pub(crate) mod park;
-pub(crate) mod process;
+pub(crate) mod process_fork;
 pub(crate) mod reactor;
 pub(crate) mod stack;
 pub(crate) mod sync;

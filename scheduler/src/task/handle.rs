@@ -1,6 +1,6 @@
 //! The result of a spawned future.
 
-use super::waker::catch_panics;
+use super::foreign_waker::catch_panics;
 use crate::registry::TaskHeader;
 use crate::sys::unwind::{self, Payload};
 use async_task::Task;
@@ -40,7 +40,7 @@ impl<T> JoinHandle<T> {
     /// does a computation that has started.
     pub fn abort(&self) {
         if let Some(header) = self.task.as_ref().map(Task::metadata) {
-            header.handle.registry.assert_not_inherited();
+            header.handle.registry.assert_same_process();
             header.aborted.store(true, Relaxed);
             header.handle.owned_tasks().wake(&header.key);
         }
@@ -61,7 +61,7 @@ impl<T> Future for JoinHandle<T> {
         let wrapped = if task.is_finished() {
             None
         } else {
-            task.metadata().handle.registry.assert_not_inherited();
+            task.metadata().handle.registry.assert_same_process();
             catch_panics(context.waker())
         };
         let context = &mut Context::from_waker(wrapped.as_ref().unwrap_or(context.waker()));
@@ -132,7 +132,8 @@ impl JoinError {
         self.panic.is_some()
     }
 
-    /// Whether it was [aborted](JoinHandle::abort), its [token](crate::CancelToken) was cancelled, or its pool was dropped.
+    /// Whether it was [aborted](JoinHandle::abort), its [token](crate::CancelToken) was
+    /// cancelled, or its pool was dropped.
     pub fn is_cancelled(&self) -> bool {
         self.panic.is_none()
     }

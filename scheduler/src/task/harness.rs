@@ -3,8 +3,8 @@
 //! async-task aborts the process if a future or its output panics when dropped. So it never gets to
 //! drop a live future: cancelling sets a flag and wakes the future, and the wrapper drops it.
 
+use super::foreign_waker;
 use super::handle::{JoinError, Outcome};
-use super::waker;
 use crate::registry::TaskHeader;
 use crate::sys::unwind;
 use crate::worker::uncancellable;
@@ -61,7 +61,7 @@ impl<F: Future, const AT_SHUTDOWN: bool> Future for Harness<F, AT_SHUTDOWN> {
                 || AT_SHUTDOWN == CANCEL && handle.registry.is_closing()
         };
 
-        waker::trust(context.waker());
+        foreign_waker::trust(context.waker());
         let polled = unwind::catch(|| {
             if cancelled() {
                 return Poll::Ready(None);

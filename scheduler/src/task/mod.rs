@@ -2,12 +2,14 @@
 //!
 //! All of it is at the root of the crate, except for [`yield_now`], whose name rayon has taken there.
 
+// `spawn` allocates a future inside a `harness`, and returns a `handle`. `scoped` does so for one that
+// borrows, and `foreign_waker` guards the handle against its awaiter's waker.
 pub(crate) mod block_on;
+mod foreign_waker;
 pub(crate) mod handle;
 mod harness;
 mod scoped;
 pub(crate) mod spawn;
-mod waker;
 
 use std::future;
 use std::task::Poll;

@@ -187,7 +187,7 @@ fn woken(runnable: Runnable<TaskHeader>, info: ScheduleInfo) {
     match Worker::of_pool(registry) {
         Some(worker) => worker.push_future(Task(runnable), readied),
         // A forked child may wake its parent's futures by dropping a channel. They never run there.
-        None if registry.is_inherited() => std::mem::forget(runnable),
+        None if registry.is_from_parent_process() => std::mem::forget(runnable),
         // Once queued, the future may end and take the last reference to the pool with it.
         None => Arc::clone(registry).submit_future(Task(runnable)),
     }

@@ -80,7 +80,7 @@ fn a_thief_takes_from_the_victim_whose_job_is_oldest() {
                 return while ts::yield_now() == Some(ts::Yield::Executed) {};
             }
             time.now.fetch_add(MILLISECOND, SeqCst);
-            crate::worker::Worker::running().read_clock();
+            crate::worker::Worker::running().refresh_stamps();
             let block = || {
                 (
                     turn.fetch_add(1, SeqCst),

@@ -96,7 +96,7 @@ impl Worker {
     pub(crate) fn adopt_thread(self) {
         let worker = Box::leak(Box::new(self));
         worker.set_in_closure();
-        (worker.queues.lanes).relabel(Context::of_outsider().activate());
+        (worker.queues.lanes).replace_context(Context::of_outsider().activate());
         WORKER.set(worker);
     }
 

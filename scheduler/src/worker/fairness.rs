@@ -4,7 +4,7 @@
 //! else a closure from outside, else the oldest deferred future.
 //!
 //! Every few turns a *check* comes first. It reads the clock, and takes the oldest job of a queue
-//! in which that is *overdue*: has waited past [`BOUND`]. Work from outside and the workers' own
+//! in which that is *overdue*: has waited past [`OVERDUE_AFTER`]. Work from outside and the workers' own
 //! work alternate in this, and within each the queue is picked at random. So an old backlog in one
 //! queue does not hold up the others.
 //!
@@ -27,7 +27,7 @@ use tscore::Interval;
 
 /// Nanoseconds that a job waits before it overtakes newer ones. At this bound skynet keeps the
 /// speed of plain LIFO, with a queue about three times as long.
-const BOUND: u64 = 500_000;
+const OVERDUE_AFTER: u64 = 500_000;
 
 /// Turns from one check to the next, when they are short. A check costs about as much as half of
 /// the shortest poll.
@@ -36,7 +36,7 @@ const MAX_STRIDE: u32 = 32;
 /// [`YOUNG`](super::steal::YOUNG).
 const CHECK_PERIOD: u64 = 4_000;
 
-/// A check includes other workers after so many turns, or after twice [`BOUND`].
+/// A check includes other workers after so many turns, or after twice [`OVERDUE_AFTER`].
 const WIDE_CHECK_TURNS: u32 = 2048;
 
 const ANY: &Filter = &Filter::Everything;
@@ -103,8 +103,8 @@ enum Queue<'a> {
 
 impl Worker {
     /// Reads the clock, for the stamps of the next pushes. The join list must be empty.
-    pub(crate) fn read_clock(&self) {
-        let now = self.registry().now();
+    pub(crate) fn refresh_stamps(&self) {
+        let now = self.registry().stamp_time();
         self.turns.now.set(now);
         self.queues.refresh_to(now);
     }
@@ -113,7 +113,7 @@ impl Worker {
     pub(super) fn next_turn(&self) -> Option<Found> {
         if self.is_alerted() {
             // Urgent turns may keep the checks from coming round.
-            self.read_clock();
+            self.refresh_stamps();
             self.look_at_reactor_if_due();
             if let found @ Some(_) = self.find_urgent_turn() {
                 return found;
@@ -125,7 +125,7 @@ impl Worker {
             None => {}
         }
         if let Some(task) = self.queues.pop_future() {
-            return Some(Found::Elsewhere(Work::Future(task), Place::SameThread));
+            return Some(Found::Work(Work::Future(task), Place::SameThread));
         }
         if let Some(job) = self.lane().pop() {
             return Some(Found::InLane(job));
@@ -178,7 +178,7 @@ impl Worker {
                 |&queue: &Queue<'_>| self.policy != Policy::Timestamp || self.is_overdue(queue);
             let found = match self.is_alerted() {
                 true => self.take_overdue_peer(|since| {
-                    self.policy != Policy::Timestamp || age(since, turns.now()) >= BOUND
+                    self.policy != Policy::Timestamp || age(since, turns.now()) >= OVERDUE_AFTER
                 }),
                 false => self.take_oldest(self.pick(shared.filter(is_due))?),
             }?;
@@ -207,7 +207,7 @@ impl Worker {
     fn plan_next_check(&self) {
         let turns = &self.turns;
         let (before, stride) = (turns.now(), turns.stride.get());
-        self.read_clock();
+        self.refresh_stamps();
         let stride = match age(before, turns.now()) {
             elapsed if elapsed < CHECK_PERIOD / 2 => (stride * 2).min(MAX_STRIDE),
             elapsed if elapsed < CHECK_PERIOD => stride,
@@ -222,7 +222,8 @@ impl Worker {
     fn check_workers(&self) -> Option<Found> {
         let (turns, futures) = (&self.turns, &self.queues.futures);
         let since_wide = age(turns.last_wide_check.get(), turns.now());
-        let is_wide = since_wide >= 2 * BOUND || turns.since_wide_check.get() >= WIDE_CHECK_TURNS;
+        let is_wide =
+            since_wide >= 2 * OVERDUE_AFTER || turns.since_wide_check.get() >= WIDE_CHECK_TURNS;
         if is_wide {
             turns.since_wide_check.set(0);
             turns.last_wide_check.set(turns.now());
@@ -276,7 +277,7 @@ impl Worker {
         if turns.len_after_overdue.take().is_some_and(has_grown) {
             turns.fanned_out.set(Some(turns.now()));
         }
-        let is_recent = |when| age(when, turns.now()) < BOUND && !clock_has_stopped;
+        let is_recent = |when| age(when, turns.now()) < OVERDUE_AFTER && !clock_has_stopped;
         let is_unfolding = turns.fanned_out.get().is_some_and(is_recent);
         // Closures keep the order that rayon documents, among themselves and before broadcasts. Age
         // overrides that only if futures have been getting in their way.
@@ -312,7 +313,7 @@ impl Worker {
                 QueueOwner::ThisWorker | QueueOwner::Pool => source.stamp(ANY).map(latest),
             },
         };
-        since.is_some_and(|since| age(since, self.turns.now()) >= BOUND)
+        since.is_some_and(|since| age(since, self.turns.now()) >= OVERDUE_AFTER)
     }
 
     /// Each with the same chance.
@@ -328,7 +329,7 @@ impl Worker {
     #[inline]
     fn take_oldest(&self, queue: Queue<'_>) -> Option<Found> {
         match queue {
-            Queue::Local(queue) => Some(Found::Elsewhere(
+            Queue::Local(queue) => Some(Found::Work(
                 self.queues.pop_oldest(queue)?,
                 Place::SameThread,
             )),

@@ -5,7 +5,7 @@
 //! checks at its forks, until all work in the pool is equally urgent again.
 
 use super::Worker;
-use super::ranking::{Ranking, Rival};
+use super::ranking::{RankedCandidate, Ranking};
 use super::run::Found;
 use super::steal::YoungFutures;
 use super::wait::AlreadySet;
@@ -81,7 +81,7 @@ impl Worker {
         self.while_waiting(Event::GiveWay, &mut || {
             while let Some(found) = first.take().or_else(|| self.find_job_to_give_way_to()) {
                 state.buried.set(state.buried.get() + 1);
-                self.read_clock();
+                self.refresh_stamps();
                 self.look_at_reactor_if_due();
                 self.run(found, &AlreadySet);
                 state.buried.set(state.buried.get() - 1);
@@ -97,7 +97,7 @@ impl Worker {
             state.forks_to_skip.set(state.forks_to_skip.get() - 1);
             return false;
         }
-        let now = self.registry().clock();
+        let now = self.registry().real_time();
         let stride = match now.abs_diff(state.last_check.replace(now)) {
             0 | CHECK_PERIOD.. => 0,
             _ => (state.stride.get() * 2 + 1).min(MAX_STRIDE),
@@ -109,7 +109,7 @@ impl Worker {
 
     fn find_job_to_give_way_to(&self) -> Option<Found> {
         let (state, urgencies) = (&self.give_way, &self.registry().urgencies);
-        let now = self.registry().clock();
+        let now = self.registry().real_time();
         let own = self.lane().context().urgency(now);
         if urgencies.note_passed_over(own, now) >= STARVATION {
             state.starved_turn.set(Some(now));
@@ -120,16 +120,14 @@ impl Worker {
             .is_some_and(|began| now.abs_diff(began) < STARVED_TURN);
         let has_room = state.buried.get() < MAX_BURIED;
         let found = (!has_turn).then(|| {
-            self.take_rival(
-                now,
-                own,
-                &|rival| match rival.urgency.priority > own.priority {
-                    true => !rival.candidate.source.holds_futures() || !state.is_blocked.get(),
-                    // Standby threads see to futures of the same priority.
-                    false if rival.candidate.source.holds_futures() || !has_room => false,
-                    false => rival.urgency > own || rival.starved_for >= STARVATION_AT_A_FORK,
-                },
-            )
+            self.take_of_other_urgency(now, own, &|ranked| match ranked.urgency.priority
+                > own.priority
+            {
+                true => !ranked.candidate.source.holds_futures() || !state.is_blocked.get(),
+                // Standby threads see to futures of the same priority.
+                false if ranked.candidate.source.holds_futures() || !has_room => false,
+                false => ranked.urgency > own || ranked.starved_for >= STARVATION_AT_A_FORK,
+            })
         });
         if !matches!(found, Some(Some(_))) {
             urgencies.note_turn(own);
@@ -139,7 +137,7 @@ impl Worker {
 
     /// For the main loop: a job that should go before all of our own.
     pub(super) fn find_urgent_turn(&self) -> Option<Found> {
-        let (urgencies, now) = (&self.registry().urgencies, self.registry().clock());
+        let (urgencies, now) = (&self.registry().urgencies, self.registry().real_time());
         let (of_lane, of_futures) = self.own_urgencies(now);
         let own = of_lane.max(of_futures)?;
         let lesser = of_lane.min(of_futures).filter(|&lesser| lesser < own);
@@ -148,9 +146,10 @@ impl Worker {
         let own_starves = urgencies.note_passed_over(own, now) >= STARVATION;
         let turn = lesser.filter(|_| lesser_starves).unwrap_or(own);
         if !own_starves && !lesser_starves {
-            let goes_first =
-                |rival: &Rival<'_>| rival.urgency > own || rival.starved_for >= STARVATION;
-            if let found @ Some(_) = self.take_rival(now, own, &goes_first) {
+            let goes_first = |ranked: &RankedCandidate<'_>| {
+                ranked.urgency > own || ranked.starved_for >= STARVATION
+            };
+            if let found @ Some(_) = self.take_of_other_urgency(now, own, &goes_first) {
                 return found;
             }
         }
@@ -168,25 +167,27 @@ impl Worker {
 
     /// For a check of the main loop: the oldest job elsewhere that is as urgent as our own, if it is overdue.
     pub(super) fn take_overdue_peer(&self, is_overdue: impl Fn(u64) -> bool) -> Option<Found> {
-        let now = self.registry().clock();
+        let now = self.registry().real_time();
         let (of_lane, of_futures) = self.own_urgencies(now);
         let own = of_lane.max(of_futures)?;
-        self.take_best(now, own, &|rival| {
-            rival.urgency == own && is_overdue(rival.since)
+        self.take_best(now, own, &|ranked| {
+            ranked.urgency == own && is_overdue(ranked.since)
         })
     }
 
     /// Takes the best job of another urgency than `own` that `goes_first`. Ends the alert if there is
     /// no reason left for it.
-    fn take_rival(
+    fn take_of_other_urgency(
         &self,
         now: u64,
         own: Urgency,
-        goes_first: &dyn Fn(&Rival<'_>) -> bool,
+        goes_first: &dyn Fn(&RankedCandidate<'_>) -> bool,
     ) -> Option<Found> {
         let joins = &self.queues.lanes.joins;
         joins.mark_alert_seen();
-        let found = self.take_best(now, own, &|rival| rival.urgency != own && goes_first(rival));
+        let found = self.take_best(now, own, &|ranked| {
+            ranked.urgency != own && goes_first(ranked)
+        });
         if found.is_none()
             && self
                 .registry()
@@ -201,7 +202,7 @@ impl Worker {
         &self,
         now: u64,
         own: Urgency,
-        accepts: &dyn Fn(&Rival<'_>) -> bool,
+        accepts: &dyn Fn(&RankedCandidate<'_>) -> bool,
     ) -> Option<Found> {
         let (own, young_futures) = (Some(own), YoungFutures::Skip);
         let ranking = Ranking {
@@ -220,7 +221,7 @@ impl Worker {
 
     /// What a waiter holds back from at first, so as not to be buried under work that matters less:
     /// filters, each with the nanoseconds for which it holds.
-    pub(super) fn holding_filters(&self) -> impl Iterator<Item = (Filter, u64)> + use<> {
+    pub(super) fn hold_back_filters(&self) -> impl Iterator<Item = (Filter, u64)> + use<> {
         let (registry, context) = (self.registry(), self.lane().context().clone());
         let holds = registry.urgencies.are_in_use() && context.region().is_none();
         let priority = Some(context.priority()).filter(|&p| holds && p > Priority::Low);
@@ -228,7 +229,7 @@ impl Worker {
             .settings
             .time_slice
             .filter(|_| holds && context.request().is_some());
-        let own_request = |slice| match context.urgency(registry.clock()).length {
+        let own_request = |slice| match context.urgency(registry.real_time()).length {
             Length::Short => (Filter::Request(context), STARVATION.min(slice)),
             Length::Long => (Filter::RequestOrNew(context), STARVATION.min(slice)),
         };

@@ -4,7 +4,7 @@
 //! job of its region in time, it runs that job itself, as a *guest* of the pool. A guest has no index
 //! and no lane. What it forks goes to the pool's inbox, where a worker that comes free finds it.
 
-use super::cancel::run_or_drop;
+use super::fork_point::run_or_drop;
 use super::{Worker, enter_pool, with_context};
 use crate::job::{Job, JobCache, Place, Runner};
 use crate::registry::queue::Pick;
@@ -60,7 +60,7 @@ pub(super) fn is_current_host(registry: &Registry) -> bool {
 pub(super) fn run_neglected_job(region: &Arc<Region>) -> Visit {
     let (filter, mut soonest) = (&Filter::Region(Arc::clone(region)), GRACE);
     for registry in &region.pools() {
-        if Worker::of_pool(registry).is_some() || registry.is_inherited() {
+        if Worker::of_pool(registry).is_some() || registry.is_from_parent_process() {
             continue;
         }
         let left = grace_left(registry, filter);
@@ -84,7 +84,7 @@ fn grace_left(registry: &Registry, filter: &Filter) -> Duration {
     if is_guest_in(registry) {
         return Duration::ZERO;
     }
-    let now = registry.clock();
+    let now = registry.real_time();
     let is_unresponsive = now < registry.unresponsive_until.load(Relaxed);
     let grace = match is_unresponsive {
         true => SHORT_GRACE,

@@ -7,14 +7,14 @@
 //! | picking another's | [`steal`], and with priorities [`ranking`] |
 //! | spinning and sleeping when there is none | [`search`], [`reactor`] |
 //! | running it | [`run`] |
-//! | interrupting it at a fork | [`give_way`], [`cancel`] |
+//! | interrupting it at a fork | [`give_way`], [`mod@fork_point`] |
 //! | the loops around those: the main loop, waits and yields | [`wait`] |
 //! | the same for threads that may be no worker | [`mod@install`], [`spawn`], [`wait_any`], [`guest`] |
 //! | which worker and context the calling thread has | [`current`] |
 
-mod cancel;
 mod current;
 mod fairness;
+mod fork_point;
 mod give_way;
 mod guest;
 mod install;
@@ -28,9 +28,9 @@ mod steal;
 mod wait;
 mod wait_any;
 
-pub use cancel::uncancellable;
-pub(crate) use cancel::{fork_point, needs_fork_point, unwind_if_cancelled};
 pub(crate) use current::{current_context, enter_pool, forget_thread, with_context};
+pub use fork_point::uncancellable;
+pub(crate) use fork_point::{fork_point, needs_fork_point, unwind_if_cancelled};
 pub(crate) use guest::is_guest_in;
 pub(crate) use install::install;
 pub(crate) use push::Readied;
@@ -63,7 +63,7 @@ pub(crate) struct Worker {
 
 impl Worker {
     pub(crate) fn new(registry: &Arc<Registry>, index: usize, queues: LocalQueues) -> Self {
-        registry.busy.insert(index);
+        registry.victim_set.insert(index);
         Self {
             index,
             handle: Handle::for_worker(registry, index),

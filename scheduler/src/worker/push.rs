@@ -30,7 +30,7 @@ impl Worker {
     #[inline]
     pub(super) fn publish_joins(&self) {
         if !ListHead::is_empty() {
-            self.queues.lanes.publish_joins();
+            self.queues.lanes.shut_and_publish();
             self.notify_closure();
         }
     }
@@ -40,7 +40,7 @@ impl Worker {
     pub(super) fn shut_gate(&self) {
         self.publish_joins();
         if self.queues.lanes.is_gate_open() {
-            self.queues.lanes.publish_joins();
+            self.queues.lanes.shut_and_publish();
         }
     }
 
@@ -92,8 +92,8 @@ impl Worker {
                 && futures.is_empty()
                 && deferred.is_empty()
         };
-        if readied == Readied::Yielded && self.outside_futures().len() > 0 {
-            self.defer_outside_futures();
+        if readied == Readied::Yielded && self.shared_futures().len() > 0 {
+            self.defer_shared_futures();
         }
         let backlog = if is_lone() {
             Backlog::Lone
@@ -124,7 +124,7 @@ impl Worker {
     }
 
     pub(crate) fn has_queued_closures(&self) -> bool {
-        // Only that tells whether the join list has been robbed.
+        // A shut gate means that thieves may have taken frames. Publishing drops those.
         if !ListHead::is_empty() && !ListHead::is_gate_open() {
             self.publish_joins();
         }

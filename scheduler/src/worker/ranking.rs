@@ -8,7 +8,7 @@ use crate::registry::{Filter, STARVATION, Urgency};
 
 /// The claim of the oldest closure or future of one urgency to go first.
 #[derive(Clone, Copy)]
-pub(super) struct Rival<'a> {
+pub(super) struct RankedCandidate<'a> {
     pub(super) candidate: Candidate<'a>,
     pub(super) urgency: Urgency,
     pub(super) since: u64,
@@ -23,30 +23,30 @@ pub(super) struct Ranking<'a> {
     /// The urgency of what the worker will do if it takes nothing.
     pub(super) own: Option<Urgency>,
     pub(super) young_futures: YoungFutures,
-    pub(super) accepts: &'a dyn Fn(&Rival<'_>) -> bool,
+    pub(super) accepts: &'a dyn Fn(&RankedCandidate<'_>) -> bool,
 }
 
 impl Worker {
     /// Counts the result as its urgency's turn, so the caller should try to take it.
     pub(super) fn most_urgent(&self, filter: &Filter, ranking: Ranking<'_>) -> ScanResult<'_> {
         let (urgencies, now) = (&self.registry().urgencies, ranking.now);
-        let (mut rivals, skipped_young_future) = self.rivals(filter, ranking);
-        let highest = rivals
+        let (mut oldest, skipped_young_future) = self.oldest_per_urgency(filter, ranking);
+        let highest = oldest
             .iter()
             .flatten()
             .map(|r| r.urgency)
             .max()
             .max(ranking.own);
-        for rival in rivals
+        for ranked in oldest
             .iter_mut()
             .flatten()
             .filter(|r| Some(r.urgency) < highest)
         {
-            rival.starved_for = urgencies.note_passed_over(rival.urgency, now);
+            ranked.starved_for = urgencies.note_passed_over(ranked.urgency, now);
         }
-        let is_starved = |rival: &Rival<'_>| rival.starved_for >= STARVATION;
-        let best = (rivals.into_iter().flatten().filter(ranking.accepts))
-            .max_by_key(|rival| (is_starved(rival), rival.urgency, !rival.since));
+        let is_starved = |ranked: &RankedCandidate<'_>| ranked.starved_for >= STARVATION;
+        let best = (oldest.into_iter().flatten().filter(ranking.accepts))
+            .max_by_key(|ranked| (is_starved(ranked), ranked.urgency, !ranked.since));
         if let Some(best) = &best {
             urgencies.note_turn(best.urgency);
             if is_starved(best) {
@@ -60,12 +60,12 @@ impl Worker {
     }
 
     /// Also returns whether a young future was skipped.
-    fn rivals<'a>(
+    fn oldest_per_urgency<'a>(
         &'a self,
         filter: &Filter,
         ranking: Ranking<'_>,
-    ) -> ([Option<Rival<'a>>; 2 * Urgency::COUNT], bool) {
-        let (mut oldest, mut skipped, now) = ([None::<Rival<'a>>; _], false, ranking.now);
+    ) -> ([Option<RankedCandidate<'a>>; 2 * Urgency::COUNT], bool) {
+        let (mut oldest, mut skipped, now) = ([None::<RankedCandidate<'a>>; _], false, ranking.now);
         let mut enter = |owner,
                          Ranked {
                              source,
@@ -75,7 +75,7 @@ impl Worker {
             let place = &mut oldest[urgency.index() * 2 + usize::from(source.holds_futures())];
             if place.is_none_or(|earlier| since < earlier.since) {
                 let candidate = Candidate { source, owner };
-                *place = Some(Rival {
+                *place = Some(RankedCandidate {
                     candidate,
                     urgency,
                     since,

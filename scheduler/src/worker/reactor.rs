@@ -7,6 +7,7 @@ use super::Worker;
 use super::search::Caller;
 use super::steal::Scan;
 use crate::job::Latch;
+use crate::registry::queue::LateJoins;
 use crate::registry::sleep::SleepKind;
 use crate::registry::{Context, Filter};
 use crate::sys::reactor::Driver;
@@ -90,7 +91,7 @@ impl Worker {
             return false;
         };
         let parker = registry.sleep.parker(self.index);
-        self.join_busy_set();
+        self.enter_victim_set();
         latch.register(parker);
         (registry.sleep).transition_to_sleeping(self.index, filter, SleepKind::InReactor);
         let (seen, late_joins) = (
@@ -98,9 +99,9 @@ impl Worker {
             self.look_for_late_joins(filter),
         );
         let has_job =
-            seen.best.is_some() || seen.skipped_young_future || matches!(late_joins, Ok(true));
+            seen.best.is_some() || seen.skipped_young_future || late_joins == LateJoins::Some;
         if !has_job && !latch.is_set() {
-            let timeout = late_joins.is_err().then_some(LOOK_AGAIN);
+            let timeout = (late_joins == LateJoins::Unconfirmed).then_some(LOOK_AGAIN);
             self.reactor.is_parked.set(true);
             let park = || self.drive(|| taken.park(parker, timeout));
             self.while_parked(caller, park);
@@ -110,7 +111,7 @@ impl Worker {
         drop(taken);
         registry.watch_reactor();
         self.remote().counters.wakeups.add(was_woken.into());
-        self.read_clock();
+        self.refresh_stamps();
         self.reactor.last.set(self.turns.now());
         self.reactor.checks_since.set(0);
         self.reactor

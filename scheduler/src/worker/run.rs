@@ -1,7 +1,7 @@
 //! How a worker runs a job, in that job's context.
 
 use super::Worker;
-use super::cancel::run_or_drop;
+use super::fork_point::run_or_drop;
 use crate::job::{Job, Latch, Place, Runner};
 use crate::registry::queue::{ClosureKind, Entered, Order};
 use crate::registry::{ActiveContext, Backlog, Context, Priority, Task, Work};
@@ -14,7 +14,8 @@ use std::sync::atomic::Ordering::Relaxed;
 pub(super) enum Found {
     /// From the lane in use, and so of the current context.
     InLane(Job),
-    Elsewhere(Work, Place),
+    /// From any other queue, with a context of its own.
+    Work(Work, Place),
 }
 
 impl Worker {
@@ -28,14 +29,14 @@ impl Worker {
         };
         match found {
             Found::InLane(job) => run_closure(job, Place::SameThread),
-            Found::Elsewhere(Work::Closure(job, context), place) => {
+            Found::Work(Work::Closure(job, context), place) => {
                 if context.is_plain() && self.lane().is_plain() {
-                    // No change of context will do it.
+                    // `in_context_of` announces only a change of context, and there is none.
                     self.announce_urgency();
                 }
                 self.in_context_of(&context, || run_closure(job, place));
             }
-            Found::Elsewhere(Work::Future(task), _) => self.poll(task),
+            Found::Work(Work::Future(task), _) => self.poll(task),
         }
     }
 
@@ -43,12 +44,12 @@ impl Worker {
     /// there runs first: in the inbox, a tree of spawns would unfold breadth first.
     pub(super) fn run_while_waiting(&self, found: Found, latch: &dyn Latch) {
         match found {
-            Found::Elsewhere(Work::Closure(job, context), place)
+            Found::Work(Work::Closure(job, context), place)
                 if !self.lane().has_context(&context) =>
             {
                 self.in_context(context.activate(), || {
                     self.run(
-                        Found::Elsewhere(Work::Closure(job, self.context()), place),
+                        Found::Work(Work::Closure(job, self.context()), place),
                         latch,
                     );
                     while !latch.is_set()
@@ -115,12 +116,12 @@ impl Worker {
                 .trace
                 .span(self.index, event, || job.run(runner));
         } else {
-            self.run_labelled_job(job, runner);
+            self.run_job_with_context(job, runner);
         }
     }
 
     #[inline(never)]
-    fn run_labelled_job(&self, job: Job, runner: Runner<'_>) {
+    fn run_job_with_context(&self, job: Job, runner: Runner<'_>) {
         let priority = self.lane().context().priority();
         self.remote().counters.count_priority(priority);
         let event = Event::Closure(priority.name());

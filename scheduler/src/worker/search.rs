@@ -6,7 +6,7 @@ use super::run::Found;
 use super::steal::{Scan, YOUNG, YoungFutures};
 use crate::job::{Job, Latch, Place};
 use crate::registry::handoff::Handed;
-use crate::registry::queue::Unconfirmed;
+use crate::registry::queue::LateJoins;
 use crate::registry::sleep::SleepKind;
 use crate::registry::{Context, Filter, Task, Work};
 use crate::sys::backoff::{Backoff, MAX_ROUNDS, SPIN_ROUNDS, pause_until};
@@ -24,7 +24,7 @@ const TIMED_SLEEP: Duration = Duration::from_millis(1);
 /// What a worker remembers from one search to the next.
 pub(super) struct IdleState {
     backoff: Backoff,
-    is_in_busy_set: Cell<bool>,
+    is_in_victim_set: Cell<bool>,
     /// Whether our last futures were a small batch from outside. Another thread is then spawning
     /// in a loop, and each look at the queue would take a cache line from it. So we let a few
     /// microseconds' worth gather first.
@@ -35,7 +35,7 @@ impl IdleState {
     pub(super) fn new() -> Self {
         Self {
             backoff: Backoff::new(),
-            is_in_busy_set: Cell::new(true),
+            is_in_victim_set: Cell::new(true),
             expects_more: Cell::new(false),
         }
     }
@@ -63,7 +63,8 @@ struct Search<'a> {
 }
 
 impl Worker {
-    /// Returns a job, or `None` once `latch` is set or the reactor has had a turn. Our own queues hold none that `filter` admits.
+    /// Returns a job, or `None` once `latch` is set or the reactor has had a turn. The caller has
+    /// found none in the worker's own queues.
     pub(super) fn search(
         &self,
         latch: &dyn Latch,
@@ -123,7 +124,7 @@ impl Worker {
         if (1..MAX_ROUNDS).contains(&search.round) {
             self.idle.backoff.succeeded();
         }
-        self.join_busy_set();
+        self.enter_victim_set();
         self.registry().sleep.stop_searching(search.filter);
         self.registry().notify_remaining(search.filter);
         found
@@ -139,7 +140,7 @@ impl Worker {
             let seen = self.scan(filter, search.next_scan);
             let mut rounds = self.idle.backoff.rounds();
             if seen.skipped_young_future {
-                // Within the most rounds it will be old, and we may take it.
+                // Spinning for the full time outlasts its youth, after which we may take it.
                 (rounds, search.next_sleep) = (MAX_ROUNDS, SleepKind::Timed);
             }
             let is_over = search.round >= rounds || latch.is_set();
@@ -165,7 +166,7 @@ impl Worker {
             }
             search.round = search.round.saturating_add(1);
             if search.round == SPIN_ROUNDS {
-                self.leave_busy_set();
+                self.leave_victim_set();
             }
         }
     }
@@ -173,18 +174,18 @@ impl Worker {
     fn receive(&self, handed: Handed<Job, Task>) -> Found {
         self.remote().counters.eliminations.add(1);
         self.registry().trace.mark(self.index, Event::Elimination);
-        self.read_clock();
+        self.refresh_stamps();
         let work = match handed {
             Handed::Closure(job) => Work::Closure(job, Context::PLAIN),
             Handed::Future(task) => Work::Future(task),
         };
-        Found::Elsewhere(work, Place::OtherThread)
+        Found::Work(work, Place::OtherThread)
     }
 
     /// The sleep protocol's second move. It parks only if the scan after the fence sees no job.
     fn sleep(&self, search: &mut Search<'_>) {
         let (registry, latch, filter) = (self.registry(), search.latch, search.filter);
-        self.leave_busy_set();
+        self.leave_victim_set();
         latch.register(registry.sleep.parker(self.index));
 
         let offered = search.next_sleep;
@@ -204,12 +205,12 @@ impl Worker {
         let should_drive = filter.admits_futures()
             && offered == SleepKind::Untimed
             && registry.is_reactor_unattended();
-        let has_job = seen.best.is_some() || matches!(late_joins, Ok(true)) || should_drive;
+        let has_job = seen.best.is_some() || late_joins == LateJoins::Some || should_drive;
         let leaves_future_unwatched = seen.skipped_young_future && offered == SleepKind::Untimed;
         if !has_job && !leaves_future_unwatched && !latch.is_set() {
             let timeouts = [
                 (kind == SleepKind::Timed).then_some(TIMED_SLEEP),
-                late_joins.is_err().then_some(search.look_again_in),
+                (late_joins == LateJoins::Unconfirmed).then_some(search.look_again_in),
                 latch.time_left(),
             ];
             self.park(search, kind, timeouts.into_iter().flatten().min());
@@ -220,24 +221,18 @@ impl Worker {
         }
     }
 
-    pub(super) fn look_for_late_joins(&self, filter: &Filter) -> Result<bool, Unconfirmed> {
-        let mut seen = Ok(false);
-        for victim in self.registry().victims() {
-            match victim.queues.look_again(filter) {
-                Ok(false) => {}
-                Ok(true) => return Ok(true),
-                unconfirmed => seen = unconfirmed,
-            }
-        }
-        seen
+    pub(super) fn look_for_late_joins(&self, filter: &Filter) -> LateJoins {
+        let victims = self.registry().victims();
+        let seen = victims.map(|victim| victim.queues.look_again(filter));
+        seen.max().unwrap_or(LateJoins::None)
     }
 
     fn park(&self, search: &mut Search<'_>, kind: SleepKind, timeout: Option<Duration>) {
         let registry = self.registry();
-        let (polls, began) = (registry.poll_count(), registry.now());
+        let (polls, began) = (registry.poll_count(), registry.stamp_time());
         let park = || registry.sleep.parker(self.index).park(timeout);
         let was_unparked = self.while_parked(search.caller, park);
-        let slept = registry.now().saturating_sub(began);
+        let slept = registry.stamp_time().saturating_sub(began);
         if was_unparked {
             match slept {
                 ..SHORT_SLEEP => self.idle.backoff.slept_briefly(),
@@ -280,18 +275,18 @@ impl Worker {
     }
 
     /// Lets scans skip us, if there is nothing to steal.
-    fn leave_busy_set(&self) {
+    fn leave_victim_set(&self) {
         let is_empty = || (self.remote().queues.sources(&Filter::Everything).next()).is_none();
-        if self.idle.is_in_busy_set.get() && is_empty() {
-            self.idle.is_in_busy_set.set(false);
-            self.registry().busy.remove(self.index);
+        if self.idle.is_in_victim_set.get() && is_empty() {
+            self.idle.is_in_victim_set.set(false);
+            self.registry().victim_set.remove(self.index);
         }
     }
 
-    /// Must come between `leave_busy_set` and the next push.
-    pub(super) fn join_busy_set(&self) {
-        if !self.idle.is_in_busy_set.replace(true) {
-            self.registry().busy.insert(self.index);
+    /// Must come between `leave_victim_set` and the next push.
+    pub(super) fn enter_victim_set(&self) {
+        if !self.idle.is_in_victim_set.replace(true) {
+            self.registry().victim_set.insert(self.index);
         }
     }
 }

@@ -1,5 +1,9 @@
 //! Where a steal is decided: one scan of the pool's queues, the choice among what it saw, and taking
 //! that job.
+//!
+//! Three other places take jobs from the same queues, by their own rules: [`ranking`](super::ranking)
+//! replaces the scan once a pool has priorities, [`fairness`](super::fairness) has a busy worker take
+//! what is overdue, and `registry/standby/thread.rs` takes futures.
 
 use super::Worker;
 use super::ranking::Ranking;
@@ -77,7 +81,7 @@ impl Worker {
     pub(super) fn scan(&self, filter: &Filter, scan: Scan) -> ScanResult<'_> {
         if self.registry().urgencies.are_in_use() {
             let ranking = Ranking {
-                now: self.registry().clock(),
+                now: self.registry().real_time(),
                 own: None,
                 young_futures: scan.young_futures,
                 accepts: &|_| true,
@@ -130,7 +134,7 @@ impl Worker {
     #[inline]
     pub(super) fn victims(&self) -> impl Iterator<Item = &Remote> {
         let registry = self.registry();
-        let busy = (registry.busy).starting_at(self.random_below(registry.remotes.len()));
+        let busy = (registry.victim_set).starting_at(self.random_below(registry.remotes.len()));
         (busy.filter(|&index| index != self.index)).map(|index| &registry.remotes[index])
     }
 
@@ -148,7 +152,7 @@ impl Worker {
     pub(super) fn is_lone_and_young(&self, victim: &Remote, source: Source<'_>) -> bool {
         let is_young = |stamp: Interval| {
             // A biased deque that looks empty has the youngest of stamps.
-            stamp.start() == u64::MAX || age(stamp.start(), self.registry().now()) < YOUNG
+            stamp.start() == u64::MAX || age(stamp.start(), self.registry().stamp_time()) < YOUNG
         };
         source.holds_futures()
             && self.policy == Policy::Timestamp
@@ -187,7 +191,7 @@ impl Worker {
     pub(super) fn take(&self, candidate: Candidate<'_>, filter: &Filter) -> Option<Found> {
         let (counters, work) = (&self.remote().counters, candidate.source.take(filter));
         match (candidate.owner, &work) {
-            (QueueOwner::ThisWorker, _) => return Some(Found::Elsewhere(work?, Place::SameThread)),
+            (QueueOwner::ThisWorker, _) => return Some(Found::Work(work?, Place::SameThread)),
             (QueueOwner::Victim, None) => counters.failed_steals.add(1),
             (QueueOwner::Victim, Some(_)) => {
                 counters.steals.add(1);
@@ -195,15 +199,15 @@ impl Worker {
             }
             (QueueOwner::Pool, _) => {}
         }
-        Some(Found::Elsewhere(work?, Place::OtherThread))
+        Some(Found::Work(work?, Place::OtherThread))
     }
 
     /// Like [`take`](Self::take), for a worker that has run out of jobs. It also moves its share of
     /// the source's futures into its own deque.
     pub(super) fn take_batch(&self, candidate: Candidate<'_>, filter: &Filter) -> Option<Found> {
         let found = self.take(candidate, filter)?;
-        self.join_busy_set();
-        self.read_clock();
+        self.enter_victim_set();
+        self.refresh_stamps();
         let deferred = &self.queues.deferred;
         match candidate.source {
             Source::Futures(victim) => {
@@ -218,8 +222,8 @@ impl Worker {
                     deferred.push(task);
                 }
             }
-            Source::OutsideFutures(queue) if ptr::eq(queue, self.outside_futures()) => {
-                self.defer_outside_futures();
+            Source::SharedFutures(queue) if ptr::eq(queue, self.shared_futures()) => {
+                self.defer_shared_futures();
                 (self.idle.expects_more).set((1..BATCH / 2).contains(&deferred.len()));
             }
             _ => return Some(found),
@@ -232,13 +236,13 @@ impl Worker {
 
     /// Those of normal priority, which are all that our own deques may hold.
     #[inline]
-    pub(super) fn outside_futures(&self) -> &Injector<Task> {
+    pub(super) fn shared_futures(&self) -> &Injector<Task> {
         self.registry().queues.futures(Priority::Normal)
     }
 
     /// Moves our share of the futures from outside to the back of our own.
-    pub(super) fn defer_outside_futures(&self) {
-        let queue = self.outside_futures();
+    pub(super) fn defer_shared_futures(&self) {
+        let queue = self.shared_futures();
         // Half, however many workers there are: those that are awake can steal from our share.
         let share = queue.len().div_ceil(self.registry().remotes.len().min(2));
         queue.pop_many(BATCH.min(share), |task| _ = self.queues.deferred.push(task));
@@ -257,7 +261,7 @@ impl Worker {
 
     /// Takes a closure from the worker that stole ours. It probably descends from that one, so running
     /// it brings our wait nearer to its end.
-    pub(super) fn steal_from(&self, thief: usize, filter: &Filter) -> Option<Found> {
+    pub(super) fn steal_back_from(&self, thief: usize, filter: &Filter) -> Option<Found> {
         let thief = self
             .registry()
             .remotes

@@ -2,8 +2,7 @@
 //!
 //! Outside `isolate`, a waiter refuses no closure: its own newest comes first, then its broadcasts,
 //! then what its thief has forked, then any. It only holds back from less urgent work for a while.
-//! It polls futures only in its main loop, or in a
-//! `block_on` when no standby thread can be had.
+//! It polls futures only in its main loop, or in a `block_on` when no standby thread can be had.
 
 use super::run::Found;
 use super::search::Caller;
@@ -77,7 +76,7 @@ impl Worker {
         loop {
             let task = self.quick_turn()?;
             if !task.context().is_plain() || !self.lane().is_plain() {
-                return Some(Found::Elsewhere(Work::Future(task), Place::SameThread));
+                return Some(Found::Work(Work::Future(task), Place::SameThread));
             }
             self.poll_here(task);
         }
@@ -87,8 +86,8 @@ impl Worker {
     fn run_in_main_loop(&self, found: Found, finished: &dyn Latch) {
         match &found {
             Found::InLane(_) => {}
-            Found::Elsewhere(Work::Closure(_, context), _) => self.reuse_lane_for(context),
-            Found::Elsewhere(Work::Future(task), _) => self.reuse_lane_for(task.context()),
+            Found::Work(Work::Closure(_, context), _) => self.reuse_lane_for(context),
+            Found::Work(Work::Future(task), _) => self.reuse_lane_for(task.context()),
         }
         self.run(found, finished);
     }
@@ -149,7 +148,7 @@ impl Worker {
     pub(super) fn wait(&self, latch: &dyn Latch) {
         self.while_waiting(Event::Wait, &mut || {
             for (filter, nanos) in self
-                .holding_filters()
+                .hold_back_filters()
                 .filter(|_| !latch.may_await_other_work())
             {
                 self.run_closures(&Timeout::new(latch, Duration::from_nanos(nanos)), &filter);
@@ -162,7 +161,7 @@ impl Worker {
     fn run_closures(&self, latch: &dyn Latch, filter: &Filter) {
         // With several urgencies about, only a full scan knows what comes first.
         let related = || {
-            let from_thief = || self.steal_from(latch.thief()?, filter);
+            let from_thief = || self.steal_back_from(latch.thief()?, filter);
             (!self.is_alerted()).then(|| self.take_own(filter).or_else(from_thief))?
         };
         while !latch.is_set() {

@@ -68,10 +68,10 @@ fn the_holder_of_a_lock_forks_while_every_worker_waits_for_it() {
 fn a_loop_of_isolated_calls_does_not_wait_a_grace_each() {
     let _watchdog = watchdog();
     let pool = default_pool(2);
-    let sum = with_workers_blocked(&pool, || {
+    let sum: u64 = with_workers_blocked(&pool, || {
         (0..3000).map(|_| isolate(|| pool.install(|| fib(3)))).sum()
     });
-    assert_eq!(6000u64, sum);
+    assert_eq!(sum, 6000);
 }
 
 #[test]

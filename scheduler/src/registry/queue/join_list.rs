@@ -8,6 +8,9 @@
 //! its next join and publishes the list. A blocked owner does not, so the thief takes from the list
 //! itself, under a lock.
 //!
+//! The gate has a second use. An [`Alert`] shuts it too, so that the owner's next join takes the slow
+//! path and looks for more urgent work there (`worker/give_way.rs`).
+//!
 //! # Why no frame is taken twice
 //!
 //! The owner stores the top of the list, fences, and reads the gate. The thief stores the gate,
@@ -22,7 +25,7 @@
 //!
 //! An open gate counts as a queued job, so no worker sleeps before it has shut the gate and looked.
 //! Under a bias that look is final, by the same pair of fences. Without one, the owner saves the
-//! fence after linking, so a frame may come into sight late. The list is then [`Unconfirmed`] until
+//! fence after linking, so a frame may come into sight late. The list is then *unconfirmed* until
 //! the owner answers, and sleepers wake now and then to look again.
 
 use crate::job::{Frame, Job};
@@ -164,8 +167,8 @@ impl ListHead {
 /// | from | to | when |
 /// | --- | --- | --- |
 /// | `Shut` | `Open` | the owner has published enough joins |
-/// | `Open` | `Requested` | a thief or an alert shuts the gate |
-/// | `Requested` | `Stealable` | a thief has fenced |
+/// | `Open` | `ShutRemotely` | a thief or an alert shuts the gate |
+/// | `ShutRemotely` | `Stealable` | a thief has fenced |
 /// | `Stealable` | `Drained`, or `Unconfirmed` without a bias | thieves have taken every frame |
 /// | `Unconfirmed` | `Stealable` | a late frame has come into sight |
 /// | any | `Shut` | the owner publishes the list |
@@ -175,12 +178,19 @@ mod state {
     pub(super) const UNCONFIRMED: u8 = 2;
     // From here on, the list may hold a job.
     pub(super) const OPEN: u8 = 3;
-    pub(super) const REQUESTED: u8 = 4;
+    pub(super) const SHUT_REMOTELY: u8 = 4;
     pub(super) const STEALABLE: u8 = 5;
 }
 
-/// The list looks empty, but its owner may have linked a frame that is not in sight yet.
-pub(crate) struct Unconfirmed;
+/// What a worker that is about to sleep sees of join lists. Of several, the greatest counts.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum LateJoins {
+    None,
+    /// A list looks empty, but its owner may have linked a frame that is not in sight yet.
+    Unconfirmed,
+    /// A list may hold a job.
+    Some,
+}
 
 /// Whether a worker must look for more urgent work at its forks. Its gate stays shut meanwhile.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -284,12 +294,12 @@ impl JoinList {
         );
     }
 
-    /// Opens the gate of the calling thread, whose list is empty, unless it has been alerted. The caller must then fence and
-    /// wake a sleeper, as if it had queued a job.
+    /// Opens the gate of the calling thread, whose list is empty, unless it has been alerted. The
+    /// caller must then fence and wake a sleeper, as if it had queued a job.
     ///
     /// # Safety
     ///
-    /// The same thread calls [`shut`](Self::shut) before it exits or uses another list.
+    /// The same thread calls [`shut_and_drain`](Self::shut_and_drain) before it exits or uses another list.
     pub(crate) unsafe fn open(&self, now: u64) {
         let mut locked = self.remote.locked.lock();
         // `raise_alert` takes the lock too: we see the alert, or it sees the gate open.
@@ -308,7 +318,7 @@ impl JoinList {
             head.gate.store(gate, Relaxed);
         });
         self.remote.opened_at.store(now, Relaxed);
-        // Pairs with `may_have_jobs`, for the label of the lane.
+        // Pairs with `may_have_jobs`, for the context of the lane.
         self.remote.state.store(state::OPEN, Release);
         self.is_open.set(true);
     }
@@ -316,7 +326,7 @@ impl JoinList {
     /// Shuts the gate and empties the list. Returns the jobs that were not stolen, oldest first,
     /// which the caller must all queue.
     #[inline]
-    pub(crate) fn shut(&self) -> impl Iterator<Item = Job> + use<> {
+    pub(crate) fn shut_and_drain(&self) -> impl Iterator<Item = Job> + use<> {
         let newest_stolen = self.is_open().then(|| self.lock_thieves_out()).flatten();
         let mut next = ListHead::top();
         ListHead::cancel_link();
@@ -353,7 +363,7 @@ impl JoinList {
         // If no thief has asked, the next join may open the gate again.
         if state != state::OPEN {
             let threshold = match self.threshold.get() {
-                forced if locked.is_biased && state != state::REQUESTED => forced * 8,
+                forced if locked.is_biased && state != state::SHUT_REMOTELY => forced * 8,
                 answered => answered - answered / 4,
             };
             (self.threshold).set(threshold.clamp(MIN_THRESHOLD, MAX_THRESHOLD));
@@ -381,21 +391,22 @@ impl RemoteJoinList {
         self.state.load(Relaxed) == state::UNCONFIRMED
     }
 
-    /// Looks for late frames, and returns whether the list may hold a job.
-    pub(crate) fn look_again(&self) -> Result<bool, Unconfirmed> {
+    /// Looks for frames that have come into sight since the last steal.
+    pub(crate) fn look_again(&self) -> LateJoins {
         match self.state.load(Relaxed) {
             state::UNCONFIRMED => {}
-            state => return Ok(state >= state::OPEN),
+            state::OPEN.. => return LateJoins::Some,
+            _ => return LateJoins::None,
         }
         let mut locked = self.locked.lock();
         if self.is_unconfirmed() {
             locked.list_stealable();
             if locked.stealable.is_empty() {
-                return Err(Unconfirmed);
+                return LateJoins::Unconfirmed;
             }
             self.state.store(state::STEALABLE, Relaxed);
         }
-        Ok(true)
+        LateJoins::Some
     }
 
     /// Sends the owner's next join down its slow path. That needs no fence, since nothing is taken.
@@ -413,7 +424,7 @@ impl RemoteJoinList {
         {
             // SAFETY: the owner clears `head`, under the lock, before its thread exits.
             unsafe { head.as_ref() }.gate.store(GATE_SHUT, Relaxed);
-            self.state.store(state::REQUESTED, Relaxed);
+            self.state.store(state::SHUT_REMOTELY, Relaxed);
         }
     }
 
@@ -425,13 +436,13 @@ impl RemoteJoinList {
         let mut locked = self.locked.lock();
         locked.head.filter(|_| wanted())?;
         self.shut_gate(&locked);
-        if self.state.load(Relaxed) == state::REQUESTED {
+        if self.state.load(Relaxed) == state::SHUT_REMOTELY {
             if locked.is_biased {
                 // The owner needs the lock to answer.
                 let opening = locked.openings;
                 drop(locked);
                 // Pairs with the light fences in `ListHead`.
-                if !barrier::heavy_unless(|| self.state.load(Relaxed) != state::REQUESTED) {
+                if !barrier::heavy_unless(|| self.state.load(Relaxed) != state::SHUT_REMOTELY) {
                     return None;
                 }
                 locked = self.locked.lock();

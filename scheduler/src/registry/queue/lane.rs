@@ -69,14 +69,14 @@ pub(crate) struct Lane {
 
 /// The thieves' side of a lane.
 ///
-/// The label changes only while the lane is empty, so the deques' own orderings publish it with the
+/// The context changes only while the lane is empty, so the deques' own orderings publish it with the
 /// next push, and it is stable during a steal that succeeds.
 pub(crate) struct RemoteLane {
     pub(super) forks: Thief<Job>,
     detached: Thief<Job>,
-    /// Spares locking `label`.
+    /// Spares locking `context`.
     is_plain: AtomicBool,
-    label: Mutex<Context>,
+    context: Mutex<Context>,
     above: OnceLock<Arc<RemoteLane>>,
 }
 
@@ -87,7 +87,7 @@ impl Lane {
             forks: forks.thief(),
             detached: detached.thief(),
             is_plain: AtomicBool::new(true),
-            label: Mutex::default(),
+            context: Mutex::default(),
             above: OnceLock::new(),
         });
         Self {
@@ -137,11 +137,11 @@ impl Lane {
     }
 
     /// Gives an empty lane a new context, and returns the previous one.
-    pub(super) fn relabel(&self, context: ActiveContext) -> ActiveContext {
+    pub(super) fn replace_context(&self, context: ActiveContext) -> ActiveContext {
         debug_assert!(self.is_empty());
         // A bias counts as a queued job, and an isolated sleeper has not been woken for this one.
         self.forks.drop_bias();
-        self.remote.label.lock().clone_from(&context);
+        self.remote.context.lock().clone_from(&context);
         self.remote.is_plain.store(context.is_plain(), Relaxed);
         self.is_plain.set(context.is_plain());
         // A ticket may run any job of its queue, so they must all have one context.
@@ -283,17 +283,17 @@ impl RemoteLane {
     }
 
     #[inline]
-    pub(super) fn label(&self) -> Context {
+    pub(super) fn context(&self) -> Context {
         if self.is_plain.load(Relaxed) {
             Context::PLAIN
         } else {
-            self.label.lock().clone()
+            self.context.lock().clone()
         }
     }
 
     #[inline]
     pub(super) fn is_admitted_by(&self, filter: &Filter) -> bool {
-        filter.admits_all_closures() || filter.admits_closures_of(&self.label())
+        filter.admits_all_closures() || filter.admits_closures_of(&self.context())
     }
 
     #[inline]
@@ -333,7 +333,7 @@ impl RemoteLane {
             ClosureKind::Detached => &self.detached,
         };
         let wanted = || {
-            context = self.label();
+            context = self.context();
             // The job may have been pushed since we chose, and after one in the other deque.
             filter.admits_closures_of(&context) && kind() == chosen
         };

@@ -1,8 +1,8 @@
 //! A worker's stack of lanes, with the join list on top.
 //!
-//! All closures in a lane have the context that it is labelled with, so a push records none. To run
-//! code in another context, a worker relabels its lane if that is empty, as it mostly is. Otherwise
-//! it *covers* the lane with the next one up. Thieves see them all.
+//! All closures in a lane have the lane's context, so a push records none. To run code in another
+//! context, a worker gives its lane that context if the lane is empty, as it mostly is. Otherwise it
+//! *covers* the lane with the next one up. Thieves see them all.
 
 use super::join_list::{JoinList, RemoteJoinList};
 use super::lane::{Among, ClosureKind, Lane, RemoteLane};
@@ -40,7 +40,7 @@ pub(crate) struct RemoteLanes {
 /// What [`Lanes::leave`] restores.
 pub(crate) struct Entered<'a> {
     lane: &'a Lane,
-    label: ActiveContext,
+    context: ActiveContext,
 }
 
 impl Lanes {
@@ -85,7 +85,7 @@ impl Lanes {
     ) {
         let covered = self.remote.lowest.and_above().take(self.top().level);
         (covered.filter(|lane| lane.offers(filter)))
-            .for_each(|lane| visit(Source::lane(lane).ranked(&lane.label(), now)));
+            .for_each(|lane| visit(Source::lane(lane).ranked(&lane.context(), now)));
     }
 
     #[inline]
@@ -94,8 +94,8 @@ impl Lanes {
     }
 
     /// Shuts the gate, moves the join list into the lane, and fences.
-    pub(crate) fn publish_joins(&self) {
-        self.top().forks.push_all(self.joins.shut());
+    pub(crate) fn shut_and_publish(&self) {
+        self.top().forks.push_all(self.joins.shut_and_drain());
     }
 
     /// The same for a join that has met a shut gate. It may leave the gate open.
@@ -105,7 +105,7 @@ impl Lanes {
     /// The calling thread shuts the gate before it exits or stops acting as this worker.
     #[inline]
     pub(crate) unsafe fn publish_new_join(&self, settings: &Settings) {
-        let jobs = self.joins.shut();
+        let jobs = self.joins.shut_and_drain();
         // Under a token, every join must come here to see a cancellation.
         let has_token = || !self.top().is_plain() && self.top().context().cancel_flag().is_some();
         if self.joins.count_published() && !has_token() {
@@ -122,29 +122,29 @@ impl Lanes {
         if !lane.is_empty() {
             self.set_top(lane.above(settings));
         }
-        let label = self.relabel(context);
-        Entered { lane, label }
+        let context = self.replace_context(context);
+        Entered { lane, context }
     }
 
-    /// As if [`enter`](Self::enter) had found the lane in use empty, and labelled with `label`.
-    pub(crate) fn entered_from(&self, label: ActiveContext) -> Entered<'_> {
+    /// As if [`enter`](Self::enter) had found the lane in use empty, with this context.
+    pub(crate) fn entered_from(&self, context: ActiveContext) -> Entered<'_> {
         let lane = self.top();
-        Entered { lane, label }
+        Entered { lane, context }
     }
 
     /// Switches back, and returns the closures that were left in the lane, oldest first, and their
     /// context. The gate must be shut.
     pub(crate) fn leave(&self, entered: Entered<'_>) -> (Vec<(ClosureKind, Job)>, ActiveContext) {
         let leftovers = iter::from_fn(|| self.top().pop_oldest()).collect();
-        let context = self.relabel(entered.label);
+        let context = self.replace_context(entered.context);
         self.set_top(entered.lane);
         (leftovers, context)
     }
 
     /// Gives the lane in use, which must be empty, another context. The gate must be shut.
-    pub(crate) fn relabel(&self, context: ActiveContext) -> ActiveContext {
+    pub(crate) fn replace_context(&self, context: ActiveContext) -> ActiveContext {
         debug_assert!(!self.is_gate_open() && ListHead::is_empty());
-        self.top().relabel(context)
+        self.top().replace_context(context)
     }
 
     fn set_top(&self, lane: &Lane) {
@@ -182,13 +182,13 @@ impl RemoteLanes {
         visit: &mut dyn FnMut(Ranked<'a>),
     ) {
         for lane in self.iter().filter(|lane| lane.offers(filter)) {
-            visit(Source::lane(lane).ranked(&lane.label(), now));
+            visit(Source::lane(lane).ranked(&lane.context(), now));
         }
         if self.joins.may_have_jobs()
             && self.joins_are_admitted_by(filter)
             && !self.top().offers(filter)
         {
-            visit(Source::Joins(self, Among::AllClosures).ranked(&self.top().label(), now));
+            visit(Source::Joins(self, Among::AllClosures).ranked(&self.top().context(), now));
         }
     }
 
@@ -200,7 +200,7 @@ impl RemoteLanes {
     pub(super) fn steal_join(&self, filter: &Filter, among: Among) -> Option<(Job, Context)> {
         let mut context = Context::PLAIN;
         let wanted = || {
-            context = self.top().label();
+            context = self.top().context();
             filter.admits_closures_of(&context)
                 && (among == Among::Forks || !self.top().has_detached())
         };

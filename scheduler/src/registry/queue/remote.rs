@@ -2,7 +2,7 @@
 
 use super::lane::Among;
 use super::lanes::RemoteLanes;
-use super::{Filter, Inbox, LocalQueues, Pick, Ranked, Source, Unconfirmed};
+use super::{Filter, Inbox, LateJoins, LocalQueues, Pick, Ranked, Source};
 use crate::registry::{Context, Task, Urgency};
 use std::sync::Arc;
 use tsdeque::work::Thief;
@@ -52,8 +52,8 @@ impl RemoteQueues {
     }
 
     /// The contexts of the running job and of those below it that have closures queued.
-    pub(crate) fn labels(&self) -> impl Iterator<Item = Context> {
-        self.lanes.iter().map(|lane| lane.label())
+    pub(crate) fn contexts(&self) -> impl Iterator<Item = Context> {
+        self.lanes.iter().map(|lane| lane.context())
     }
 
     /// Has the worker look for more urgent work at its next fork.
@@ -99,11 +99,11 @@ impl RemoteQueues {
     }
 
     /// For a worker that is about to sleep: whether a join has come into sight since it looked.
-    pub(crate) fn look_again(&self, filter: &Filter) -> Result<bool, Unconfirmed> {
+    pub(crate) fn look_again(&self, filter: &Filter) -> LateJoins {
         match self.lanes.joins.look_again() {
-            Ok(false) => Ok(false),
+            LateJoins::None => LateJoins::None,
             seen if self.lanes.joins_are_admitted_by(filter) => seen,
-            _ => Ok(false),
+            _ => LateJoins::None,
         }
     }
 }

@@ -29,13 +29,13 @@ impl SharedQueues {
         let futures = self.futures.iter().rev();
         let futures = futures.filter(|queue| filter.admits_futures() && queue.len() > 0);
         (inbox.into_iter().chain(self.closure_source(filter)))
-            .chain(futures.map(Source::OutsideFutures))
+            .chain(futures.map(Source::SharedFutures))
     }
 
     #[inline]
     fn closure_source(&self, filter: &Filter) -> Option<Source<'_>> {
         (self.closures.len() > 0 && filter.admits_closures_of(&Context::PLAIN))
-            .then_some(Source::OutsideClosures(&self.closures))
+            .then_some(Source::SharedClosures(&self.closures))
     }
 
     pub(crate) fn for_each_ranked<'a>(
@@ -51,7 +51,7 @@ impl SharedQueues {
         for priority in [Priority::High, Priority::Normal, Priority::Low] {
             let queue = self.futures(priority);
             if filter.admits_futures() && queue.len() > 0 {
-                visit(Source::OutsideFutures(queue).ranked_as(Urgency::short(priority)));
+                visit(Source::SharedFutures(queue).ranked_as(Urgency::short(priority)));
             }
         }
     }

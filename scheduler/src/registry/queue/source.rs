@@ -22,8 +22,8 @@ pub(crate) enum Source<'a> {
     Joins(&'a RemoteLanes, Among),
     Futures(&'a Thief<Task>),
     Inbox(&'a Inbox, Pick),
-    OutsideClosures(&'a Injector<Job>),
-    OutsideFutures(&'a Injector<Task>),
+    SharedClosures(&'a Injector<Job>),
+    SharedFutures(&'a Injector<Task>),
 }
 
 /// A source, and the claim of its next job to go first.
@@ -73,8 +73,8 @@ impl<'a> Source<'a> {
             Self::Joins(lanes, _) => Some(Interval::open(lanes.joins.opened_at())),
             Self::Futures(deque) => deque.left_stamp(),
             Self::Inbox(inbox, _) => inbox.stamp(filter).map(Interval::at),
-            Self::OutsideClosures(queue) => queue.stamp().map(Interval::at),
-            Self::OutsideFutures(queue) => queue.stamp().map(Interval::at),
+            Self::SharedClosures(queue) => queue.stamp().map(Interval::at),
+            Self::SharedFutures(queue) => queue.stamp().map(Interval::at),
         }
     }
 
@@ -86,13 +86,13 @@ impl<'a> Source<'a> {
             Self::Joins(lanes, among) => lanes.steal_join(filter, among).map(closure),
             Self::Futures(deque) => deque.steal().taken().map(Work::Future),
             Self::Inbox(inbox, pick) => inbox.pop(filter, pick).map(closure),
-            Self::OutsideClosures(queue) => Some(Work::Closure(queue.pop()?, Context::PLAIN)),
-            Self::OutsideFutures(queue) => queue.pop().map(Work::Future),
+            Self::SharedClosures(queue) => Some(Work::Closure(queue.pop()?, Context::PLAIN)),
+            Self::SharedFutures(queue) => queue.pop().map(Work::Future),
         }
     }
 
     pub(crate) fn holds_futures(self) -> bool {
-        matches!(self, Self::Futures(_) | Self::OutsideFutures(_))
+        matches!(self, Self::Futures(_) | Self::SharedFutures(_))
     }
 
     pub(crate) fn len(self) -> usize {
@@ -102,8 +102,8 @@ impl<'a> Source<'a> {
             Self::Joins(..) => 0,
             Self::Futures(deque) => deque.len(),
             Self::Inbox(inbox, _) => inbox.len(),
-            Self::OutsideClosures(queue) => queue.len(),
-            Self::OutsideFutures(queue) => queue.len(),
+            Self::SharedClosures(queue) => queue.len(),
+            Self::SharedFutures(queue) => queue.len(),
         }
     }
 }

@@ -145,7 +145,7 @@ impl Drop for Blocking<'_> {
     fn drop(&mut self) {
         if let Some(registry) = self
             .pool
-            .filter(|pool| self.unblocks && !pool.is_inherited())
+            .filter(|pool| self.unblocks && !pool.is_from_parent_process())
         {
             BLOCKED.set(None);
             registry.standby.unblock(&**registry);

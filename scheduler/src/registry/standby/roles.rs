@@ -8,9 +8,9 @@
 //! | `Calling` | runs the closures of `spawn_blocking`, and counts as blocked | `Idle` when none is queued |
 //! | `Idle` | sleeps | `Watching` or `Calling` if it is needed, else it exits |
 //!
-//! Queued futures are *covered* if a thread is watching, or if there is no room for a watcher, in
+//! Queued futures are *watched* if a thread is watching, or if there is no room for a watcher, in
 //! which case each thread that stops polling becomes one. A producer queues, fences, and reads
-//! whether they are covered. A thread that may uncover them publishes that, fences, and reads the
+//! that flag. A thread that may leave them unwatched updates the flag, fences, and reads the
 //! queues. So one of the two calls a watcher.
 
 use crate::sys::contention;
@@ -28,7 +28,7 @@ pub(super) const LONGEST_TICK: Duration = Duration::from_millis(8);
 /// Long enough that starting a thread, some 100 µs, is rare beside it.
 const KEEP_ALIVE: Duration = Duration::from_millis(50);
 
-const COVERED: u8 = 1;
+const WATCHED: u8 = 1;
 /// A thread is polling, or has been urged to.
 const SERVED: u8 = 2;
 /// Blocked threads have come back, and more are polling than the limit allows.
@@ -108,7 +108,7 @@ impl Counts {
 
 impl Roles {
     pub(crate) fn new(limit: usize, max_blocked: usize) -> Self {
-        let flags = u8::from(limit == 0) * (COVERED | SERVED | UNAVAILABLE);
+        let flags = u8::from(limit == 0) * (WATCHED | SERVED | UNAVAILABLE);
         Self {
             limit,
             max_blocked,
@@ -160,7 +160,7 @@ impl Roles {
     /// The same, for a caller who knows that some worker is polling.
     #[inline]
     pub(crate) fn ensure_watcher(&self, pool: &impl Pool) {
-        if self.flags.load(Relaxed) & COVERED == 0 {
+        if self.flags.load(Relaxed) & WATCHED == 0 {
             drop(self.call_watcher(pool));
         }
     }
@@ -169,7 +169,7 @@ impl Roles {
     fn urge_watcher(&self, pool: &impl Pool) {
         let mut counts = self.call_watcher(pool);
         counts.urged = counts.watching;
-        self.publish(&counts);
+        self.update_flags(&counts);
         drop(counts);
         self.watcher_urged.notify_one();
     }
@@ -178,14 +178,14 @@ impl Roles {
     fn call_watcher(&self, pool: &impl Pool) -> MutexGuard<'_, Counts> {
         contention::count_lock();
         let mut counts = self.counts.lock();
-        if self.is_covered(&counts) || counts.dismissed {
+        if self.is_watched(&counts) || counts.dismissed {
             return counts;
         }
         // After a failure, the next future that is queued tries again.
         counts.watching = self.assign(&mut counts, Role::Watching, pool);
         let failed = !counts.watching;
         let failed_before = mem::replace(&mut counts.start_failed, failed);
-        self.publish(&counts);
+        self.update_flags(&counts);
         if failed && !failed_before {
             pool.wake_workers();
         }
@@ -227,19 +227,19 @@ impl Roles {
             counts.waiting_calls -= 1;
             counts.calling += 1;
             counts.blocked += 1;
-            self.publish(counts);
+            self.update_flags(counts);
         }
     }
 
-    fn is_covered(&self, counts: &Counts) -> bool {
+    fn is_watched(&self, counts: &Counts) -> bool {
         let most_threads = self.limit.saturating_add(self.max_blocked);
         counts.watching
             || counts.polling >= self.limit
             || counts.idle == 0 && counts.threads() >= most_threads
     }
 
-    fn publish(&self, counts: &Counts) {
-        let flags = (u8::from(self.is_covered(counts)) * COVERED)
+    fn update_flags(&self, counts: &Counts) {
+        let flags = (u8::from(self.is_watched(counts)) * WATCHED)
             | (u8::from(counts.urged || counts.polling > 0 || self.limit == 0) * SERVED)
             | (u8::from(counts.polling > self.limit) * CROWDED)
             | (u8::from(counts.start_failed || self.limit == 0) * UNAVAILABLE);
@@ -272,7 +272,7 @@ impl Roles {
             let may_leave = is_still || pool.all_workers_in_closures();
             (counts.watching, counts.urged) = (!may_leave && !counts.dismissed, false);
             counts.idle += usize::from(!counts.watching);
-            self.publish(&counts);
+            self.update_flags(&counts);
             let queued = pool.has_ready_futures() && !counts.dismissed;
             if !queued && !counts.watching {
                 return Role::Idle;
@@ -283,7 +283,7 @@ impl Roles {
             let needed = queued && (stuck || counts.polling == 0 && pool.all_workers_in_closures());
             counts.watching = !needed;
             counts.polling += usize::from(needed);
-            self.publish(&counts);
+            self.update_flags(&counts);
             if needed {
                 return Role::Polling;
             }
@@ -307,7 +307,7 @@ impl Roles {
             counts.watching = true;
             Role::Watching
         };
-        self.publish(&counts);
+        self.update_flags(&counts);
         drop(counts);
         // Producers that saw us polling did not urge the watcher.
         if matches!(role, Role::Idle) && pool.has_ready_futures() {
@@ -324,7 +324,7 @@ impl Roles {
         counts.idle += 1;
         // That gives the next call to an idle thread, perhaps this one.
         self.start_call(&mut counts, pool);
-        self.publish(&counts);
+        self.update_flags(&counts);
         drop(counts);
         // There may have been no room for a watcher until now.
         if pool.has_ready_futures() {
@@ -354,7 +354,7 @@ impl Roles {
         } else {
             Blocked::Replaceable
         };
-        self.publish(&counts);
+        self.update_flags(&counts);
         drop(counts);
         if pool.has_ready_futures() {
             self.notify(pool);
@@ -367,6 +367,6 @@ impl Roles {
         counts.blocked -= 1;
         counts.polling += 1;
         self.start_call(&mut counts, pool);
-        self.publish(&counts);
+        self.update_flags(&counts);
     }
 }

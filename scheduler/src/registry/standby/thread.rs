@@ -184,7 +184,7 @@ impl Registry {
             .filter_map(|p| Some((Urgency::short(p), self.source_of(p)?)));
         let highest = ready.next()?;
         let starves = |&(urgency, _): &(Urgency, _)| {
-            self.urgencies.note_passed_over(urgency, self.clock()) >= STARVATION
+            self.urgencies.note_passed_over(urgency, self.real_time()) >= STARVATION
         };
         let (urgency, source) = ready.find(starves).unwrap_or(highest);
         self.urgencies.note_turn(urgency);
@@ -193,10 +193,10 @@ impl Registry {
 
     fn source_of(&self, priority: Priority) -> Option<Source<'_>> {
         let queue = self.queues.futures(priority);
-        let shared = (queue.len() > 0).then_some(Source::OutsideFutures(queue));
+        let shared = (queue.len() > 0).then_some(Source::SharedFutures(queue));
         let (turn, workers) = (self.standby.polls() as usize, self.remotes.len());
         let victims = self
-            .busy
+            .victim_set
             .starting_at(turn % workers)
             .filter(|_| priority == Priority::Normal);
         let mut of_workers = victims.flat_map(|i| self.remotes[i].queues.sources(&Filter::Futures));

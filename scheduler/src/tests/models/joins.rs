@@ -2,7 +2,7 @@
 
 use super::{model, search};
 use crate::job::{Frame, JobCache, Latch, OnceLatch, Place, Runner, StackJob, block_until};
-use crate::registry::queue::{Alert, ListHead, RemoteQueues};
+use crate::registry::queue::{Alert, LateJoins, ListHead, RemoteQueues};
 use crate::registry::sleep::Sleep;
 use crate::registry::{Context, Fences, Filter, LocalQueues, Settings, Work};
 use loom::cell::UnsafeCell;
@@ -60,7 +60,7 @@ impl Owner {
             first();
             let from_lane = || {
                 if !ListHead::is_empty() {
-                    lanes.publish_joins();
+                    lanes.shut_and_publish();
                     notify();
                 }
                 lanes
@@ -88,7 +88,7 @@ impl Owner {
 impl Drop for Owner {
     fn drop(&mut self) {
         if !std::thread::panicking() {
-            self.queues.lanes.publish_joins();
+            self.queues.lanes.shut_and_publish();
         }
     }
 }
@@ -146,7 +146,7 @@ fn the_second_closure_is_stolen_while_the_first_blocks() {
                 // Loom has no timeouts, so an unconfirmed list keeps the thief awake.
                 let stays_awake = || {
                     victim.sources(filter).next().is_some()
-                        || !matches!(victim.look_again(filter), Ok(false))
+                        || victim.look_again(filter) != LateJoins::None
                 };
                 search(sleep, (0, filter), stays_awake, || steal_and_run(victim));
             });
