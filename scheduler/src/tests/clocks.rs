@@ -132,6 +132,32 @@ fn the_owner_takes_the_newest_future_until_the_oldest_is_overdue() {
 }
 
 #[test]
+fn a_future_from_outside_runs_at_the_end_of_the_long_poll_that_it_arrives_in() {
+    const ARRIVAL: usize = 50;
+    let _watchdog = watchdog();
+    let (time, polls) = (Arc::<TestTime>::default(), Arc::new(AtomicUsize::new(0)));
+    let (pool, seen) = (Arc::new(pool(1, &time)), Arc::new(AtomicUsize::new(0)));
+    let yielder = |_| {
+        let (time, polls) = (Arc::clone(&time), Arc::clone(&polls));
+        let (pool, seen) = (Arc::clone(&pool), Arc::clone(&seen));
+        spawn_future(async move {
+            while seen.load(SeqCst) == 0 {
+                if polls.fetch_add(1, SeqCst) + 1 == ARRIVAL {
+                    let (polls, seen) = (Arc::clone(&polls), Arc::clone(&seen));
+                    let note = async move { seen.store(polls.load(SeqCst), SeqCst) };
+                    std::thread::scope(|threads| _ = threads.spawn(|| pool.spawn_future(note)));
+                }
+                time.advance(5 * MILLISECOND);
+                ts::task::yield_now().await;
+            }
+        })
+    };
+    let yielders: Vec<_> = pool.install(|| (0..4).map(yielder).collect());
+    yielders.into_iter().for_each(|y| block_on(y).unwrap());
+    assert_eq!(seen.load(SeqCst), ARRIVAL);
+}
+
+#[test]
 fn a_fan_out_stays_depth_first_although_its_root_is_overdue() {
     fn tree(depth: u32, live: Arc<[AtomicUsize; 2]>) -> ts::JoinHandle<()> {
         live[1].fetch_max(live[0].fetch_add(1, SeqCst), SeqCst);

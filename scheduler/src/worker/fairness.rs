@@ -163,6 +163,17 @@ impl Worker {
         Some(task)
     }
 
+    /// For a future that yields while others wait in the pool's queue: it should go behind them.
+    #[cold]
+    pub(super) fn yield_to_shared_futures(&self) {
+        if age(self.turns.now(), self.registry().stamp_time()) < OVERDUE_AFTER {
+            self.defer_shared_futures();
+        } else {
+            // Polls are long, and deferring would put them behind more such. A check takes them now.
+            self.turns.until_check.set(0);
+        }
+    }
+
     fn check(&self) -> Option<Found> {
         let turns = &self.turns;
         self.plan_next_check();

@@ -93,7 +93,7 @@ impl Worker {
                 && deferred.is_empty()
         };
         if readied == Readied::Yielded && self.shared_futures().len() > 0 {
-            self.defer_shared_futures();
+            self.yield_to_shared_futures();
         }
         let backlog = if is_lone() {
             Backlog::Lone
