@@ -1,20 +1,22 @@
 //! The command line.
 
+use std::env;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::error::ErrorKind;
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches};
 
-use crate::harness::{Method, Rounds, Scale, Settings, Suite, cores};
+use crate::harness::{Contest, Method, Rounds, Scale, Settings, Suite, cores};
 
 const MAX_THREADS: usize = 1024;
 const ALL: &str = "all";
+const OVERVIEW: &str = "overview";
 const TRACE: &str = "trace";
 const OUTPUT: &str = "output";
 const FILTER: &str = "FILTER";
 const EXAMPLES: &str = "\
-With no command, tsbench runs the first suite: a short comparison.
+With options but no command, tsbench runs the first suite.
 
 Examples:
   tsbench fork-join fib -t 2 -c ts,rayon    one case, two contenders
@@ -28,6 +30,8 @@ Examples:
 pub(super) struct Request {
     command: Option<String>,
     pub(super) suites: Vec<Suite>,
+    /// What to end with a summary of, if anything.
+    pub(super) contests: Vec<Contest>,
     pub(super) filters: Vec<String>,
     pub(super) flags: Flags,
     /// Where to write a trace, in place of measuring.
@@ -142,17 +146,29 @@ impl Flags {
 }
 
 /// Reads the process's arguments. Exits after `--help` or a bad argument.
-pub(super) fn parse(suites: &[Suite]) -> Request {
-    let mut command = command(suites);
-    let matches = command.get_matches_mut();
+pub(super) fn parse(suites: &[Suite], overview: &[Contest]) -> Request {
+    let has_overview = !overview.is_empty();
+    let mut arguments: Vec<_> = env::args_os().collect();
+    if has_overview && arguments.len() == 1 {
+        arguments.push(OVERVIEW.into());
+    }
+    let mut command = command(suites, has_overview);
+    let matches =
+        (command.try_get_matches_from_mut(arguments)).unwrap_or_else(|error| error.exit());
     let flags = Flags::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let is_chosen = |suite: &&Suite| match matches.subcommand_name() {
         None => suite.by_default,
         Some(name) => name == ALL || name == TRACE || name == suite.name,
     };
+    let contests = match matches.subcommand_name() {
+        Some(OVERVIEW) => overview,
+        _ => &[],
+    };
+    let chosen = suites.iter().filter(is_chosen).copied();
     let request = Request {
         command: matches.subcommand_name().map(Into::into),
-        suites: suites.iter().filter(is_chosen).copied().collect(),
+        suites: chosen.chain(contests.iter().map(|c| c.suite)).collect(),
+        contests: contests.to_vec(),
         filters: matches
             .subcommand()
             .map_or(Vec::new(), |(_, sub)| filters(sub)),
@@ -165,7 +181,7 @@ pub(super) fn parse(suites: &[Suite]) -> Request {
     }
 }
 
-fn command(suites: &[Suite]) -> Command {
+fn command(suites: &[Suite], has_overview: bool) -> Command {
     let runner = |name: &'static str, about: &'static str| {
         let help = "Run only the case of this name, or else those whose names contain it";
         let filter = Arg::new(FILTER).num_args(0..).help(help);
@@ -180,10 +196,13 @@ fn command(suites: &[Suite]) -> Command {
         .about("Run one case once and write a Chrome trace, for Perfetto (cargo feature `trace`)")
         .arg(case.help("The name of the case, from any suite"))
         .arg(output.help("Where to write the trace"));
+    let overview =
+        "Wins, ties and losses in fork-join, futures and requests; runs with no arguments";
     Flags::augment_args(Command::new("tsbench"))
         .version(env!("CARGO_PKG_VERSION"))
         .about(env!("CARGO_PKG_DESCRIPTION"))
         .after_help(EXAMPLES)
+        .subcommands(has_overview.then(|| runner(OVERVIEW, overview)))
         .subcommands(suites.iter().map(|suite| runner(suite.name, suite.about)))
         .subcommand(runner(ALL, "Every suite"))
         .subcommand(trace)

@@ -15,7 +15,7 @@ use std::{panic, thread};
 use anyhow::Result;
 
 use self::arguments::Request;
-use crate::harness::Suite;
+use crate::harness::{Contest, Suite};
 use crate::runtime::STACK_SIZE;
 
 /// The exit status for a bad argument, as clap has it.
@@ -23,7 +23,12 @@ const USAGE: u8 = 2;
 
 /// Runs the command line of this process on `suites`.
 pub fn main(suites: &[Suite]) -> ExitCode {
-    let request = arguments::parse(suites);
+    main_with_overview(suites, &[])
+}
+
+/// Like [`main`], with the command `overview`, which also runs when there are no arguments.
+pub fn main_with_overview(suites: &[Suite], overview: &[Contest]) -> ExitCode {
+    let request = arguments::parse(suites, overview);
     // Plain recursion and chili run on the calling thread, which needs a worker's stack.
     let driver = thread::Builder::new()
         .name("tsbench".into())
@@ -51,7 +56,7 @@ fn serve(request: &Request) -> ExitCode {
         _ if flags.list => run::list(&plan),
         (Some(path), _) => trace::write(plan, path),
         (None, Some(count)) => processes::run(request, count),
-        (None, None) => run::run(plan, flags),
+        (None, None) => run::run(plan, flags, &request.contests),
     };
     finish(outcome, ExitCode::FAILURE)
 }

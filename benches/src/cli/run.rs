@@ -9,9 +9,9 @@ use super::destination::Destination;
 use super::selection::{Plan, cases};
 use super::terminal::{print_json, printed, progress_bar, warn};
 use crate::harness::{
-    Machine, Results, StealClock, SuiteResult, Unit, measure, peak_resident_bytes,
+    Contest, Machine, Results, StealClock, SuiteResult, Unit, measure, peak_resident_bytes,
 };
-use crate::output::{Table, figure, page, standalone_charts, title};
+use crate::output::{Table, conclusion, figure, page, standalone_charts, title};
 
 pub(super) fn list(plan: &Plan) -> Result<()> {
     for (suite, cases) in plan {
@@ -30,7 +30,7 @@ pub(super) fn list(plan: &Plan) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn run(plan: Plan, flags: &Flags) -> Result<()> {
+pub(super) fn run(plan: Plan, flags: &Flags, contests: &[Contest]) -> Result<()> {
     let report = flags
         .report
         .as_deref()
@@ -82,6 +82,9 @@ pub(super) fn run(plan: Plan, flags: &Flags) -> Result<()> {
     if let Some(bytes) = results.peak_resident_bytes.filter(|_| flags.memory) {
         let peak = figure(bytes as f64, Unit::Bytes);
         printed(table.note(&format!("Peak resident memory of the whole run: {peak}")))?;
+    }
+    if !contests.is_empty() {
+        printed(table.note(&conclusion(contests, &results)))?;
     }
     if flags.json {
         print_json(&results)?;

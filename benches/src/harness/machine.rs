@@ -1,7 +1,7 @@
 //! The hardware and versions that results belong to.
 
 use std::env::consts::{ARCH, OS};
-use std::{fs, thread};
+use std::{env, fs, thread};
 
 use serde::{Deserialize, Serialize};
 
@@ -21,6 +21,8 @@ pub struct Machine {
     pub physical_cores: Option<usize>,
     /// The operating system and architecture.
     pub system: String,
+    /// Whether our pools use heavy fences. Results of builds before this field do not say.
+    pub heavy_fences: Option<bool>,
     /// Whether this is a release build. Times from any other mean little.
     pub release_build: bool,
     /// The compiler and the measured crates, each as "name version".
@@ -39,6 +41,7 @@ impl Machine {
             cores: cores(),
             physical_cores: Some(num_cpus::get_physical()),
             system,
+            heavy_fences: Some(heavy_fences()),
             release_build: !cfg!(debug_assertions),
             versions: env!("TSBENCH_VERSIONS")
                 .split(';')
@@ -46,6 +49,13 @@ impl Machine {
                 .collect(),
         }
     }
+}
+
+fn heavy_fences() -> bool {
+    let setting = env::var("TS_HEAVY_FENCES").ok();
+    // The setting comes first, because a sandbox may kill a process that asks the kernel.
+    setting.and_then(|text| text.trim().parse().ok()) != Some(0_u64)
+        && tsdeque::work::barrier::is_available()
 }
 
 fn processor() -> Option<String> {

@@ -37,6 +37,7 @@ mod sample;
 mod settings;
 mod steal;
 mod summary;
+mod verdict;
 
 pub use case::{Case, Comparison, Contender, Parameter, Sampler, Suite};
 pub use machine::{Machine, cores};
@@ -47,3 +48,4 @@ pub use sample::{Distribution, Metric, Quantile, Sample, Unit};
 pub use settings::{Scale, Settings};
 pub use steal::StealClock;
 pub use summary::{CaseSummary, ContenderSummary, Estimate, MetricSummary, SuiteSummary, Summary};
+pub use verdict::{Contest, Outcome, Verdict};

@@ -96,14 +96,13 @@ impl ContenderResult {
     /// Sums up at least one sample. The ratio is left for the caller.
     pub(super) fn new(name: String, samples: &[Sample]) -> Self {
         let times: Vec<f64> = samples.iter().map(|s| s.time.as_secs_f64()).collect();
-        let [low, middle, high] = [0.25, 0.5, 0.75].map(|at| quantile(times.clone(), at));
         let rates = samples
             .iter()
             .filter_map(|s| divide(s.operations? as f64, s.time.as_secs_f64()));
         Self {
             name,
-            median: middle,
-            spread: divide(high - low, middle).unwrap_or(0.0),
+            median: quantile(times.clone(), 0.5),
+            spread: spread(&times).unwrap_or(0.0),
             ratio: None,
             throughput: median(rates),
             metrics: combined_metrics(samples),
@@ -129,9 +128,11 @@ fn combined_metrics(samples: &[Sample]) -> Vec<Metric> {
     for metric in all() {
         if combined.iter().all(|seen| seen.name != metric.name) {
             let values = all().filter(|m| m.name == metric.name).map(|m| m.value);
+            let values: Vec<f64> = values.collect();
             let is_maximum = samples.iter().any(|s| s.maxima.contains(&metric.name));
             combined.push(Metric {
-                value: quantile(values.collect(), if is_maximum { 1.0 } else { 0.5 }),
+                spread: spread(&values).filter(|_| !is_maximum),
+                value: quantile(values, if is_maximum { 1.0 } else { 0.5 }),
                 ..metric.clone()
             });
         }
@@ -151,6 +152,11 @@ fn median_waits(samples: &[Sample]) -> Option<Distribution> {
 fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
     let values: Vec<f64> = values.collect();
     (!values.is_empty()).then(|| quantile(values, 0.5))
+}
+
+fn spread(values: &[f64]) -> Option<f64> {
+    let [low, middle, high] = [0.25, 0.5, 0.75].map(|at| quantile(values.to_vec(), at));
+    divide(high - low, middle.abs())
 }
 
 /// Interpolates between neighbours, because there are few rounds.

@@ -79,11 +79,8 @@ pub fn measure(case: Case, method: Method) -> Result<CaseResult> {
     for (name, _, peak_heap, samples) in entrants {
         let mut result = ContenderResult::new(name, &samples);
         result.ratio = (contenders.first()).and_then(|ours| divide(ours.median, result.median));
-        result.metrics.extend(peak_heap.map(|bytes| Metric {
-            name: "peak heap".into(),
-            unit: Unit::Bytes,
-            value: bytes as f64,
-        }));
+        let peak_heap = peak_heap.map(|bytes| Metric::new("peak heap", Unit::Bytes, bytes as f64));
+        result.metrics.extend(peak_heap);
         contenders.push(result);
     }
     if let Some(comparison) = &case.comparison {
@@ -109,11 +106,8 @@ fn add_ratios(comparison: &Comparison, contenders: &mut [ContenderResult]) {
     };
     for contender in contenders {
         let ratio = |name: &String| {
-            Some(Metric {
-                name: comparison.ratio_name(name),
-                unit: Unit::Count,
-                value: divide(contender.metric(name)?.value, reference.metric(name)?.value)?,
-            })
+            let value = divide(contender.metric(name)?.value, reference.metric(name)?.value)?;
+            Some(Metric::new(comparison.ratio_name(name), Unit::Count, value))
         };
         let ratios: Vec<Metric> = comparison.metrics.iter().filter_map(ratio).collect();
         contender.metrics.splice(..0, ratios);

@@ -40,8 +40,7 @@ impl Sample {
     /// Adds a named figure. One that is not finite, such as 0 over 0, is left out.
     pub fn metric(mut self, name: impl Into<String>, unit: Unit, value: f64) -> Self {
         if value.is_finite() {
-            let name = name.into();
-            self.metrics.push(Metric { name, unit, value });
+            self.metrics.push(Metric::new(name, unit, value));
         }
         self
     }
@@ -75,6 +74,20 @@ pub struct Metric {
     pub unit: Unit,
     /// The figure.
     pub value: f64,
+    /// For a median over the rounds: the distance between the quartiles, over that median.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub spread: Option<f64>,
+}
+
+impl Metric {
+    pub(super) fn new(name: impl Into<String>, unit: Unit, value: f64) -> Self {
+        Self {
+            name: name.into(),
+            unit,
+            value,
+            spread: None,
+        }
+    }
 }
 
 /// What a figure counts.

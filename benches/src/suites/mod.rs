@@ -7,11 +7,13 @@ mod hosted;
 mod io;
 mod latency;
 mod lineup;
+mod overview;
 mod policies;
 mod requests;
 mod tasks;
 
 pub use lineup::Lineup;
+pub use overview::OVERVIEW;
 
 use crate::harness::Suite;
 

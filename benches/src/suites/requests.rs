@@ -17,7 +17,7 @@ pub(super) const SUITE: Suite = Suite {
     cases,
 };
 
-const TWO_POOLS: &str = "two-pools";
+pub(super) const TWO_POOLS: &str = "two-pools";
 
 const SMALL_MEDIAN: &str = "small median";
 const SMALL_P99: &str = "small p99";

@@ -61,6 +61,8 @@ fn a_maximum_is_the_worst_of_all_rounds() {
     let result = &measure(case, method).unwrap().contenders[0];
     let values = ["usual", "worst"].map(|name| result.metric(name).unwrap().value);
     assert_eq!(values, [2.0, 9.0]);
+    let spreads = ["usual", "worst"].map(|name| result.metric(name).unwrap().spread);
+    assert_eq!(spreads, [Some((5.5 - 1.5) / 2.0), None]);
 }
 
 #[test]

@@ -63,10 +63,21 @@ fn write_preface(page: &mut String, results: &Results) -> Result<()> {
         ("Versions", machine.versions.join(", ")),
     ];
     let physical = (machine.physical_cores).map(|cores| ("Physical cores", cores.to_string()));
+    let fences = (machine.heavy_fences).map(|used| {
+        (
+            "Heavy fences",
+            if used { "in use" } else { "not in use" }.into(),
+        )
+    });
     let memory = (results.peak_resident_bytes)
         .map(|bytes| ("Peak memory", figure(bytes as f64, Unit::Bytes)));
     page.push_str("<dl>\n");
-    for (name, value) in facts.into_iter().chain(physical).chain(memory) {
+    for (name, value) in facts
+        .into_iter()
+        .chain(physical)
+        .chain(fences)
+        .chain(memory)
+    {
         writeln!(page, "<dt>{name}</dt><dd>{}</dd>", Text(&value))?;
     }
     page.push_str(
