@@ -42,7 +42,7 @@ impl Request {
     /// The arguments that make one process measure the same and print JSON.
     pub(super) fn for_one_process(&self) -> Vec<String> {
         let flags = &self.flags;
-        let mut arguments: Vec<_> = self.command.iter().chain(&self.filters).cloned().collect();
+        let mut arguments: Vec<_> = self.command.iter().cloned().collect();
         arguments.extend([
             "--json".into(),
             format!("--scale={}", flags.scale.factor()),
@@ -58,6 +58,11 @@ impl Request {
         if let Some(Threads(counts)) = &flags.threads {
             let counts: Vec<String> = counts.iter().map(usize::to_string).collect();
             arguments.push(format!("--threads={}", counts.join(",")));
+        }
+        if !self.filters.is_empty() {
+            // A filter such as `-0us` would otherwise be read as an option.
+            arguments.push("--".into());
+            arguments.extend_from_slice(&self.filters);
         }
         arguments
     }

@@ -89,6 +89,15 @@ fn every_process_gets_the_options() {
 }
 
 #[test]
+fn every_process_gets_a_filter_that_looks_like_an_option() {
+    let arguments = format!("collections {TINY} -t 2 -p 2 --json -- -0us");
+    let summary: Summary = serde_json::from_str(&stdout(&mut command(&arguments))).unwrap();
+    let cases = &summary.suites[0].cases;
+    assert!(!cases.is_empty());
+    assert!(cases.iter().all(|case| case.name.ends_with("-0us")));
+}
+
+#[test]
 fn the_table_shows_ranges() {
     let mut compare = command(&format!("{FIB} {TINY} -p 2"));
     let table = stdout(compare.args(["--baseline", THIS_BUILD]));
