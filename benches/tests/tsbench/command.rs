@@ -228,6 +228,26 @@ fn the_report_is_one_page_that_fetches_nothing() {
 }
 
 #[test]
+fn the_report_has_the_table_of_policies() {
+    let folder = tempfile::tempdir().unwrap();
+    stdout(command(&format!("policies mixed -t 2 {TINY} --report")).arg(folder.path()));
+    let page = fs::read_to_string(folder.path().join("index.html")).unwrap();
+    for heading in [
+        "median wait",
+        "p99 wait",
+        "longest wait",
+        "peak queued",
+        "steals",
+        "order deviation",
+    ] {
+        assert!(page.contains(&format!("<th>{heading}</th>")), "{heading}");
+    }
+    for policy in ["ts", "lifo", "fifo"] {
+        assert!(page.contains(&format!("<td>{policy}</td>")), "{policy}");
+    }
+}
+
+#[test]
 fn a_report_that_cannot_be_written_fails_before_anything_is_measured() {
     let file = tempfile::NamedTempFile::new().unwrap();
     let output = run(command(&format!("fork-join fib {TINY} --report")).arg(file.path()));

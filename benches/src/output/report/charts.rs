@@ -32,7 +32,7 @@ const KINDS: [(&str, &str, Draw); 6] = [
         "Time against peers",
         "Each bar is the time of the first contender over that of another. \
          A bar to the left of 1 is a win for the first, and one to the right is a loss. \
-         Bars stop at a factor of 8.",
+         The scale is logarithmic, and grows to hold each chart's longest bar.",
         ratios,
     ),
     ("Scaling", "The same work on more threads.", scaling),

@@ -2,6 +2,7 @@
 
 mod charts;
 mod html;
+mod ratio_scale;
 mod svg;
 
 use std::fmt::Write;
@@ -83,7 +84,7 @@ fn write_preface(page: &mut String, results: &Results) -> Result<()> {
     page.push_str(
         "</dl>\n<p>The contenders of a case ran in alternation in one process, and every answer \
          was checked. Each figure is a median over the rounds. Spread is the distance between \
-         the quartiles, over the median: a ratio that is closer to 1 than the spread is a tie.\
+         the quartiles, over the median: where the slower is behind by less than that, it is a tie.\
          </p>\n<nav>",
     );
     for (index, suite) in results.suites.iter().enumerate() {

@@ -7,11 +7,14 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
+use super::ratio_scale::RatioScale;
 use crate::harness::Unit;
 use crate::output::figures::{self, figure};
 
 const GRID: RGBColor = RGBColor(226, 230, 234);
 const INK: RGBColor = RGBColor(60, 66, 74);
+/// A logarithmic scale of seconds has no place for 0, so it ends at a nanosecond.
+const LEAST_EXPONENT: f64 = -9.0;
 
 /// The values of one contender. `None` where it did not take part.
 pub(super) struct Series {
@@ -64,7 +67,7 @@ pub(super) fn log_times(x: &Axis, series: &[Series]) -> Result<String> {
 }
 
 fn log_seconds(seconds: f64) -> f64 {
-    seconds.max(1e-9).log10()
+    seconds.log10().max(LEAST_EXPONENT)
 }
 
 /// The exponents of the powers of ten that enclose all values.
@@ -75,7 +78,11 @@ fn decades(series: &[Series]) -> Range<f64> {
 }
 
 fn decade_label(exponent: f64) -> String {
-    tick(10_f64.powf(exponent), Unit::Seconds)
+    let label = tick(10_f64.powf(exponent), Unit::Seconds);
+    match exponent {
+        ..=LEAST_EXPONENT => format!("≤ {label}"),
+        _ => label,
+    }
 }
 
 /// Panels side by side, each with a labelled dot for every row, on one logarithmic scale of
@@ -182,8 +189,6 @@ fn line_chart(
 
 /// A bar from 1 for each ratio, on a logarithmic scale so that half and double look alike.
 pub(super) fn ratio_bars(ours: &str, rows: &[String], series: &[Series]) -> Result<String> {
-    /// Bars end at this power of two, and their labels tell the rest.
-    const REACH: f64 = 3.0;
     const BAR_PIXELS: f64 = 13.0;
     const ROW_GAP: f64 = 0.6;
 
@@ -200,22 +205,18 @@ pub(super) fn ratio_bars(ours: &str, rows: &[String], series: &[Series]) -> Resu
         .map(|row| row.chars().count())
         .max()
         .unwrap_or(0);
+    let scale = RatioScale::holding(values(series));
     canvas((556, (height * BAR_PIXELS) as u32 + 48), |area| {
         let mut chart = ChartBuilder::on(area)
             .margin_top(22)
             .margin_left((7 * longest as u32).clamp(90, 220))
             .x_label_area_size(26)
-            .build_cartesian_2d(-REACH - 0.8..REACH + 0.8, height..0.0)?;
-        chart
-            .configure_mesh()
-            .disable_y_mesh()
-            .x_labels(2 * REACH as usize + 2)
-            .x_label_formatter(&|x| x.exp2().to_string())
-            .max_light_lines(0)
-            .bold_line_style(GRID)
-            .axis_style(GRID)
-            .label_style(font(HPos::Center))
-            .draw()?;
+            .build_cartesian_2d(scale.range(), height..0.0)?;
+        for (x, label) in scale.ticks() {
+            chart.draw_series([PathElement::new([(x, 0.0), (x, height)], GRID)])?;
+            let (left, bottom) = chart.backend_coord(&(x, height));
+            area.draw_text(&label, &font(HPos::Center), (left, bottom + 12))?;
+        }
         let (centre, _) = chart.backend_coord(&(0.0, 0.0));
         area.draw_text(
             &format!("← {ours} faster"),
@@ -236,7 +237,8 @@ pub(super) fn ratio_bars(ours: &str, rows: &[String], series: &[Series]) -> Resu
             let (_, middle) = chart.backend_coord(&(0.0, y + bars_of(row).count() as f64 / 2.0));
             area.draw_text(name, &font(HPos::Left), (0, middle))?;
             for (colour, ratio) in bars_of(row) {
-                let end = ratio.log2().clamp(-REACH, REACH);
+                // No logarithmic scale holds 0, so it gets only its label.
+                let end = if ratio > 0.0 { ratio.log2() } else { 0.0 };
                 chart.draw_series([Rectangle::new(
                     [(0.0, y + 0.1), (end, y + 0.9)],
                     colour.filled(),
@@ -278,4 +280,58 @@ fn canvas(
     area.present()?;
     drop(area);
     Ok(svg)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn bars(ratios: &[f64]) -> String {
+        let series = Series {
+            name: "peer".into(),
+            colour: colour(0),
+            values: ratios.iter().copied().map(Some).collect(),
+        };
+        ratio_bars("ts", &vec!["case".into(); ratios.len()], &[series]).unwrap()
+    }
+
+    fn attribute(element: &str, name: &str) -> f64 {
+        let (_, rest) = element.split_once(&format!(" {name}=\"")).unwrap();
+        rest.split('"').next().unwrap().parse().unwrap()
+    }
+
+    #[test]
+    fn every_bar_ends_at_its_value_on_the_axis() {
+        for ratios in [[0.03, 0.125, 15.0], [0.9, 1.1, 2.0], [1e-5, 0.5, 3e4]] {
+            let svg = bars(&ratios);
+            let tick = |label: &str| {
+                let mut texts = svg.split("<text");
+                let text = texts.find(|text| text.contains(&format!(">\n{label}\n<")));
+                text.map(|text| attribute(text, "x"))
+            };
+            let one = tick("1").unwrap();
+            let (x, value) = [("8", 8_f64), ("16", 16.0), ("4096", 4096.0)]
+                .into_iter()
+                .find_map(|(label, value)| Some((tick(label)?, value)))
+                .unwrap();
+            let rectangles: Vec<&str> = svg.split("<rect").skip(1).collect();
+            assert_eq!(rectangles.len(), ratios.len());
+            for (bar, ratio) in rectangles.into_iter().zip(ratios) {
+                let (left, width) = (attribute(bar, "x"), attribute(bar, "width"));
+                let end = if ratio < 1.0 { left } else { left + width };
+                let expected = one + (x - one) * ratio.log(value);
+                assert!((end - expected).abs() < 3.0, "{ratio}: {end} {expected}");
+                assert!((90.0..530.0).contains(&end), "{ratio}: {end}");
+            }
+        }
+    }
+
+    #[test]
+    fn what_a_logarithmic_scale_cannot_hold_is_labelled() {
+        let svg = bars(&[0.0]);
+        assert!(svg.contains(">\n0\n<"), "{svg}");
+        assert_eq!(attribute(svg.split_once("<rect").unwrap().1, "width"), 0.0);
+        assert_eq!(decade_label(log_seconds(0.0)), "≤ 1 ns");
+        assert_eq!(decade_label(log_seconds(1e-8)), "10 ns");
+    }
 }
