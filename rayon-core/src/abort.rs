@@ -26,7 +26,8 @@ pub(crate) fn if_handler_panics(handler: impl FnOnce()) {
 
 #[cold]
 fn abort(reason: &str) -> ! {
-    // `eprintln!` would panic if the stream is closed, and the scheduler would catch that.
-    _ = writeln!(io::stderr(), "rayon-core: aborting after {reason}");
+    // One write, so that another thread's backtrace cannot split it. `eprintln!` would also panic if
+    // the stream is closed, and the scheduler would catch that.
+    _ = io::stderr().write_all(format!("rayon-core: aborting after {reason}\n").as_bytes());
     process::abort()
 }
