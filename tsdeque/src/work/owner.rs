@@ -101,7 +101,7 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
     /// The next thief asks for the fences back. If the owner does not answer within a few
     /// microseconds, the thief forces them with Linux's `membarrier`, which interrupts the cores
     /// that run this process. That pays when pushes outnumber steals by far, as in fork-join.
-    /// A process makes at most 2,000 such calls a second, and a thief waits for the next one.
+    /// A process makes at most 500 such calls a second, and a thief waits for the next one.
     ///
     /// Without `membarrier` this method does nothing. If a sandbox refuses that call only later, no
     /// new bias is taken, and a standing one is ended in a slower way.

@@ -92,9 +92,9 @@ fn run_on_every_cpu() -> bool {
 struct RateLimit(AtomicU64);
 
 impl RateLimit {
-    /// Microseconds for each fence. One costs each running core up to 4 µs in a virtual machine,
-    /// so they take under 1% of every core's time, however many there are.
-    const PERIOD: u64 = 500;
+    /// Microseconds for each fence. One costs each running core up to 17 µs in a virtual machine on
+    /// a busy host, so they take under 1% of every core's time, however many there are.
+    const PERIOD: u64 = 2000;
     /// Fences that may follow each other at once after a pause.
     const BURST: u64 = 8;
 
@@ -113,12 +113,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_second_admits_two_thousand_fences_and_one_burst() {
+    fn a_second_admits_five_hundred_fences_and_one_burst() {
         let limit = RateLimit(AtomicU64::new(0));
         let admitted = |micros: std::ops::Range<u64>| {
             (micros.filter(|&now| limit.admits(Duration::from_micros(now)))).count()
         };
-        assert_eq!(admitted(0..1_000_000), 2000 + 7);
+        assert_eq!(admitted(0..1_000_000), 500 + 7);
         // A pause saves up no more than the burst.
         assert_eq!(admitted(9_000_000..9_000_400), 8);
     }
