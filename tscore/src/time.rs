@@ -8,6 +8,9 @@ use std::fmt::Debug;
 use std::sync::{LazyLock, OnceLock};
 use std::time::Instant;
 
+/// False where [`Instant::now`] panics, which is on wasm without an operating system.
+pub const HAS_CLOCK: bool = !cfg!(all(target_family = "wasm", target_os = "unknown"));
+
 /// Nanoseconds since some fixed moment.
 ///
 /// Readings order no memory accesses. A source that is frozen, skewed between threads or runs
@@ -52,7 +55,7 @@ impl MachineTime {
     }
 
     fn portable() -> Self {
-        if cfg!(all(target_family = "wasm", target_os = "unknown")) {
+        if !HAS_CLOCK {
             return Self(Source::Absent);
         }
         let origin = Instant::now();

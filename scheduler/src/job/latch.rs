@@ -8,6 +8,7 @@ use std::ptr;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::time::{Duration, Instant};
+use tscore::time::HAS_CLOCK;
 
 /// What a thread waits for.
 pub(crate) trait Latch {
@@ -140,7 +141,11 @@ impl Latch for Timeout<'_> {
     }
 
     fn time_left(&self) -> Option<Duration> {
-        let waited = self.first_park.get_or_init(Instant::now).elapsed();
+        // Without a clock the limit passes at once.
+        let waited = match HAS_CLOCK {
+            true => self.first_park.get_or_init(Instant::now).elapsed(),
+            false => self.limit,
+        };
         let left = self.limit.saturating_sub(waited);
         self.expired.set(left.is_zero());
         Some(self.latch.time_left().map_or(left, |inner| inner.min(left)))

@@ -6,6 +6,7 @@
 use super::Clock;
 use crate::Interval;
 use crate::sync::{AtomicU64, SeqCst};
+use crate::time::HAS_CLOCK;
 use crossbeam_utils::CachePadded;
 use std::time::{Duration, Instant};
 
@@ -49,8 +50,11 @@ impl CasClock {
 
     /// A clock that spins for `delay` within each stamp. Pushes get slower, but more of them tie or
     /// are eliminated, which pays only where dozens of threads remove at once.
+    ///
+    /// A platform [without a clock](HAS_CLOCK) cannot time the delay, and leaves it out.
     pub fn with_delay(delay: Duration) -> Self {
         let last = CachePadded::default();
+        let delay = if HAS_CLOCK { delay } else { Duration::ZERO };
         Self { last, delay }
     }
 }
