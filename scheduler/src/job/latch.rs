@@ -45,6 +45,11 @@ pub(crate) fn block_until(latch: &(impl Latch + ?Sized)) {
         Some(_) => return BACKOFF.with(Backoff::succeeded),
         None => BACKOFF.with(Backoff::slept_briefly),
     }
+    park_until(latch);
+}
+
+/// The same without spinning, for a wait that has proved long.
+pub(crate) fn park_until(latch: &(impl Latch + ?Sized)) {
     let parker = Arc::default();
     latch.register(&parker);
     while let timeout = latch.time_left()

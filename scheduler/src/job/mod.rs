@@ -13,7 +13,7 @@ mod stack_job;
 pub(crate) use count_latch::{CachedCount, CountLatch};
 pub(crate) use fifo::Fifo;
 pub(crate) use free_list::FreeList;
-pub(crate) use latch::{Latch, OnceLatch, Timeout, block_until};
+pub(crate) use latch::{Latch, OnceLatch, Timeout, block_until, park_until};
 pub(crate) use stack_job::{Frame, StackJob};
 
 use crate::sys::unwind;

@@ -5,16 +5,16 @@
 //! the last resort, for when `max_blocking_threads` are blocked and none of them gets anywhere.
 
 use super::roles::{Blocked, FIRST_TICK, LONGEST_TICK};
-use crate::job::{Latch, Timeout, block_until};
+use crate::job::{Latch, Timeout, block_until, park_until};
 use crate::registry::{Backlog, Context, Handle, Registry};
 use crate::sys::reactor::{Driver, Reactor};
 use crate::sys::stack;
 use crate::sys::unwind::Defer;
 use std::cell::Cell;
-use std::ptr;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
+use std::{mem, ptr};
 
 /// How long futures must be stuck before a blocked thread polls them. Until then we hope that some
 /// thread is only waiting for a timer or a socket, and will be free again.
@@ -96,6 +96,7 @@ impl Blocking<'_> {
             Some(Blocked::Overflow) => (FIRST_TICK, LONGEST_TICK),
             _ => (STALL, STALL),
         };
+        let mut has_ticked = false;
         loop {
             // The timers that would free the other threads may have nobody else to fire them.
             if let Some(reactor) = registry
@@ -109,7 +110,12 @@ impl Blocking<'_> {
                 Handle::for_outsiders(registry).enter(poll);
                 tick = FIRST_TICK;
             } else {
-                block_until(&Timeout::new(latch, tick));
+                // Hundreds of threads that spun at their ticks could themselves stall the pool.
+                let timeout = Timeout::new(latch, tick);
+                match mem::replace(&mut has_ticked, true) {
+                    true => park_until(&timeout),
+                    false => block_until(&timeout),
+                }
                 tick = longest_tick.min(tick * 2);
             }
             if latch.is_set() {
