@@ -85,7 +85,30 @@ fn os_bounds() -> Option<Range<usize>> {
     }
 }
 
-#[cfg(not(target_os = "linux"))]
+#[cfg(target_os = "macos")]
+fn os_bounds() -> Option<Range<usize>> {
+    // SAFETY: both calls only read the record of a live thread.
+    let (top, size) = unsafe {
+        let this = libc::pthread_self();
+        let top = libc::pthread_get_stackaddr_np(this);
+        (top.addr(), libc::pthread_get_stacksize_np(this))
+    };
+    Some(top.checked_sub(size)?..top)
+}
+
+#[cfg(windows)]
+fn os_bounds() -> Option<Range<usize>> {
+    #[link(name = "kernel32")]
+    unsafe extern "system" {
+        fn GetCurrentThreadStackLimits(low: *mut usize, high: *mut usize);
+    }
+    let (mut low, mut high) = (0, 0);
+    // SAFETY: the call only writes the two words.
+    unsafe { GetCurrentThreadStackLimits(&mut low, &mut high) };
+    Some(low..high)
+}
+
+#[cfg(not(any(target_os = "linux", target_os = "macos", windows)))]
 fn os_bounds() -> Option<Range<usize>> {
     None
 }

@@ -90,7 +90,7 @@ fn a_nested_job_has_most_of_a_stack_to_itself() {
     assert_eq!(started.get(), 50);
 }
 
-#[cfg(target_os = "linux")]
+#[cfg(any(target_os = "linux", target_os = "macos", windows))]
 #[test]
 fn nesting_goes_by_the_stack_that_a_spawn_handler_really_gave() {
     let _watchdog = watchdog();
