@@ -138,36 +138,66 @@ fn the_environment_sets_the_default_size_and_bad_values_are_ignored() {
     }
 }
 
-#[test]
-fn every_entry_point_works_from_a_thread_local_destructor() {
-    struct OnExit(Counter);
+/// Calls `body` in a thread-local's destructor on a plain thread, and then on a worker.
+fn in_thread_local_destructors(body: impl Fn() + Clone + Send + Sync + 'static) {
+    struct OnExit(Box<dyn Fn()>);
     impl Drop for OnExit {
         fn drop(&mut self) {
-            let ran = &self.0;
-            ts::join(ran.bumper(), ran.bumper());
-            ts::isolate(|| ts::scope(|scope| scope.spawn(|_| ran.bump())));
-            ts::spawn(ran.bumper());
-            ts::block_on(ts::spawn_compute(ran.bumper())).unwrap();
-            ts::block_on(ts::spawn_future(async {})).unwrap();
-            pool(1).install(ran.bumper());
+            self.0();
         }
     }
     thread_local!(static ON_EXIT: Cell<Option<OnExit>> = const { Cell::new(None) });
-    let _watchdog = watchdog();
-    let ran = Counter::default();
     // Destructors run in reverse, so whatever the later calls register is gone before ours runs.
     let arm = || {
-        (
-            ON_EXIT.set(Some(OnExit(ran.clone()))),
-            ts::spawn(|| ()),
-            fib(10),
-        )
+        ON_EXIT.set(Some(OnExit(Box::new(body.clone()))));
+        ts::spawn(|| ());
+        fib(10);
     };
-    thread::scope(|threads| _ = threads.spawn(arm).join().unwrap());
+    thread::scope(|threads| threads.spawn(arm).join().unwrap());
     let pool = pool(1);
     pool.install(arm);
     pool.shutdown();
-    ran.wait_for(12);
+}
+
+#[test]
+fn every_entry_point_works_from_a_thread_local_destructor() {
+    // Alone, because Windows holds up every thread's start and exit while a destructor runs.
+    in_own_process(|| {
+        let (other, ran) = (std::sync::Arc::new(pool(1)), Counter::default());
+        // So the workers must be running beforehand.
+        ts::broadcast(|_| ());
+        other.broadcast(|_| ());
+        let bump = std::sync::Arc::new(ran.bumper());
+        in_thread_local_destructors(move || {
+            let detached = || {
+                let bump = bump.clone();
+                move || bump()
+            };
+            ts::join(&*bump, &*bump);
+            ts::isolate(|| ts::scope(|scope| scope.spawn(|_| bump())));
+            ts::spawn(detached());
+            ts::block_on(ts::spawn_compute(detached())).unwrap();
+            ts::block_on(ts::spawn_future(async {})).unwrap();
+            other.install(&*bump);
+            other.broadcast(|_| bump());
+        });
+        ran.wait_for(14);
+    });
+}
+
+#[test]
+#[cfg_attr(windows, ignore = "no thread can start or exit during a destructor")]
+fn a_thread_local_destructor_may_start_threads_and_wait_for_them() {
+    let _watchdog = watchdog();
+    let ran = Counter::default();
+    let counter = ran.clone();
+    in_thread_local_destructors(move || {
+        let pool = pool(1);
+        pool.install(counter.bumper());
+        ts::block_on(pool.spawn_blocking(counter.bumper())).unwrap();
+        pool.shutdown();
+    });
+    assert_eq!(ran.get(), 4);
 }
 
 #[test]

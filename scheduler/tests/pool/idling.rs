@@ -1,6 +1,6 @@
 //! Sleeping and waking.
 
-use crate::{Counter, POLICIES, builder, join_stolen};
+use crate::{POLICIES, builder, join_stolen};
 use futures::channel::oneshot;
 use std::sync::mpsc;
 use testkit::{wait_until, watchdog};
@@ -102,7 +102,7 @@ fn an_idle_pool_makes_no_context_switches() {
             .thread_name(|index| format!("ts-{index}"));
         let pool = builder.build().unwrap();
         ENTRY_POINTS.iter().for_each(|entry| entry(&pool));
-        let ran = Counter::default();
+        let ran = crate::Counter::default();
         pool.broadcast(|_| {
             let bump = ran.bumper();
             (pool.spawn_future(async move { bump() }), ran.wait_for(4))
