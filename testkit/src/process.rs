@@ -6,6 +6,19 @@ use std::process::{Command, Output};
 
 const CHILD: &str = "TESTKIT_CHILD";
 
+/// Names the program that cargo runs this binary through, such as an emulator.
+const RUNNER: &str = "TESTKIT_RUNNER";
+
+fn this_binary() -> Command {
+    let Some(runner) = env::var_os(RUNNER) else {
+        return Command::new(env::current_exe().expect("the test binary has a path"));
+    };
+    // Under a dynamic loader, `current_exe` is the loader.
+    let mut command = Command::new(runner);
+    command.args(env::args_os().next());
+    command
+}
+
 /// Starts the current test again in a child process with `vars` set, and returns what came of it.
 /// In the child it runs `body`, and exits if that returns.
 pub fn run_in_child(vars: &[(&str, &str)], body: impl FnOnce()) -> Output {
@@ -16,7 +29,7 @@ pub fn run_in_child(vars: &[(&str, &str)], body: impl FnOnce()) -> Output {
         std::process::exit(0);
     }
     let test = std::thread::current();
-    Command::new(env::current_exe().expect("the test binary has a path"))
+    this_binary()
         .arg(test.name().expect("called on the test's own thread"))
         .args(["--exact", "--nocapture", "--include-ignored"])
         .env(CHILD, "1")

@@ -13,9 +13,12 @@ pub struct Watchdog {
 }
 
 impl Watchdog {
-    /// Prints `label` and aborts once `limit` has passed.
+    /// Prints `label` and aborts once `limit` has passed. Under an emulator, `TESTKIT_SLOWDOWN`
+    /// multiplies the limit.
     pub fn new(label: impl Into<String>, limit: Duration) -> Self {
         let label = label.into();
+        let slowdown = std::env::var("TESTKIT_SLOWDOWN").map_or(Ok(1), |factor| factor.parse());
+        let limit = limit * slowdown.expect("TESTKIT_SLOWDOWN is a whole number");
         let (alive, dropped) = mpsc::channel();
         thread::spawn(move || {
             if dropped.recv_timeout(limit) == Err(RecvTimeoutError::Timeout) {
