@@ -64,8 +64,28 @@ pub(crate) struct Blocking<'frame> {
     pool: Option<&'frame Arc<Registry>>,
     /// False if an enclosing call has blocked the thread already.
     unblocks: bool,
-    /// The pool's progress, and since when it has stood there with futures queued.
-    stalled: Cell<Option<(u64, Instant)>>,
+    stall: Cell<Option<Stall>>,
+}
+
+/// How long the pool's progress has stood still with futures queued, as one thread has seen it.
+#[derive(Clone, Copy)]
+struct Stall {
+    progress: u64,
+    seen_at: Instant,
+    length: Duration,
+}
+
+impl Stall {
+    /// A look adds at most one tick. So a process that was stopped, or had no core, has not stalled.
+    fn after_look(previous: Option<Self>, progress: u64, seen_at: Instant) -> Self {
+        let longer = |stall: Self| stall.length + LONGEST_TICK.min(seen_at - stall.seen_at);
+        let unchanged = previous.filter(|stall| stall.progress == progress);
+        Self {
+            progress,
+            seen_at,
+            length: unchanged.map_or(Duration::ZERO, longer),
+        }
+    }
 }
 
 impl Blocking<'_> {
@@ -80,7 +100,7 @@ impl Blocking<'_> {
         Self {
             pool,
             unblocks: newly_blocked.is_some(),
-            stalled: Cell::new(None),
+            stall: Cell::new(None),
         }
     }
 
@@ -110,6 +130,9 @@ impl Blocking<'_> {
                 Handle::for_outsiders(registry).enter(poll);
                 tick = FIRST_TICK;
             } else {
+                if (self.stall.get()).is_some_and(|stall| !stall.length.is_zero()) {
+                    tick = tick.min(LONGEST_TICK);
+                }
                 // Hundreds of threads that spun at their ticks could themselves stall the pool.
                 let timeout = Timeout::new(latch, tick);
                 match mem::replace(&mut has_ticked, true) {
@@ -130,18 +153,16 @@ impl Blocking<'_> {
             || registry.sleep.has_idle_worker()
             || !standby.are_exhausted()
         {
-            self.stalled.set(None);
+            self.stall.set(None);
             return false;
         }
         // A flood that has stalled once would stall again at every future.
         if standby.nesting.load(Relaxed) {
             return true;
         }
-        let progress = registry.all_polls();
-        let unchanged = self.stalled.get().filter(|&(seen, _)| seen == progress);
-        let since = unchanged.map_or_else(Instant::now, |(_, since)| since);
-        self.stalled.set(Some((progress, since)));
-        let has_stalled = since.elapsed() >= STALL;
+        let stall = Stall::after_look(self.stall.get(), registry.all_polls(), Instant::now());
+        self.stall.set(Some(stall));
+        let has_stalled = stall.length >= STALL;
         standby.nesting.fetch_or(has_stalled, Relaxed);
         has_stalled
     }
@@ -163,5 +184,27 @@ impl Drop for Blocking<'_> {
 pub(super) fn look_at(reactor: &Reactor) {
     if let Some(taken) = reactor.try_take(Driver::Standby) {
         Context::PLAIN.activate().run_as_outsider(|| taken.poll());
+    }
+}
+
+#[cfg(all(test, not(ts_loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stall_counts_only_the_time_that_a_thread_has_watched() {
+        let start = Instant::now();
+        let after = |looks: &mut dyn Iterator<Item = (u64, u64)>| {
+            let look = |stall, (progress, millis)| {
+                let now = start + Duration::from_millis(millis);
+                Some(Stall::after_look(stall, progress, now))
+            };
+            looks.fold(None, look).unwrap().length
+        };
+        assert_eq!(after(&mut (0..=1000).map(|millis| (7, millis))), STALL);
+        let stopped_for_a_minute = [(7, 0), (7, 60_000)];
+        assert_eq!(after(&mut stopped_for_a_minute.into_iter()), LONGEST_TICK);
+        let moved_on = [(7, 0), (7, 5), (8, 6)];
+        assert_eq!(after(&mut moved_on.into_iter()), Duration::ZERO);
     }
 }
