@@ -2,6 +2,8 @@
 
 use crate::sys::time::Time;
 use crate::sys::unwind::Payload;
+use std::env;
+use std::io::{self, Write};
 use std::sync::Arc;
 use tscore::time::MachineTime;
 use tsdeque::work::{Item, Owner};
@@ -62,9 +64,8 @@ pub(crate) struct Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        let number = |name| std::env::var(name).ok()?.trim().parse::<u64>().ok();
-        let refused = number("TS_HEAVY_FENCES") == Some(0);
-        let slice = number("TS_TIME_SLICE_US").filter(|&micros| micros > 0);
+        let refused = number_in_env("TS_HEAVY_FENCES") == Some(0);
+        let slice = number_in_env("TS_TIME_SLICE_US").filter(|&micros| micros > 0);
         Self {
             policy: Policy::default(),
             time: Time::Stopped,
@@ -87,6 +88,19 @@ impl Default for Settings {
             on_thread_stop: None,
         }
     }
+}
+
+/// Anything but a number gets a warning and no error, since a patched rayon program has no way to
+/// report one.
+fn number_in_env(name: &str) -> Option<u64> {
+    let value = env::var_os(name)?;
+    let text = value.to_string_lossy();
+    let number = text.trim().parse().ok();
+    if number.is_none() && !text.trim().is_empty() {
+        let warning = format!("ts-scheduler: ignoring {name}={text:?}, which is no whole number\n");
+        _ = io::stderr().write_all(warning.as_bytes());
+    }
+    number
 }
 
 impl Settings {

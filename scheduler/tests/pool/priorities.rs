@@ -231,3 +231,20 @@ fn giving_way_buries_no_future_that_is_blocked() {
     });
     assert_eq!(places, [None; 20]);
 }
+
+#[test]
+fn a_setting_in_the_environment_that_is_no_number_gets_a_warning() {
+    let warnings = |slice, fences| {
+        let vars = [("TS_TIME_SLICE_US", slice), ("TS_HEAVY_FENCES", fences)];
+        let output = testkit::run_in_child(&vars, || assert_eq!(pool(1).install(|| fib(5)), 5));
+        assert!(output.status.success());
+        String::from_utf8(output.stderr).unwrap()
+    };
+    let both = warnings("1ms", "off");
+    assert!(
+        both.contains(r#"ignoring TS_TIME_SLICE_US="1ms""#),
+        "{both}"
+    );
+    assert!(both.contains(r#"ignoring TS_HEAVY_FENCES="off""#), "{both}");
+    assert!(!warnings(" 1000 ", "").contains("ignoring"));
+}
