@@ -236,6 +236,7 @@ impl Rounds {
 
 fn response_times(outcome: Outcome) -> Result<Sample> {
     let small = Distribution::of(outcome.small).context("no request was small")?;
+    let in_pool = Distribution::of(outcome.small_in_pool).context("no request was small")?;
     let lags = Distribution::of(outcome.lags).context("no request was sent")?;
     let seconds = |fraction| small.at(fraction).as_secs_f64();
     let mut sample = Sample::new(small.at(0.99))
@@ -252,7 +253,12 @@ fn response_times(outcome: Outcome) -> Result<Sample> {
         );
     }
     sample.waits = Some(small);
-    Ok(sample.metric("p99 lag", Unit::Seconds, lags.at(0.99).as_secs_f64()))
+    let p99 = |times: Distribution| times.at(0.99).as_secs_f64();
+    Ok(sample.metric("p99 lag", Unit::Seconds, p99(lags)).metric(
+        "small p99 in pool",
+        Unit::Seconds,
+        p99(in_pool),
+    ))
 }
 
 fn throughput(outcome: Outcome) -> Result<Sample> {

@@ -40,7 +40,9 @@ pub struct Requests {
 pub struct Outcome {
     /// The response time of each small request.
     pub small: Vec<Duration>,
-    /// The same for the large ones.
+    /// The same, less its lag: from when it was really submitted.
+    pub small_in_pool: Vec<Duration>,
+    /// The response time of each large request.
     pub large: Vec<Duration>,
     /// How long after its planned arrival each request was submitted.
     pub lags: Vec<Duration>,
@@ -69,20 +71,23 @@ impl Requests {
             let job = move || {
                 let sum = self.split.run::<F>(&mut (), self.leaf, request.leaves);
                 // The receiver is gone only if the round has failed already.
-                let _ = respond.send((request, sum, start.elapsed()));
+                let _ = respond.send((request, lag, sum, start.elapsed()));
             };
             submit(Size::of(request.leaves), Box::new(job));
             outcome.lags.push(lag);
         }
         drop(respond);
 
-        for (request, sum, end) in responses {
+        for (request, lag, sum, end) in responses {
             expect_equal(sum, (1..=request.leaves).sum())?;
-            let times = match Size::of(request.leaves) {
-                Size::Small => &mut outcome.small,
-                Size::Large => &mut outcome.large,
-            };
-            times.push(end.saturating_sub(request.arrival));
+            let time = end.saturating_sub(request.arrival);
+            match Size::of(request.leaves) {
+                Size::Small => {
+                    outcome.small.push(time);
+                    outcome.small_in_pool.push(time.saturating_sub(lag));
+                }
+                Size::Large => outcome.large.push(time),
+            }
             outcome.elapsed = outcome.elapsed.max(end);
         }
         expect_equal(outcome.small.len() + outcome.large.len(), self.count)?;
