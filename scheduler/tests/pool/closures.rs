@@ -88,12 +88,14 @@ fn joins_nest_100_000_deep() {
             (_, false) => ts::join(|| (), || depth(n - 1, false)).1 + 1,
         }
     }
-    let _watchdog = watchdog();
-    let pool = builder(2).stack_size(1 << 30).build().unwrap();
-    assert_eq!(
-        pool.join(|| depth(100_000, true), || depth(100_000, false)),
-        (100_000, 100_000)
-    );
+    // Alone, because on 32 bits the other tests' threads leave no room for these stacks.
+    testkit::in_own_process(|| {
+        let pool = builder(2).stack_size(1 << 30).build().unwrap();
+        assert_eq!(
+            pool.join(|| depth(100_000, true), || depth(100_000, false)),
+            (100_000, 100_000)
+        );
+    });
 }
 
 #[test]
