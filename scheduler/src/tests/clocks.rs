@@ -93,6 +93,29 @@ fn a_thief_takes_from_the_victim_whose_job_is_oldest() {
     }
 }
 
+/// Or two workers that steal from each other would both wait for a heavy fence.
+#[test]
+fn a_thief_shuts_its_own_gate_first() {
+    use crate::registry::queue::ListHead;
+    let _watchdog = watchdog();
+    let (pool, step) = (pool(2, &Arc::default()), AtomicUsize::new(0));
+    let (all_here, stolen) = (Barrier::new(2), || step.load(SeqCst) == 2);
+    pool.broadcast(|context| {
+        all_here.wait();
+        if context.index() == 0 {
+            wait_until(|| step.load(SeqCst) == 1);
+            let look = || (ListHead::is_gate_open(), step.store(2, SeqCst)).0;
+            assert!(!join(|| wait_until(stolen), look).1);
+        } else {
+            while !ListHead::is_gate_open() {
+                join(|| (), || ());
+            }
+            step.store(1, SeqCst);
+            wait_until(|| (ts::yield_now(), stolen()).1);
+        }
+    });
+}
+
 #[test]
 fn the_owner_takes_the_newest_future_until_the_oldest_is_overdue() {
     let _watchdog = watchdog();

@@ -44,6 +44,13 @@ impl Worker {
         }
     }
 
+    /// Shuts the gate and drops the deques' biases, so that no thief needs an answer from us.
+    #[inline]
+    pub(super) fn end_biases(&self) {
+        self.shut_gate();
+        self.queues.drop_biases();
+    }
+
     /// Queues a job of a scope.
     #[inline(always)]
     pub(crate) fn push_fork(&self, job: Job) {

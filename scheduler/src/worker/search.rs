@@ -71,9 +71,8 @@ impl Worker {
         filter: &Filter,
         caller: Caller,
     ) -> Option<Found> {
-        // Each of these counts as a job, which would keep others awake and the pool from finishing.
-        self.shut_gate();
-        self.queues.drop_biases();
+        // A bias counts as a job, which would keep others awake and the pool from finishing.
+        self.end_biases();
         if filter.admits_futures() && self.should_hurry_to_reactor() {
             self.registry().sleep.start_searching(filter);
             if self.sleep_in_reactor(latch, caller) {

@@ -189,6 +189,10 @@ impl Worker {
 
     /// Tries once to take the candidate's oldest job.
     pub(super) fn take(&self, candidate: Candidate<'_>, filter: &Filter) -> Option<Found> {
+        if candidate.owner == QueueOwner::Victim {
+            // We may have to wait for the victim's answer, and it may be waiting for ours.
+            self.end_biases();
+        }
         let (counters, work) = (&self.remote().counters, candidate.source.take(filter));
         match (candidate.owner, &work) {
             (QueueOwner::ThisWorker, _) => return Some(Found::Work(work?, Place::SameThread)),
