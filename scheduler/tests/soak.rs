@@ -133,6 +133,8 @@ impl Step {
             }
             12 => self.cancel_a_tree(),
             13 if self.rng.u32(..16) == 0 => block_on(self.flood_of_block_on()),
+            // Rare, since a call that is buried under a waiter costs a second.
+            13 if self.rng.u32(..256) == 0 => self.queue_for_async_lock(),
             15 => ts::scope(|s| {
                 self.children()
                     .into_iter()
@@ -155,6 +157,29 @@ impl Step {
             1 => ts::scope(|s| (0..depth).for_each(|_| s.spawn(|_| _ = leaves(3)))),
             _ => assert_eq!(block_on(ts::spawn_compute(|| leaves(4))).unwrap(), 16),
         });
+    }
+
+    /// Closures and futures that each block on one lock, on top of each other perhaps.
+    fn queue_for_async_lock(&mut self) {
+        let mutex = tokio::sync::Mutex::new(0);
+        let take_turn = |leaf: Self| {
+            block_on(async {
+                let mut holders = mutex.lock().await;
+                leaf.run_async().await;
+                *holders += 1;
+            });
+        };
+        let mut leaf = || Self::new(self.rng.fork(), 0, false, &self.ledger);
+        ts::scope(|s| {
+            for _ in 0..4 {
+                let (a, mut b) = (leaf(), leaf());
+                // A future may be cancelled with its pool.
+                b.excused = true;
+                s.spawn(|_| take_turn(a));
+                s.spawn_future(async { take_turn(b) });
+            }
+        });
+        assert!((4..=8).contains(&mutex.into_inner()));
     }
 
     /// Cancels a tree of forks, spawns and futures from one of its leaves.

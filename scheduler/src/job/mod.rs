@@ -2,19 +2,22 @@
 //!
 //! A [`Job`] is one pointer, to a header that knows how to run the rest. The rest is a
 //! [`StackJob`] in the frame that waits for it, a closure on the heap, or a [`Fifo`]. Small ones on
-//! the heap reuse blocks from a [`FreeList`]. A join waits on a [`latch`], and a scope on a [`CountLatch`].
+//! the heap reuse blocks from a [`FreeList`]. A join waits on a [`latch`], a scope on a [`CountLatch`],
+//! and `block_on` on a [`WakeLatch`].
 
 mod count_latch;
 mod fifo;
 mod free_list;
 mod latch;
 mod stack_job;
+mod wake_latch;
 
 pub(crate) use count_latch::{CachedCount, CountLatch};
 pub(crate) use fifo::Fifo;
 pub(crate) use free_list::FreeList;
 pub(crate) use latch::{Latch, OnceLatch, Timeout, block_until, park_until};
 pub(crate) use stack_job::{Frame, StackJob};
+pub(crate) use wake_latch::WakeLatch;
 
 use crate::sys::unwind;
 use std::ptr::NonNull;

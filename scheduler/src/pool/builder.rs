@@ -289,8 +289,8 @@ impl<S> ThreadPoolBuilder<S> {
     /// [`block_on`](crate::block_on) or a long join. The default is 512.
     ///
     /// Past this limit, calls and futures wait for one of those threads to come free, but one call may
-    /// always run. If no future has been
-    /// polled for a second, blocked threads poll them on top of their own stacks.
+    /// always run. If no future has been polled for a second, blocked threads poll them
+    /// [on top of their own calls](crate::block_on#jobs-on-top-of-the-call).
     pub fn max_blocking_threads(mut self, max_blocking_threads: usize) -> Self {
         self.config.settings.max_blocking_threads = max_blocking_threads;
         self

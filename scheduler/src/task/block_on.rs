@@ -1,17 +1,15 @@
 //! Driving a future on the calling thread.
 
-use crate::job::Latch;
+use crate::job::WakeLatch;
 use crate::pool::{ThreadPool, current_global_pool};
 use crate::registry::standby::Blocking;
-use crate::sys::park::Parker;
 use crate::sys::reactor::with_budget;
-use crate::sys::sync::Mutex;
-use crate::worker::{Worker, enter_pool, wait_with};
-use std::pin::pin;
+use crate::sys::unwind;
+use crate::worker::{Worker, enter_pool, wait_for_wake};
+use std::pin::{Pin, pin};
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::{AcqRel, Acquire};
-use std::task::{Context, Poll, Wake, Waker};
+use std::task::{Context, Poll, Waker};
+use std::thread;
 
 /// Polls `future` on this thread until it is ready. It need not be `Send` or `'static`.
 ///
@@ -24,15 +22,19 @@ use std::task::{Context, Poll, Wake, Waker};
 /// assert_eq!(ts_scheduler::block_on(async { *local + 2 }), 42);
 /// ```
 ///
-/// # Deadlocks
+/// # Jobs on top of the call
 ///
-/// A job cannot go on until those that run on top of its wait have returned.
+/// On a worker, closures start on top of the waiting call. So do futures if no standby thread can be
+/// had: if those are turned off, the platform has no threads, or
+/// [`max_blocking_threads`](crate::ThreadPoolBuilder::max_blocking_threads) are stuck.
 ///
-/// - On a worker those are closures. If one of them may need what the caller holds or does next, call
-///   this inside [`isolate`](crate::isolate).
-/// - They are futures too, but only if no standby thread can be had: if those are turned off, the
-///   platform has no threads, or
-///   [`max_blocking_threads`](crate::ThreadPoolBuilder::max_blocking_threads) are stuck.
+/// - `future` still makes progress, so those jobs may wait for it, or share an async lock with it.
+///   Once it has been woken for a second, any wait in them polls it. There it sees their scoped
+///   thread-locals, such as tokio's task-locals, if they have set the same ones.
+/// - The call returns only after they have. If they wait for what the caller holds across the call, or
+///   does after it, that is a deadlock. So take and release a lock within `future`.
+///
+/// Inside [`isolate`](crate::isolate) no job from outside it starts on top of the call.
 ///
 /// # Panics
 ///
@@ -46,17 +48,49 @@ pub fn block_on<F: Future>(future: F) -> F::Output {
 }
 
 fn poll_until_ready<F: Future>(future: F) -> F::Output {
-    let signal = Arc::<Signal>::default();
-    let waker = Waker::from(Arc::clone(&signal));
-    let (mut future, mut blocking) = (pin!(future), None);
+    let woken = Arc::<WakeLatch>::default();
+    let waker = Waker::from(Arc::clone(&woken));
+    let (mut future, mut blocking) = (pin!(Some(future)), None);
     loop {
-        if let Poll::Ready(output) =
-            with_budget(|| future.as_mut().poll(&mut Context::from_waker(&waker)))
-        {
+        if let Poll::Ready(output) = poll(future.as_mut(), &waker) {
             return output;
         }
-        signal.wait(blocking.get_or_insert_with(Blocking::begin));
+        let mut outcome = None;
+        let poll_in_place = &mut || {
+            let polled = poll_and_drop_at_end(future.as_mut(), &waker);
+            polled.map(|ended| outcome = Some(ended))
+        };
+        let blocking = blocking.get_or_insert_with(Blocking::begin);
+        wait_for_wake(&woken, poll_in_place, blocking);
+        if let Some(outcome) = outcome {
+            return unwind::resume(outcome);
+        }
+        woken.reset();
     }
+}
+
+fn poll<F: Future>(future: Pin<&mut Option<F>>, waker: &Waker) -> Poll<F::Output> {
+    let future = future.as_pin_mut().expect("no poll follows the last");
+    with_budget(|| future.poll(&mut Context::from_waker(waker)))
+}
+
+/// For a buried call. The job above it may be waiting for something that the future still owns.
+fn poll_and_drop_at_end<F: Future>(
+    mut future: Pin<&mut Option<F>>,
+    waker: &Waker,
+) -> Poll<thread::Result<F::Output>> {
+    let outcome = match unwind::catch(|| poll(future.as_mut(), waker)) {
+        Ok(Poll::Pending) => return Poll::Pending,
+        Ok(Poll::Ready(output)) => Ok(output),
+        Err(payload) => Err(payload),
+    };
+    Poll::Ready(match unwind::catch(|| future.set(None)) {
+        Ok(()) => outcome,
+        Err(payload) => {
+            unwind::discard(outcome);
+            Err(payload)
+        }
+    })
 }
 
 impl ThreadPool {
@@ -67,54 +101,5 @@ impl ThreadPool {
             Some(worker) => worker.in_own_pool(|| block_on(future)),
             None => enter_pool(self.handle(), || block_on(future)),
         }
-    }
-}
-
-/// The waker of a `block_on`, and the latch that it waits for.
-#[derive(Default)]
-struct Signal {
-    woken: AtomicBool,
-    parker: Mutex<Option<Arc<Parker>>>,
-}
-
-impl Signal {
-    fn wait(&self, blocking: &Blocking<'_>) {
-        // Any poll may have made this thread a worker, by building a pool around it.
-        wait_with(self, &|woken| match Worker::of_thread() {
-            Some(worker) => worker.wait_for_wake(woken),
-            None => blocking.wait(woken),
-        });
-        // A swap, to acquire from every wake so far, also those that found the flag set.
-        self.woken.swap(false, AcqRel);
-    }
-}
-
-impl Wake for Signal {
-    fn wake(self: Arc<Self>) {
-        self.wake_by_ref();
-    }
-
-    fn wake_by_ref(self: &Arc<Self>) {
-        // Releases the reason for the wake to the swap in `wait`. A waiter that registers after we
-        // have looked for its parker sees the flag, by the lock.
-        if !self.woken.swap(true, AcqRel)
-            && let Some(parker) = { self.parker.lock().clone() }
-        {
-            parker.unpark();
-        }
-    }
-}
-
-impl Latch for Signal {
-    fn is_set(&self) -> bool {
-        self.woken.load(Acquire)
-    }
-
-    fn register(&self, parker: &Arc<Parker>) {
-        *self.parker.lock() = Some(Arc::clone(parker));
-    }
-
-    fn may_await_other_work(&self) -> bool {
-        true
     }
 }

@@ -123,10 +123,8 @@ fn spawn_compute_in<T: Send + 'static>(
     pool: &Arc<Handle>,
     closure: impl FnOnce() -> T + Send + 'static,
 ) -> JoinHandle<T> {
-    // A future that ends in its first poll, which a detached closure makes.
-    let (task, handle) = allocate::<_, FINISH>(pool, current_context(), async move { closure() });
-    let poll = PollOnDrop(Some(task));
-    spawn_request_in(&pool.registry, move || drop(poll));
+    let (task, handle) = allocate_call(pool, closure);
+    poll_in_closure(pool, task);
     handle
 }
 
@@ -134,12 +132,26 @@ fn spawn_blocking_in<T: Send + 'static>(
     pool: &Arc<Handle>,
     closure: impl FnOnce() -> T + Send + 'static,
 ) -> JoinHandle<T> {
-    let (task, handle) = allocate::<_, FINISH>(pool, current_context(), async move { closure() });
+    let (task, handle) = allocate_call(pool, closure);
     if let Err(task) = pool.registry.submit_call(task) {
-        let poll = PollOnDrop(Some(task));
-        spawn_request_in(&pool.registry, move || drop(poll));
+        poll_in_closure(pool, task);
     }
     handle
+}
+
+/// A closure with a handle is a future that ends in its first poll.
+fn allocate_call<T: Send + 'static>(
+    pool: &Arc<Handle>,
+    closure: impl FnOnce() -> T + Send + 'static,
+) -> (Task, JoinHandle<T>) {
+    allocate::<_, FINISH>(pool, current_context(), async move { closure() })
+}
+
+/// Has a detached closure make that poll, so that a worker runs it.
+#[inline]
+fn poll_in_closure(pool: &Handle, task: Task) {
+    let poll = PollOnDrop(Some(task));
+    spawn_request_in(&pool.registry, move || drop(poll));
 }
 
 /// A cancelled closure is dropped instead of called. Its future must be polled all the same, to give

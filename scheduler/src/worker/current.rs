@@ -2,7 +2,7 @@
 //!
 //! These thread-locals have no destructors, so they work from within other thread-locals' too.
 
-use super::Worker;
+use super::{Worker, buried};
 use crate::registry::queue::ListHead;
 use crate::registry::{ActiveContext, Context, Handle, Registry, standby};
 use crate::sys::unwind::Defer;
@@ -54,6 +54,7 @@ pub(crate) fn forget_thread() {
     ListHead::reset();
     Handle::forget_entered();
     standby::forget_thread();
+    buried::forget_calls();
 }
 
 impl Worker {

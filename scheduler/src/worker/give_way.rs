@@ -119,20 +119,23 @@ impl Worker {
             .get()
             .is_some_and(|began| now.abs_diff(began) < STARVED_TURN);
         let has_room = state.buried.get() < MAX_BURIED;
-        let found = (!has_turn).then(|| {
-            self.take_of_other_urgency(now, own, &|ranked| match ranked.urgency.priority
-                > own.priority
-            {
-                true => !ranked.candidate.source.holds_futures() || !state.is_blocked.get(),
-                // Standby threads see to futures of the same priority.
-                false if ranked.candidate.source.holds_futures() || !has_room => false,
-                false => ranked.urgency > own || ranked.starved_for >= STARVATION_AT_A_FORK,
-            })
-        });
-        if !matches!(found, Some(Some(_))) {
+        let goes_first = |ranked: &RankedCandidate<'_>| {
+            let is_future = ranked.candidate.source.holds_futures();
+            if ranked.urgency.priority > own.priority {
+                return !is_future || !state.is_blocked.get();
+            }
+            // Standby threads see to futures of the same priority.
+            let is_due = ranked.urgency > own || ranked.starved_for >= STARVATION_AT_A_FORK;
+            is_due && has_room && !is_future
+        };
+        let found = match has_turn {
+            true => None,
+            false => self.take_of_other_urgency(now, own, &goes_first),
+        };
+        if found.is_none() {
             urgencies.note_turn(own);
         }
-        found.flatten()
+        found
     }
 
     /// For the main loop: a job that should go before all of our own.

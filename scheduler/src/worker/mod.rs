@@ -10,8 +10,10 @@
 //! | interrupting it at a fork | [`give_way`], [`mod@fork_point`] |
 //! | the loops around those: the main loop, waits and yields | [`wait`] |
 //! | the same for threads that may be no worker | [`mod@install`], [`spawn`], [`wait_any`], [`guest`] |
+//! | polling a `block_on` that lies under a wait | [`buried`] |
 //! | which worker and context the calling thread has | [`current`] |
 
+mod buried;
 mod current;
 mod fairness;
 mod fork_point;
@@ -36,7 +38,7 @@ pub(crate) use install::install;
 pub(crate) use push::Readied;
 pub(crate) use spawn::{run_detached, spawn_in, spawn_request_in};
 pub(crate) use wait::YieldTo;
-pub(crate) use wait_any::{wait_for, wait_with};
+pub(crate) use wait_any::{wait_for, wait_for_wake, wait_with};
 
 use crate::job::JobCache;
 use crate::registry::queue::Lane;

@@ -101,7 +101,8 @@ impl Worker {
         let has_job =
             seen.best.is_some() || seen.skipped_young_future || late_joins == LateJoins::Some;
         if !has_job && !latch.is_set() {
-            let timeout = (late_joins == LateJoins::Unconfirmed).then_some(LOOK_AGAIN);
+            let look_again = (late_joins == LateJoins::Unconfirmed).then_some(LOOK_AGAIN);
+            let timeout = [look_again, latch.time_left()].into_iter().flatten().min();
             self.reactor.is_parked.set(true);
             let park = || self.drive(|| taken.park(parker, timeout));
             self.while_parked(caller, park);

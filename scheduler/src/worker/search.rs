@@ -221,9 +221,14 @@ impl Worker {
     }
 
     pub(super) fn look_for_late_joins(&self, filter: &Filter) -> LateJoins {
-        let victims = self.registry().victims();
-        let seen = victims.map(|victim| victim.queues.look_again(filter));
-        seen.max().unwrap_or(LateJoins::None)
+        let mut seen = LateJoins::None;
+        for victim in self.registry().victims() {
+            seen = seen.max(victim.queues.look_again(filter));
+            if seen == LateJoins::Some {
+                break;
+            }
+        }
+        seen
     }
 
     fn park(&self, search: &mut Search<'_>, kind: SleepKind, timeout: Option<Duration>) {

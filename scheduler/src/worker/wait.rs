@@ -47,6 +47,10 @@ impl Latch for OrNoStandby<'_> {
         self.0.register(parker);
     }
 
+    fn time_left(&self) -> Option<Duration> {
+        self.0.time_left()
+    }
+
     fn may_await_other_work(&self) -> bool {
         true
     }

@@ -1,9 +1,11 @@
 //! Waiting on any thread: a worker runs jobs, a standby thread is replaced, and others sleep.
 
+use super::buried::{self, BuriedCalls, PollInPlace};
 use super::guest::{self, Visit};
 use super::{Worker, current_context};
-use crate::job::{Latch, Timeout};
-use crate::registry::standby;
+use crate::job::{Latch, Timeout, WakeLatch};
+use crate::registry::standby::{self, Blocking};
+use std::sync::Arc;
 
 /// Waits for jobs. A worker keeps running its own pool's closures, which those jobs may need.
 pub(crate) fn wait_for(latch: &dyn Latch) {
@@ -15,9 +17,37 @@ pub(crate) fn wait_for(latch: &dyn Latch) {
     }
 }
 
+/// Calls `wait`, and adds the duties of every waiter: to poll buried calls, and to be a guest.
+pub(crate) fn wait_with(latch: &dyn Latch, wait: &dyn Fn(&dyn Latch)) {
+    let below = BuriedCalls::visible_from(&current_context());
+    wait_above(below.as_deref(), latch, wait);
+}
+
+/// The wait of `block_on` between two polls. It may return before `woken` is set. If the call is
+/// buried meanwhile, a wait above it may `poll`.
+pub(crate) fn wait_for_wake(
+    woken: &Arc<WakeLatch>,
+    poll: PollInPlace<'_>,
+    blocking: &Blocking<'_>,
+) {
+    // Any poll may have made this thread a worker, by building a pool around it.
+    let wait = |latch: &dyn Latch| match Worker::of_thread() {
+        Some(worker) => worker.wait_for_wake(latch),
+        None => blocking.wait(latch),
+    };
+    buried::while_blocked(woken, poll, |below| wait_above(below, &**woken, &wait));
+}
+
+fn wait_above(below: Option<&BuriedCalls>, latch: &dyn Latch, wait: &dyn Fn(&dyn Latch)) {
+    match below {
+        Some(calls) => calls.poll_until(latch, &|latch| wait_as_guest(latch, wait)),
+        None => wait_as_guest(latch, wait),
+    }
+}
+
 /// Calls `wait`. Inside `isolate` it does so in short spells until `latch` is set, and between them
 /// runs the region's jobs that no worker takes.
-pub(crate) fn wait_with(latch: &dyn Latch, wait: &dyn Fn(&dyn Latch)) {
+fn wait_as_guest(latch: &dyn Latch, wait: &dyn Fn(&dyn Latch)) {
     let context = current_context();
     let Some(region) = context.region() else {
         return wait(latch);

@@ -56,7 +56,7 @@ fn futures_may_block_on_their_children() {
 }
 
 #[test]
-fn a_future_that_holds_an_async_mutex_is_not_buried() {
+fn futures_may_block_on_a_mutex_that_is_held_across_a_timer() {
     let _watchdog = watchdog();
     for (pool, futures) in [
         (default_pool(2), 8),
@@ -136,15 +136,15 @@ fn standby_threads_that_wait_for_joins_strand_no_future() {
 }
 
 #[test]
-fn isolate_keeps_a_blocked_closure_from_being_buried() {
+fn isolate_keeps_a_lock_that_is_held_across_block_on_safe() {
     let _watchdog = watchdog();
     let (pool, mutex) = (default_pool(1), Mutex::new(0));
-    let body = || async {
-        let mut holders = mutex.lock().await;
-        timer().await;
+    let body = || {
+        let mut holders = block_on(mutex.lock());
+        block_on(timer());
         *holders += 1;
     };
-    pool.scope(|scope| (0..50).for_each(|_| scope.spawn(|_| ts::isolate(|| block_on(body())))));
+    pool.scope(|scope| (0..50).for_each(|_| scope.spawn(|_| ts::isolate(body))));
     assert_eq!(mutex.into_inner(), 50);
 }
 

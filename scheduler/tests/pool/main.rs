@@ -3,6 +3,7 @@
 
 mod blocking;
 mod building;
+mod buried;
 mod calls;
 mod cancellation;
 mod closures;

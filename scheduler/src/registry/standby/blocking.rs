@@ -1,7 +1,7 @@
 //! A standby thread that waits in the middle of a poll.
 //!
 //! It gives up its place, so that another thread polls the other futures. Polling them on top of its
-//! own stack would *bury* the future below, which could not go on before they had returned. That is
+//! own stack would *bury* the future below, which could not return before they had. That is
 //! the last resort, for when `max_blocking_threads` are blocked and none of them gets anywhere.
 
 use super::roles::{Blocked, FIRST_TICK, LONGEST_TICK};
@@ -28,6 +28,8 @@ thread_local! {
     /// The pool whose standby thread this is.
     static POOL: Cell<*const Arc<Registry>> = const { Cell::new(ptr::null()) };
     static BLOCKED: Cell<Option<Blocked>> = const { Cell::new(None) };
+    /// It outlasts a wait, since a wait above a buried call is cut short for each of its polls.
+    static STALL_SEEN: Cell<Option<Stall>> = const { Cell::new(None) };
 }
 
 pub(super) fn as_standby_thread(registry: &Arc<Registry>, body: impl FnOnce()) {
@@ -53,7 +55,9 @@ pub(crate) fn wait_for_fork(latch: &dyn Latch) {
     if POOL.get().is_null() {
         return block_until(latch);
     }
-    block_until(&Timeout::new(latch, LONG_FORK));
+    if BLOCKED.get().is_none() {
+        block_until(&Timeout::new(latch, LONG_FORK));
+    }
     if !latch.is_set() {
         Blocking::begin().wait(latch);
     }
@@ -64,7 +68,6 @@ pub(crate) struct Blocking<'frame> {
     pool: Option<&'frame Arc<Registry>>,
     /// False if an enclosing call has blocked the thread already.
     unblocks: bool,
-    stall: Cell<Option<Stall>>,
 }
 
 /// How long the pool's progress has stood still with futures queued, as one thread has seen it.
@@ -88,6 +91,43 @@ impl Stall {
     }
 }
 
+/// When a blocked thread looks whether it is needed.
+struct Ticks {
+    next: Duration,
+    longest: Duration,
+    has_slept: bool,
+}
+
+impl Ticks {
+    /// Threads within the limit step in only if the others are isolated, or could not be started.
+    fn new(blocked: Option<Blocked>) -> Self {
+        let (next, longest) = match blocked {
+            Some(Blocked::Overflow) => (FIRST_TICK, LONGEST_TICK),
+            _ => (STALL, STALL),
+        };
+        Self {
+            next,
+            longest,
+            has_slept: false,
+        }
+    }
+
+    /// Until the next look, or until `latch` is set.
+    fn sleep(&mut self, latch: &dyn Latch) {
+        // A stall grows by at most `LONGEST_TICK` a look.
+        if (STALL_SEEN.get()).is_some_and(|stall| !stall.length.is_zero()) {
+            self.next = self.next.min(LONGEST_TICK);
+        }
+        // Hundreds of threads that spun at their ticks could themselves stall the pool.
+        let timeout = Timeout::new(latch, self.next);
+        match mem::replace(&mut self.has_slept, true) {
+            true => park_until(&timeout),
+            false => block_until(&timeout),
+        }
+        self.next = self.longest.min(self.next * 2);
+    }
+}
+
 impl Blocking<'_> {
     /// Keep the value within the calling frame.
     pub(crate) fn begin() -> Self {
@@ -100,7 +140,6 @@ impl Blocking<'_> {
         Self {
             pool,
             unblocks: newly_blocked.is_some(),
-            stall: Cell::new(None),
         }
     }
 
@@ -111,12 +150,7 @@ impl Blocking<'_> {
         else {
             return block_until(latch);
         };
-        // Those within the limit step in only if the others are isolated, or could not be started.
-        let (mut tick, longest_tick) = match BLOCKED.get() {
-            Some(Blocked::Overflow) => (FIRST_TICK, LONGEST_TICK),
-            _ => (STALL, STALL),
-        };
-        let mut has_ticked = false;
+        let mut ticks = Ticks::new(BLOCKED.get());
         loop {
             // The timers that would free the other threads may have nobody else to fire them.
             if let Some(reactor) = registry
@@ -125,47 +159,38 @@ impl Blocking<'_> {
             {
                 look_at(reactor);
             }
-            if self.is_last_resort(registry) {
+            if is_last_resort(registry) {
                 let poll = || stack::with_room(|| _ = registry.poll_one());
                 Handle::for_outsiders(registry).enter(poll);
-                tick = FIRST_TICK;
+                ticks.next = FIRST_TICK;
             } else {
-                if (self.stall.get()).is_some_and(|stall| !stall.length.is_zero()) {
-                    tick = tick.min(LONGEST_TICK);
-                }
-                // Hundreds of threads that spun at their ticks could themselves stall the pool.
-                let timeout = Timeout::new(latch, tick);
-                match mem::replace(&mut has_ticked, true) {
-                    true => park_until(&timeout),
-                    false => block_until(&timeout),
-                }
-                tick = longest_tick.min(tick * 2);
+                ticks.sleep(latch);
             }
             if latch.is_set() {
                 return;
             }
         }
     }
+}
 
-    fn is_last_resort(&self, registry: &Registry) -> bool {
-        let standby = &registry.standby;
-        if registry.backlog() == Backlog::None
-            || registry.sleep.has_idle_worker()
-            || !standby.are_exhausted()
-        {
-            self.stall.set(None);
-            return false;
-        }
-        // A flood that has stalled once would stall again at every future.
-        if standby.nesting.load(Relaxed) {
-            return true;
-        }
-        let stall = Stall::after_look(self.stall.get(), registry.all_polls(), Instant::now());
-        self.stall.set(Some(stall));
-        let has_stalled = stall.length >= STALL;
-        standby.nesting.fetch_or(has_stalled, Relaxed);
-        has_stalled
+fn is_last_resort(registry: &Registry) -> bool {
+    let standby = &registry.standby;
+    if registry.backlog() == Backlog::None
+        || registry.sleep.has_idle_worker()
+        || !standby.are_exhausted()
+    {
+        STALL_SEEN.set(None);
+        return false;
     }
+    // A flood that has stalled once would stall again at every future.
+    if standby.nesting.load(Relaxed) {
+        return true;
+    }
+    let stall = Stall::after_look(STALL_SEEN.get(), registry.all_polls(), Instant::now());
+    STALL_SEEN.set(Some(stall));
+    let has_stalled = stall.length >= STALL;
+    standby.nesting.fetch_or(has_stalled, Relaxed);
+    has_stalled
 }
 
 impl Drop for Blocking<'_> {

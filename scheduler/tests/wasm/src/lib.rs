@@ -1,6 +1,7 @@
 //! The libraries on a platform with one thread, no clock and no unwinding. `run.mjs` calls each
 //! exported function in a fresh instance.
 
+use futures::channel::oneshot;
 use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -40,6 +41,7 @@ export!(
     a_detached_closure_runs_at_a_yield,
     a_first_block_on_may_spawn,
     a_future_may_fork_and_block_on,
+    a_buried_block_on_is_polled,
     an_aborted_future_is_cancelled,
     a_blocking_call_runs_without_a_thread,
     a_waiter_runs_work_of_a_lower_priority,
@@ -102,6 +104,13 @@ fn a_future_may_fork_and_block_on() {
     let result = AtomicU32::new(0);
     ts::scope(|scope| scope.spawn_future(async { result.store(fib(10), SeqCst) }));
     assert_eq!(result.into_inner(), 55);
+}
+
+fn a_buried_block_on_is_polled() {
+    let ((wake, woken), (answer, answered)) = (oneshot::channel(), oneshot::channel());
+    let above = ts::spawn_future(async { (wake.send(1), block_on(answered)).1 });
+    block_on(async { answer.send(woken.await) }).unwrap();
+    assert_eq!(block_on(above).unwrap(), Ok(Ok(1)));
 }
 
 fn an_aborted_future_is_cancelled() {

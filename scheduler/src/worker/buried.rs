@@ -1,0 +1,270 @@
+//! Polling the futures of `block_on` calls that lie further down this thread's stack.
+//!
+//! A job that starts on top of a waiting `block_on` *buries* it: the call cannot return before the job
+//! has. If the job then waits for the buried future, say for an async lock that it holds or is first
+//! in line for, neither would go on. But that future needs only this thread, not the top of its stack.
+//! So a wait above polls it in place, and leaves its output for the call to return.
+//!
+//! Such a poll sees the scoped thread-locals of the frames above its call. So it is put off for
+//! [`GRACE`], within which nearly every call is back on top.
+
+use super::{Worker, current_context, enter_pool, with_context};
+use crate::job::{Latch, WakeLatch};
+use crate::registry::{Context, Handle};
+use crate::sys::park::Parker;
+use crate::sys::stack;
+use crate::sys::sync::Mutex;
+use crate::sys::trace::Event;
+use crate::sys::unwind::Defer;
+use std::cell::{Cell, OnceCell, RefCell};
+use std::collections::VecDeque;
+use std::ptr::{self, NonNull};
+use std::rc::Rc;
+use std::sync::Arc;
+use std::task::{Poll, Wake};
+use std::time::{Duration, Instant};
+use tscore::time::HAS_CLOCK;
+
+/// How long a buried future stays woken before a wait above polls it.
+const GRACE: Duration = Duration::from_secs(1);
+
+thread_local! {
+    /// The topmost `block_on` that is waiting.
+    static TOP: Cell<*const Call<'static>> = const { Cell::new(ptr::null()) };
+}
+
+/// Polls a future and keeps its output or its panic. It never unwinds.
+pub(crate) type PollInPlace<'a> = &'a mut dyn FnMut() -> Poll<()>;
+
+/// A `block_on` between two of its own polls.
+struct Call<'a> {
+    latch: &'a Arc<WakeLatch>,
+    /// `None` during a poll, and once the future has ended.
+    poll: Cell<Option<PollInPlace<'a>>>,
+    context: Context,
+    pool: Option<&'a Arc<Handle>>,
+    below: Option<Rc<BuriedCalls>>,
+    /// Set when the first wait above finds this call: the list that it then joins, and its depth there.
+    listed: OnceCell<(Rc<BuriedCalls>, usize)>,
+}
+
+/// Runs `wait` as the wait of a `block_on`, and gives it the calls below. If a wait above ends the
+/// future, that sets `latch`.
+pub(super) fn while_blocked(
+    latch: &Arc<WakeLatch>,
+    poll: PollInPlace<'_>,
+    wait: impl FnOnce(Option<&BuriedCalls>),
+) {
+    let context = current_context();
+    let call = Call {
+        latch,
+        poll: Cell::new(Some(poll)),
+        pool: Handle::entered(),
+        below: BuriedCalls::visible_from(&context),
+        listed: OnceCell::new(),
+        context,
+    };
+    let outer = TOP.replace(ptr::from_ref(&call).cast());
+    let _leave = Defer(|| {
+        // A forked child has forgotten its calls, and must not come upon them again.
+        if !TOP.get().is_null() {
+            TOP.set(outer);
+        }
+        if let Some((list, depth)) = call.listed.get() {
+            list.truncate(*depth);
+        }
+    });
+    wait(call.below.as_deref());
+}
+
+/// For a forked child, which must not poll its parent's futures.
+pub(super) fn forget_calls() {
+    TOP.set(ptr::null());
+}
+
+impl Call<'_> {
+    /// Runs `body` in the pool and the context of this call.
+    fn enter(&self, body: &mut dyn FnMut()) {
+        let mut in_context = || {
+            with_context(self.context.activate(), || match self.pool {
+                Some(pool) => enter_pool(pool, &mut *body),
+                None => Handle::exit(&mut *body),
+            });
+        };
+        match Worker::of_thread() {
+            Some(worker) => worker.while_waiting(Event::Wait, &mut in_context),
+            None => stack::with_room(in_context),
+        }
+    }
+}
+
+/// The calls of one region that lie on one stack, lowest first.
+#[derive(Default)]
+pub(super) struct BuriedCalls {
+    calls: RefCell<Vec<NonNull<Call<'static>>>>,
+    wakes: Arc<Mutex<Wakes>>,
+    /// When we first saw the oldest of the wakes.
+    oldest_seen: Cell<Option<Instant>>,
+    /// So many of the lowest calls have been through a grace, and are polled as soon as they are woken.
+    overdue: Cell<usize>,
+}
+
+#[derive(Default)]
+struct Wakes {
+    /// Of woken calls, oldest first. An entry may be repeated, or out of date.
+    depths: VecDeque<usize>,
+    thread: Option<Arc<Parker>>,
+}
+
+/// Where the latch of a buried call sends its wakes.
+struct Forward(Arc<Mutex<Wakes>>, usize);
+
+impl Wake for Forward {
+    fn wake(self: Arc<Self>) {
+        let mut wakes = self.0.lock();
+        wakes.depths.push_back(self.1);
+        let thread = wakes.thread.clone();
+        drop(wakes);
+        thread.into_iter().for_each(Wake::wake);
+    }
+}
+
+impl BuriedCalls {
+    /// The calls that a wait in `context` may poll. An isolated one runs only its own region's code.
+    pub(super) fn visible_from(context: &Context) -> Option<Rc<Self>> {
+        // SAFETY: the pointer is set only within `while_blocked`, which encloses this frame.
+        let top = unsafe { TOP.get().as_ref() }.filter(|top| top.context.has_region_of(context))?;
+        // Each call has done this for the one below it.
+        let (list, depth) = top.listed.get_or_init(|| {
+            let list = top.below.clone().unwrap_or_default();
+            let depth = list.calls.borrow().len();
+            list.calls.borrow_mut().push(NonNull::from(top));
+            (list, depth)
+        });
+        let forward = Forward(Arc::clone(&list.wakes), *depth);
+        top.latch.forward_to(Arc::new(forward).into());
+        list.queue_if_woken(*depth);
+        Some(Rc::clone(list))
+    }
+
+    /// Calls `wait` until `latch` is set, and in between polls the calls that are overdue.
+    pub(super) fn poll_until(&self, latch: &dyn Latch, wait: &dyn Fn(&dyn Latch)) {
+        loop {
+            wait(&OrOverdue(latch, self));
+            self.poll_if_overdue();
+            if latch.is_set() {
+                return;
+            }
+        }
+    }
+
+    fn poll_if_overdue(&self) {
+        if self.time_until_overdue() != Some(Duration::ZERO) {
+            return;
+        }
+        let depth = self.wakes.lock().depths.pop_front();
+        let depth = depth.expect("only this thread removes wakes");
+        self.oldest_seen.set(None);
+        let call = self.call(depth).expect("the wake is not out of date");
+        let poll = call.poll.take().expect("nor is its future in a poll");
+        call.latch.reset();
+        let mut polled = Poll::Pending;
+        call.enter(&mut || polled = poll());
+        if polled.is_ready() {
+            call.latch.wake_by_ref();
+        } else {
+            call.poll.set(Some(poll));
+            // A wait within that poll would have dropped a wake as out of date.
+            self.queue_if_woken(depth);
+        }
+    }
+
+    /// `None` if no call is woken. Drops the oldest wakes for as long as they are out of date.
+    fn time_until_overdue(&self) -> Option<Duration> {
+        let mut wakes = self.wakes.lock();
+        while (wakes.depths.pop_front_if(|depth| !self.is_woken(*depth))).is_some() {
+            self.oldest_seen.set(None);
+        }
+        if *wakes.depths.front()? < self.overdue.get() {
+            return Some(Duration::ZERO);
+        }
+        let left = GRACE.saturating_sub(self.time_since_oldest_seen());
+        if left.is_zero() {
+            self.end_grace();
+        }
+        Some(left)
+    }
+
+    fn time_since_oldest_seen(&self) -> Duration {
+        if !HAS_CLOCK {
+            return Duration::ZERO;
+        }
+        let seen = self.oldest_seen.get().unwrap_or_else(Instant::now);
+        self.oldest_seen.set(Some(seen));
+        seen.elapsed()
+    }
+
+    /// For all at once, or a queue for a lock would cost a grace for each call in it.
+    fn end_grace(&self) {
+        self.overdue.set(self.calls.borrow().len());
+    }
+
+    fn queue_if_woken(&self, depth: usize) {
+        if self.is_woken(depth) {
+            self.wakes.lock().depths.push_back(depth);
+        }
+    }
+
+    /// And can be polled.
+    fn is_woken(&self, depth: usize) -> bool {
+        self.call(depth).is_some_and(|call| {
+            let poll = call.poll.take();
+            let can_be_polled = poll.is_some();
+            call.poll.set(poll);
+            can_be_polled && call.latch.is_set()
+        })
+    }
+
+    /// Use it only within the calling frame.
+    fn call(&self, depth: usize) -> Option<&Call<'static>> {
+        // SAFETY: a call leaves the list before its frame ends. So it is further down this thread's
+        // stack, where it and all that it borrows outlive the caller's frame.
+        (self.calls.borrow().get(depth)).map(|call| unsafe { call.as_ref() })
+    }
+
+    fn truncate(&self, depth: usize) {
+        self.calls.borrow_mut().truncate(depth);
+        self.overdue.set(self.overdue.get().min(depth));
+    }
+}
+
+/// Also set while a buried call is overdue.
+struct OrOverdue<'a>(&'a dyn Latch, &'a BuriedCalls);
+
+impl Latch for OrOverdue<'_> {
+    fn is_set(&self) -> bool {
+        self.0.is_set() || self.1.time_until_overdue() == Some(Duration::ZERO)
+    }
+
+    fn register(&self, parker: &Arc<Parker>) {
+        self.0.register(parker);
+        self.1.wakes.lock().thread = Some(Arc::clone(parker));
+    }
+
+    fn time_left(&self) -> Option<Duration> {
+        // Without a clock the grace lasts until the thread has nothing else to do.
+        if !HAS_CLOCK && self.1.time_until_overdue().is_some() {
+            self.1.end_grace();
+        }
+        let limits = [self.0.time_left(), self.1.time_until_overdue()];
+        limits.into_iter().flatten().min()
+    }
+
+    fn may_await_other_work(&self) -> bool {
+        true
+    }
+
+    fn thief(&self) -> Option<usize> {
+        self.0.thief()
+    }
+}
