@@ -12,7 +12,15 @@ use std::task::{Wake, Waker};
 #[derive(Default)]
 pub(crate) struct WakeLatch {
     woken: AtomicBool,
-    waiter: Mutex<Option<Waker>>,
+    waiters: Mutex<Waiters>,
+}
+
+#[derive(Clone, Default)]
+struct Waiters {
+    parker: Option<Arc<Parker>>,
+    /// For a wait further up the stack. It does not replace `parker`, since that wait may be in a task
+    /// that the reactor runs while we sleep in it.
+    above: Option<Waker>,
 }
 
 impl WakeLatch {
@@ -21,9 +29,9 @@ impl WakeLatch {
         self.woken.swap(false, AcqRel);
     }
 
-    /// [`Latch::register`], for a waiter that is no parker.
-    pub(crate) fn forward_to(&self, waiter: Waker) {
-        *self.waiter.lock() = Some(waiter);
+    /// Has each wake passed on to `above` too. The caller must then check the latch.
+    pub(crate) fn forward_to(&self, above: Option<Waker>) {
+        self.waiters.lock().above = above;
     }
 }
 
@@ -35,10 +43,10 @@ impl Wake for WakeLatch {
     fn wake_by_ref(self: &Arc<Self>) {
         // Releases the reason for the wake to `reset`. A waiter that registers after we have looked
         // for it sees the flag, by the lock.
-        if !self.woken.swap(true, AcqRel)
-            && let Some(waiter) = { self.waiter.lock().clone() }
-        {
-            waiter.wake();
+        if !self.woken.swap(true, AcqRel) {
+            let Waiters { parker, above } = self.waiters.lock().clone();
+            above.into_iter().for_each(Waker::wake);
+            parker.iter().for_each(|parker| parker.unpark());
         }
     }
 }
@@ -49,7 +57,7 @@ impl Latch for WakeLatch {
     }
 
     fn register(&self, parker: &Arc<Parker>) {
-        self.forward_to(Arc::clone(parker).into());
+        self.waiters.lock().parker = Some(Arc::clone(parker));
     }
 
     fn may_await_other_work(&self) -> bool {

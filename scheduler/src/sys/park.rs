@@ -1,8 +1,7 @@
 //! Putting a thread to sleep, and waking it.
 
 use super::sync::{Condvar, Mutex};
-use std::sync::Arc;
-use std::task::{Wake, Waker};
+use std::task::Waker;
 use std::time::Duration;
 
 /// Like [`std::thread::park`], but with a token of its own, which no user's code can consume.
@@ -42,12 +41,6 @@ impl Parker {
             self.unparked.notify_one();
         }
         waker.into_iter().for_each(Waker::wake);
-    }
-}
-
-impl Wake for Parker {
-    fn wake(self: Arc<Self>) {
-        self.unpark();
     }
 }
 

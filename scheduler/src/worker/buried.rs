@@ -17,7 +17,7 @@ use crate::sys::sync::Mutex;
 use crate::sys::trace::Event;
 use crate::sys::unwind::Defer;
 use std::cell::{Cell, OnceCell, RefCell};
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::ptr::{self, NonNull};
 use std::rc::Rc;
 use std::sync::Arc;
@@ -55,14 +55,13 @@ pub(super) fn while_blocked(
     poll: PollInPlace<'_>,
     wait: impl FnOnce(Option<&BuriedCalls>),
 ) {
-    let context = current_context();
     let call = Call {
         latch,
         poll: Cell::new(Some(poll)),
         pool: Handle::entered(),
-        below: BuriedCalls::visible_from(&context),
+        context: current_context(),
+        below: BuriedCalls::below(),
         listed: OnceCell::new(),
-        context,
     };
     let outer = TOP.replace(ptr::from_ref(&call).cast());
     let _leave = Defer(|| {
@@ -71,10 +70,19 @@ pub(super) fn while_blocked(
             TOP.set(outer);
         }
         if let Some((list, depth)) = call.listed.get() {
+            latch.forward_to(None);
             list.truncate(*depth);
         }
     });
     wait(call.below.as_deref());
+}
+
+/// For a yield, since a loop of those is a wait too.
+#[inline]
+pub(crate) fn poll_buried_call() {
+    if let Some(calls) = BuriedCalls::below() {
+        calls.poll_if_overdue();
+    }
 }
 
 /// For a forked child, which must not poll its parent's futures.
@@ -103,48 +111,85 @@ impl Call<'_> {
 pub(super) struct BuriedCalls {
     calls: RefCell<Vec<NonNull<Call<'static>>>>,
     wakes: Arc<Mutex<Wakes>>,
-    /// When we first saw the oldest of the wakes.
-    oldest_seen: Cell<Option<Instant>>,
+    grace: Cell<Grace>,
     /// So many of the lowest calls have been through a grace, and are polled as soon as they are woken.
     overdue: Cell<usize>,
 }
 
+/// How long the oldest wake has been seen to wait.
+#[derive(Clone, Copy, Default)]
+struct Grace {
+    first_look: Option<Instant>,
+    looks: u32,
+}
+
+impl Grace {
+    /// Returns the time that is left. Without a clock, a look counts as a millisecond.
+    fn look(&mut self) -> Duration {
+        self.looks = self.looks.saturating_add(1);
+        GRACE.saturating_sub(match HAS_CLOCK {
+            true => self.first_look.get_or_insert_with(Instant::now).elapsed(),
+            false => Duration::from_millis(self.looks.into()),
+        })
+    }
+}
+
+/// The depths of the calls that have been woken, oldest first and each once. Some may be out of date.
 #[derive(Default)]
 struct Wakes {
-    /// Of woken calls, oldest first. An entry may be repeated, or out of date.
-    depths: VecDeque<usize>,
+    order: VecDeque<usize>,
+    queued: BTreeSet<usize>,
     thread: Option<Arc<Parker>>,
 }
 
+impl Wakes {
+    fn push(&mut self, depth: usize) {
+        if self.queued.insert(depth) {
+            self.order.push_back(depth);
+        }
+    }
+
+    fn pop_if(&mut self, condition: impl FnOnce(usize) -> bool) -> Option<usize> {
+        let depth = self.order.pop_front_if(|depth| condition(*depth))?;
+        self.queued.take(&depth)
+    }
+}
+
 /// Where the latch of a buried call sends its wakes.
-struct Forward(Arc<Mutex<Wakes>>, usize);
+struct Forward {
+    wakes: Arc<Mutex<Wakes>>,
+    depth: usize,
+}
 
 impl Wake for Forward {
     fn wake(self: Arc<Self>) {
-        let mut wakes = self.0.lock();
-        wakes.depths.push_back(self.1);
+        let mut wakes = self.wakes.lock();
+        wakes.push(self.depth);
         let thread = wakes.thread.clone();
         drop(wakes);
-        thread.into_iter().for_each(Wake::wake);
+        thread.iter().for_each(|parker| parker.unpark());
     }
 }
 
 impl BuriedCalls {
-    /// The calls that a wait in `context` may poll. An isolated one runs only its own region's code.
-    pub(super) fn visible_from(context: &Context) -> Option<Rc<Self>> {
+    /// The calls that the running code may poll. An isolated wait runs only its own region's code.
+    #[inline]
+    pub(super) fn below() -> Option<Rc<Self>> {
         // SAFETY: the pointer is set only within `while_blocked`, which encloses this frame.
-        let top = unsafe { TOP.get().as_ref() }.filter(|top| top.context.has_region_of(context))?;
-        // Each call has done this for the one below it.
-        let (list, depth) = top.listed.get_or_init(|| {
-            let list = top.below.clone().unwrap_or_default();
-            let depth = list.calls.borrow().len();
-            list.calls.borrow_mut().push(NonNull::from(top));
-            (list, depth)
-        });
-        let forward = Forward(Arc::clone(&list.wakes), *depth);
-        top.latch.forward_to(Arc::new(forward).into());
-        list.queue_if_woken(*depth);
-        Some(Rc::clone(list))
+        let top = unsafe { TOP.get().as_ref() }?;
+        let is_visible = top.context.has_region_of(&current_context());
+        is_visible.then(|| Rc::clone(&top.listed.get_or_init(|| Self::add(top)).0))
+    }
+
+    /// Puts `call` on the list of those below it, each of which the next has listed in this way.
+    #[cold]
+    fn add(call: &Call<'static>) -> (Rc<Self>, usize) {
+        let list = call.below.clone().unwrap_or_default();
+        let (wakes, depth) = (Arc::clone(&list.wakes), list.calls.borrow().len());
+        list.calls.borrow_mut().push(NonNull::from(call));
+        (call.latch).forward_to(Some(Arc::new(Forward { wakes, depth }).into()));
+        list.queue_if_woken(depth);
+        (list, depth)
     }
 
     /// Calls `wait` until `latch` is set, and in between polls the calls that are overdue.
@@ -162,9 +207,9 @@ impl BuriedCalls {
         if self.time_until_overdue() != Some(Duration::ZERO) {
             return;
         }
-        let depth = self.wakes.lock().depths.pop_front();
+        let depth = self.wakes.lock().pop_if(|_| true);
         let depth = depth.expect("only this thread removes wakes");
-        self.oldest_seen.set(None);
+        self.grace.take();
         let call = self.call(depth).expect("the wake is not out of date");
         let poll = call.poll.take().expect("nor is its future in a poll");
         call.latch.reset();
@@ -182,26 +227,19 @@ impl BuriedCalls {
     /// `None` if no call is woken. Drops the oldest wakes for as long as they are out of date.
     fn time_until_overdue(&self) -> Option<Duration> {
         let mut wakes = self.wakes.lock();
-        while (wakes.depths.pop_front_if(|depth| !self.is_woken(*depth))).is_some() {
-            self.oldest_seen.set(None);
+        while wakes.pop_if(|depth| !self.is_woken(depth)).is_some() {
+            self.grace.take();
         }
-        if *wakes.depths.front()? < self.overdue.get() {
+        if *wakes.order.front()? < self.overdue.get() {
             return Some(Duration::ZERO);
         }
-        let left = GRACE.saturating_sub(self.time_since_oldest_seen());
+        let mut grace = self.grace.get();
+        let left = grace.look();
+        self.grace.set(grace);
         if left.is_zero() {
             self.end_grace();
         }
         Some(left)
-    }
-
-    fn time_since_oldest_seen(&self) -> Duration {
-        if !HAS_CLOCK {
-            return Duration::ZERO;
-        }
-        let seen = self.oldest_seen.get().unwrap_or_else(Instant::now);
-        self.oldest_seen.set(Some(seen));
-        seen.elapsed()
     }
 
     /// For all at once, or a queue for a lock would cost a grace for each call in it.
@@ -211,11 +249,11 @@ impl BuriedCalls {
 
     fn queue_if_woken(&self, depth: usize) {
         if self.is_woken(depth) {
-            self.wakes.lock().depths.push_back(depth);
+            self.wakes.lock().push(depth);
         }
     }
 
-    /// And can be polled.
+    /// Whether there is a call at that depth, which has been woken and can be polled.
     fn is_woken(&self, depth: usize) -> bool {
         self.call(depth).is_some_and(|call| {
             let poll = call.poll.take();
@@ -252,7 +290,7 @@ impl Latch for OrOverdue<'_> {
     }
 
     fn time_left(&self) -> Option<Duration> {
-        // Without a clock the grace lasts until the thread has nothing else to do.
+        // Without a clock, a sleep would never end.
         if !HAS_CLOCK && self.1.time_until_overdue().is_some() {
             self.1.end_grace();
         }
@@ -261,7 +299,8 @@ impl Latch for OrOverdue<'_> {
     }
 
     fn may_await_other_work(&self) -> bool {
-        true
+        // Holding back would start afresh after each poll, and so might never end.
+        self.0.may_await_other_work() || self.1.overdue.get() > 0
     }
 
     fn thief(&self) -> Option<usize> {

@@ -2,7 +2,7 @@
 
 use super::buried::{self, BuriedCalls, PollInPlace};
 use super::guest::{self, Visit};
-use super::{Worker, current_context};
+use super::{Worker, YieldTo, current_context};
 use crate::job::{Latch, Timeout, WakeLatch};
 use crate::registry::standby::{self, Blocking};
 use std::sync::Arc;
@@ -10,16 +10,18 @@ use std::sync::Arc;
 /// Waits for jobs. A worker keeps running its own pool's closures, which those jobs may need.
 pub(crate) fn wait_for(latch: &dyn Latch) {
     if !latch.is_set() {
-        wait_with(latch, &|latch| match Worker::of_thread() {
-            Some(worker) => worker.wait(latch),
-            None => standby::wait_for_fork(latch),
+        wait_with(latch, &|spell| match Worker::of_thread() {
+            // A buried future that keeps waking itself must not keep out the jobs.
+            Some(worker) if spell.is_set() && !latch.is_set() => _ = worker.run_one(YieldTo::Pool),
+            Some(worker) => worker.wait(spell),
+            None => standby::wait_for_fork(spell),
         });
     }
 }
 
 /// Calls `wait`, and adds the duties of every waiter: to poll buried calls, and to be a guest.
 pub(crate) fn wait_with(latch: &dyn Latch, wait: &dyn Fn(&dyn Latch)) {
-    let below = BuriedCalls::visible_from(&current_context());
+    let below = BuriedCalls::below();
     wait_above(below.as_deref(), latch, wait);
 }
 

@@ -100,7 +100,7 @@ fn await_end(ended: oneshot::Receiver<()>) {
 }
 
 #[test]
-fn a_join_or_a_self_waking_future_above_polls_it_too() {
+fn a_fork_a_yield_or_a_self_waking_future_above_polls_it_too() {
     let _watchdog = watchdog();
     let other = Arc::new(pool(1));
     let in_other_pool = move |ended| other.install(|| await_end(ended));
@@ -111,7 +111,13 @@ fn a_join_or_a_self_waking_future_above_polls_it_too() {
             }
         })
     };
+    let yielding = |mut ended: oneshot::Receiver<()>| {
+        while ended.try_recv().is_ok() {
+            ts::yield_local();
+        }
+    };
     default_pool(1).install(|| {
+        assert_eq!(bury(async { 0 }, yielding), 0);
         assert_eq!(bury(async { 1 }, in_other_pool), 1);
         assert_eq!(bury(async { 2 }, spinning), 2);
     });
@@ -203,4 +209,45 @@ fn an_isolated_wait_polls_no_call_from_outside_its_region() {
         isolation_ended.is_raised()
     };
     assert!(default_pool(1).install(|| bury(future, above)));
+}
+
+#[test]
+fn one_that_keeps_waking_itself_keeps_no_job_from_the_wait_above() {
+    let _watchdog = watchdog();
+    let (pool, other, done) = (Arc::new(default_pool(1)), pool(1), Flag::default());
+    let ((polled, was_polled), inner, finish) = (oneshot::channel(), pool.clone(), done.raiser());
+    let above = move |_| {
+        block_on(was_polled).unwrap();
+        other.install(|| inner.install(finish));
+    };
+    let future = async {
+        polled.send(()).unwrap();
+        while !done.is_raised() {
+            ts::task::yield_now().await;
+        }
+        1
+    };
+    assert_eq!(pool.install(|| bury(future, above)), 1);
+}
+
+#[cfg(feature = "tokio")]
+#[test]
+fn a_call_that_sleeps_in_the_reactor_is_woken_after_a_task_has_waited_there() {
+    let _watchdog = watchdog();
+    let pool = crate::builder(1).enable_tokio().build().unwrap();
+    let (waited, (wake, woken)) = (Flag::default(), oneshot::channel());
+    let raise = waited.raiser();
+    std::thread::scope(|threads| {
+        threads.spawn(|| (waited.wait(), wake.send(1)));
+        let result = pool.install(|| {
+            tokio::spawn(async move {
+                // The first look at the reactor may come before the sleep.
+                tokio::time::sleep(Duration::from_millis(5)).await;
+                block_on(ts::task::yield_now());
+                raise();
+            });
+            block_on(woken)
+        });
+        assert_eq!(result, Ok(1));
+    });
 }

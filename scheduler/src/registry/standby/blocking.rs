@@ -57,10 +57,11 @@ pub(crate) fn wait_for_fork(latch: &dyn Latch) {
     }
     if BLOCKED.get().is_none() {
         block_until(&Timeout::new(latch, LONG_FORK));
+        if latch.is_set() {
+            return;
+        }
     }
-    if !latch.is_set() {
-        Blocking::begin().wait(latch);
-    }
+    Blocking::begin().wait(latch);
 }
 
 /// While this exists, a standby thread counts as blocked. On other threads it changes nothing.
