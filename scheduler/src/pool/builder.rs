@@ -218,10 +218,12 @@ impl<S> ThreadPoolBuilder<S> {
     /// Each closure that is submitted from outside the pool, and each
     /// [`spawn_compute`](crate::spawn_compute), is a *request*, together with all that it forks. One that
     /// started more than `slice` ago gives way to those of its priority that did not, as
-    /// [`with_priority`](crate::with_priority) describes. Such long requests go oldest first, except
-    /// that one cannot end before those on top of its stack, of which there are at most 32. On a stack
-    /// that holds so many, new requests wait until one has ended. Futures are no requests, so give
-    /// their long work to `spawn_compute`.
+    /// [`with_priority`](crate::with_priority) describes. The oldest running request gives way at once,
+    /// and the others to a job that has waited for a slice.
+    ///
+    /// Long requests go oldest first, except that one cannot end before those on top of its stack, of
+    /// which there are at most 32. On a stack that holds so many, new requests wait until one has ended.
+    /// Futures are no requests, so give their long work to `spawn_compute`.
     ///
     /// Any fork may then run another job, with the risks that `with_priority` names.
     pub fn time_slice(mut self, slice: Duration) -> Self {

@@ -44,11 +44,24 @@ impl Registry {
         if self.urgencies.are_in_use() {
             let remote = &self.remotes[worker];
             remote.priority.store(context.priority() as u8, Relaxed);
+            let request = context.request().filter(|_| context.region().is_none());
+            (remote.request_arrived).store(request.map_or(u64::MAX, |r| r.arrived), Relaxed);
             // Pairs with the producer's fence: it sees this priority, or our next check sees its job.
             fence(SeqCst);
             remote.queues.raise_alert();
             self.alert_for(context);
         }
+    }
+
+    /// Whether a worker is running a request that could give way in place of that of `context`: one of
+    /// the same priority that arrived earlier.
+    pub(crate) fn runs_older_request(&self, context: &Context) -> bool {
+        context.request().is_some_and(|own| {
+            self.victims().any(|remote| {
+                remote.request_arrived.load(Relaxed) < own.arrived
+                    && remote.priority.load(Relaxed) == context.priority() as u8
+            })
+        })
     }
 
     /// Whether all queued and running work is as urgent as `context`, and will stay so.

@@ -4,7 +4,7 @@ use super::Priority;
 use super::queue::{LocalQueues, RemoteQueues};
 use super::stats::WorkerCounters;
 use crossbeam_utils::CachePadded;
-use std::sync::atomic::{AtomicBool, AtomicU8, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering::Relaxed};
 
 pub(crate) struct Remote {
     pub(crate) queues: RemoteQueues,
@@ -14,6 +14,8 @@ pub(crate) struct Remote {
     pub(crate) in_closure: CachePadded<AtomicBool>,
     /// That of the running job, as a number, once the pool has seen priorities.
     pub(super) priority: AtomicU8,
+    /// A hint: when the running job's request arrived, or `u64::MAX` if it has none or is isolated.
+    pub(super) request_arrived: AtomicU64,
     pub(crate) counters: CachePadded<WorkerCounters>,
 }
 
@@ -24,6 +26,7 @@ impl Remote {
             absent: AtomicBool::new(false),
             in_closure: CachePadded::default(),
             priority: AtomicU8::new(Priority::Normal as u8),
+            request_arrived: AtomicU64::new(u64::MAX),
             counters: CachePadded::default(),
         }
     }

@@ -165,6 +165,36 @@ fn a_request_gives_way_once_its_slice_is_over_and_only_to_shorter_ones() {
 }
 
 #[test]
+fn a_long_request_leaves_a_new_one_to_an_older_request_for_one_slice() {
+    let _watchdog = watchdog();
+    let f = Fixture::sliced(2);
+    f.submit(Normal, |f| {
+        f.note(1);
+        f.events(3);
+        ts::checkpoint();
+        f.note(5);
+        f.events(8);
+    });
+    f.events(1);
+    f.submit(Normal, |f| {
+        f.note(2);
+        f.time.advance(2 * MILLISECOND);
+        f.submit(Normal, |f| f.note(4));
+        ts::checkpoint();
+        f.note(3);
+        f.events(5);
+        // This time the older request does not fork.
+        f.submit(Normal, |f| f.note(7));
+        ts::checkpoint();
+        f.note(6);
+        f.time.advance(2 * MILLISECOND);
+        ts::checkpoint();
+        f.note(8);
+    });
+    assert_eq!(f.events(8), [1, 2, 3, 4, 5, 6, 7, 8]);
+}
+
+#[test]
 fn each_computation_is_a_request() {
     let _watchdog = watchdog();
     let f = Fixture::sliced(1);

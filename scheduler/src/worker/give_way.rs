@@ -3,6 +3,10 @@
 //! A join reads nothing but the gate. So whoever brings work of another urgency into the pool
 //! *alerts* the busy workers, which shuts their gates. An alerted worker keeps its gate shut and
 //! checks at its forks, until all work in the pool is equally urgent again.
+//!
+//! A new request may turn out to be long, and the one below it must wait for its end. That does least
+//! harm to the oldest running request, so the others leave newcomers to it for one slice. Otherwise a
+//! small request that had only just outlasted its slice would take as long as the largest.
 
 use super::Worker;
 use super::ranking::{RankedCandidate, Ranking};
@@ -125,7 +129,8 @@ impl Worker {
                 return !is_future || !state.is_blocked.get();
             }
             // Standby threads see to futures of the same priority.
-            let is_due = ranked.urgency > own || ranked.starved_for >= STARVATION_AT_A_FORK;
+            let is_due = ranked.urgency > own && !self.leaves_to_older_request(ranked, now)
+                || ranked.starved_for >= STARVATION_AT_A_FORK;
             is_due && has_room && !is_future
         };
         let found = match has_turn {
@@ -136,6 +141,12 @@ impl Worker {
             urgencies.note_turn(own);
         }
         found
+    }
+
+    fn leaves_to_older_request(&self, ranked: &RankedCandidate<'_>, now: u64) -> bool {
+        let (registry, waited) = (self.registry(), now.saturating_sub(ranked.since));
+        (registry.settings.time_slice).is_some_and(|slice| waited < slice)
+            && registry.runs_older_request(&self.lane().context())
     }
 
     /// For the main loop: a job that should go before all of our own.
@@ -232,9 +243,13 @@ impl Worker {
             .settings
             .time_slice
             .filter(|_| holds && context.request().is_some());
-        let own_request = |slice| match context.urgency(registry.real_time()).length {
-            Length::Short => (Filter::Request(context), STARVATION.min(slice)),
-            Length::Long => (Filter::RequestOrNew(context), STARVATION.min(slice)),
+        let own_request = |slice| {
+            let is_long = context.urgency(registry.real_time()).length == Length::Long;
+            let filter = match is_long && !registry.runs_older_request(&context) {
+                true => Filter::RequestOrNew(context),
+                false => Filter::Request(context),
+            };
+            (filter, STARVATION.min(slice))
         };
         (slice.map(own_request).into_iter())
             .chain(priority.map(|p| (Filter::AtLeast(p), STARVATION)))

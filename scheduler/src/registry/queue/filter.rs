@@ -16,9 +16,9 @@ pub(crate) enum Filter {
     Region(Arc<Region>),
     /// For a waiter that holds back from lower priorities.
     AtLeast(Priority),
-    /// For a waiter in a short request that holds back from other requests, too.
+    /// For a waiter in a request that holds back from other requests, too.
     Request(Context),
-    /// The same in a long request, which lets new ones through.
+    /// The same in the oldest running request, if that is long. It lets new ones through.
     RequestOrNew(Context),
 }
 
