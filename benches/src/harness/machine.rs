@@ -1,9 +1,10 @@
 //! The hardware and versions that results belong to.
 
 use std::env::consts::{ARCH, OS};
-use std::{env, fs, thread};
+use std::{fs, thread};
 
 use serde::{Deserialize, Serialize};
+use ts_scheduler::ThreadPoolBuilder;
 
 /// The number of threads that this process can run at once.
 pub fn cores() -> usize {
@@ -41,7 +42,7 @@ impl Machine {
             cores: cores(),
             physical_cores: Some(num_cpus::get_physical()),
             system,
-            heavy_fences: Some(heavy_fences()),
+            heavy_fences: heavy_fences(),
             release_build: !cfg!(debug_assertions),
             versions: env!("TSBENCH_VERSIONS")
                 .split(';')
@@ -51,11 +52,11 @@ impl Machine {
     }
 }
 
-fn heavy_fences() -> bool {
-    let setting = env::var("TS_HEAVY_FENCES").ok();
-    // The setting comes first, because a sandbox may kill a process that asks the kernel.
-    setting.and_then(|text| text.trim().parse().ok()) != Some(0_u64)
-        && tsdeque::work::barrier::is_available()
+fn heavy_fences() -> Option<bool> {
+    let pool = ThreadPoolBuilder::new().num_threads(1).build().ok()?;
+    let are_used = pool.uses_heavy_fences();
+    pool.shutdown();
+    Some(are_used)
 }
 
 fn processor() -> Option<String> {

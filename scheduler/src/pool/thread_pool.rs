@@ -5,6 +5,7 @@ use crate::registry::{Handle, Registry, Stats};
 use crate::worker::install;
 use std::fmt;
 use std::sync::Arc;
+use tsdeque::work::barrier;
 
 /// A pool of workers, from a [`ThreadPoolBuilder`](crate::ThreadPoolBuilder).
 ///
@@ -57,6 +58,13 @@ impl ThreadPool {
     /// What the pool has done, and what is queued now.
     pub fn stats(&self) -> Stats {
         self.registry().stats()
+    }
+
+    /// Whether joins skip their fences: [`heavy_fences`](crate::ThreadPoolBuilder::heavy_fences) is on,
+    /// and the system has them.
+    pub fn uses_heavy_fences(&self) -> bool {
+        // The setting comes first, because a sandbox may kill a process that asks the kernel.
+        self.registry().settings.fences.allows_bias() && barrier::is_available()
     }
 
     /// Writes what each thread did lately as Chrome trace JSON, which Perfetto opens. Needs the

@@ -74,6 +74,13 @@ fn a_sandbox_may_refuse_membarrier_late() {
 }
 
 #[test]
+fn a_pool_says_whether_it_uses_heavy_fences() {
+    let uses = |setting| (builder(1).heavy_fences(setting).build().unwrap()).uses_heavy_fences();
+    assert!(!uses(false));
+    assert_eq!(uses(true), tsdeque::work::barrier::is_available());
+}
+
+#[test]
 fn a_sandbox_may_refuse_membarrier_and_affinity_late() {
     in_own_process(|| {
         let refuse =
@@ -94,6 +101,7 @@ fn a_pool_without_heavy_fences_never_calls_membarrier() {
             };
             let pool = pool.build().unwrap();
             steal_from_a_silent_owner(&pool, || ());
+            assert!(!pool.uses_heavy_fences());
         });
         child.status.success()
     };
