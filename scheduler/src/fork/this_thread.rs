@@ -35,7 +35,8 @@ pub enum Yield {
 /// Runs one queued closure of the current pool, if there is one. `None` on a thread that is no
 /// worker.
 ///
-/// This does not yield to the operating system. A future yields with
+/// Like any wait, it may also poll the future of a [`block_on`](crate::block_on#jobs-on-top-of-the-call)
+/// further down the stack. It does not yield to the operating system. A future yields with
 /// [`task::yield_now`](crate::task::yield_now).
 pub fn yield_now() -> Option<Yield> {
     Worker::current().map(|worker| yield_in(worker, YieldTo::Pool))

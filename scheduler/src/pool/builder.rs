@@ -218,8 +218,8 @@ impl<S> ThreadPoolBuilder<S> {
     /// Each closure that is submitted from outside the pool, and each
     /// [`spawn_compute`](crate::spawn_compute), is a *request*, together with all that it forks. One that
     /// started more than `slice` ago gives way to those of its priority that did not, as
-    /// [`with_priority`](crate::with_priority) describes. The oldest running request gives way at once,
-    /// and the others to a job that has waited for a slice.
+    /// [`with_priority`](crate::with_priority) describes. While another of them is running that
+    /// started earlier, it gives way only to a job that has waited for a slice.
     ///
     /// Long requests go oldest first, except that one cannot end before those on top of its stack, of
     /// which there are at most 32. On a stack that holds so many, new requests wait until one has ended.

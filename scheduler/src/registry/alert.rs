@@ -45,7 +45,7 @@ impl Registry {
             let remote = &self.remotes[worker];
             remote.priority.store(context.priority() as u8, Relaxed);
             let request = context.request().filter(|_| context.region().is_none());
-            (remote.request_arrived).store(request.map_or(u64::MAX, |r| r.arrived), Relaxed);
+            (remote.long_from).store(request.map_or(u64::MAX, |r| r.long_from()), Relaxed);
             // Pairs with the producer's fence: it sees this priority, or our next check sees its job.
             fence(SeqCst);
             remote.queues.raise_alert();
@@ -53,12 +53,12 @@ impl Registry {
         }
     }
 
-    /// Whether a worker is running a request that could give way in place of that of `context`: one of
-    /// the same priority that arrived earlier.
+    /// Whether a worker is running a request of the same priority as that of `context`, which started
+    /// earlier and is not isolated.
     pub(crate) fn runs_older_request(&self, context: &Context) -> bool {
         context.request().is_some_and(|own| {
             self.victims().any(|remote| {
-                remote.request_arrived.load(Relaxed) < own.arrived
+                remote.long_from.load(Relaxed) < own.long_from()
                     && remote.priority.load(Relaxed) == context.priority() as u8
             })
         })

@@ -14,8 +14,8 @@ pub(crate) struct Remote {
     pub(crate) in_closure: CachePadded<AtomicBool>,
     /// That of the running job, as a number, once the pool has seen priorities.
     pub(super) priority: AtomicU8,
-    /// A hint: when the running job's request arrived, or `u64::MAX` if it has none or is isolated.
-    pub(super) request_arrived: AtomicU64,
+    /// A hint: when the running job's request is long from, or `u64::MAX` if it has none or is isolated.
+    pub(super) long_from: AtomicU64,
     pub(crate) counters: CachePadded<WorkerCounters>,
 }
 
@@ -26,7 +26,7 @@ impl Remote {
             absent: AtomicBool::new(false),
             in_closure: CachePadded::default(),
             priority: AtomicU8::new(Priority::Normal as u8),
-            request_arrived: AtomicU64::new(u64::MAX),
+            long_from: AtomicU64::new(u64::MAX),
             counters: CachePadded::default(),
         }
     }

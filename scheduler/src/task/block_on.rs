@@ -30,7 +30,7 @@ use std::thread;
 ///
 /// - `future` still makes progress, so those jobs may wait for it, or share an async lock with it.
 ///   Once it has been woken for a second, their waits poll it, unless they are isolated from it. There
-///   it sees their scoped thread-locals, such as tokio's task-locals, if they have set the same ones.
+///   it sees their scoped thread-locals, such as tokio's task-locals, unless it sets its own.
 /// - The call returns only after they have. If they wait for what the caller holds across the call, or
 ///   does after it, that is a deadlock. So take and release a lock within `future`.
 ///

@@ -112,7 +112,7 @@ pub(super) struct BuriedCalls {
     calls: RefCell<Vec<NonNull<Call<'static>>>>,
     wakes: Arc<Mutex<Wakes>>,
     grace: Cell<Grace>,
-    /// So many of the lowest calls have been through a grace, and are polled as soon as they are woken.
+    /// So many of the lowest calls have been through a grace, and need no other.
     overdue: Cell<usize>,
 }
 
@@ -197,6 +197,8 @@ impl BuriedCalls {
         loop {
             wait(&OrOverdue(latch, self));
             self.poll_if_overdue();
+            // This lets a timeout run out, though a future that keeps waking itself never lets us park.
+            latch.time_left();
             if latch.is_set() {
                 return;
             }
@@ -224,12 +226,16 @@ impl BuriedCalls {
         }
     }
 
-    /// `None` if no call is woken. Drops the oldest wakes for as long as they are out of date.
-    fn time_until_overdue(&self) -> Option<Duration> {
-        let mut wakes = self.wakes.lock();
+    fn drop_stale_wakes(&self, wakes: &mut Wakes) {
         while wakes.pop_if(|depth| !self.is_woken(depth)).is_some() {
             self.grace.take();
         }
+    }
+
+    /// For the oldest wake, if there is one.
+    fn time_until_overdue(&self) -> Option<Duration> {
+        let mut wakes = self.wakes.lock();
+        self.drop_stale_wakes(&mut wakes);
         if *wakes.order.front()? < self.overdue.get() {
             return Some(Duration::ZERO);
         }
@@ -273,6 +279,8 @@ impl BuriedCalls {
     fn truncate(&self, depth: usize) {
         self.calls.borrow_mut().truncate(depth);
         self.overdue.set(self.overdue.get().min(depth));
+        // The next call at that depth must not inherit a grace that has begun.
+        self.drop_stale_wakes(&mut self.wakes.lock());
     }
 }
 

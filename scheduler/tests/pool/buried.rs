@@ -251,3 +251,32 @@ fn a_call_that_sleeps_in_the_reactor_is_woken_after_a_task_has_waited_there() {
         assert_eq!(result, Ok(1));
     });
 }
+
+#[test]
+fn a_cancelled_install_is_withdrawn_above_one_that_keeps_waking_itself() {
+    let _watchdog = watchdog();
+    let (busy, started, done) = (pool(1), Flag::default(), Flag::default());
+    let (start, wait, finish) = (started.raiser(), done.waiter(), done.raiser());
+    busy.spawn(move || (start(), wait()).1);
+    started.wait();
+    let ((polled, was_polled), token) = (oneshot::channel(), ts::CancelToken::new());
+    let (canceller, installing) = (token.clone(), Flag::default());
+    let install = installing.raiser();
+    let above = move |_| {
+        block_on(was_polled).unwrap();
+        let result = token.run(|| (install(), busy.install(|| ())));
+        assert_eq!(result, Err(ts::Cancelled));
+        finish();
+    };
+    let future = async {
+        polled.send(()).unwrap();
+        while !done.is_raised() {
+            // On this one thread, the install is waiting by now.
+            if installing.is_raised() {
+                canceller.cancel();
+            }
+            ts::task::yield_now().await;
+        }
+    };
+    default_pool(1).install(|| bury(future, above));
+}

@@ -183,14 +183,18 @@ fn is_last_resort(registry: &Registry) -> bool {
         STALL_SEEN.set(None);
         return false;
     }
-    // A flood that has stalled once would stall again at every future.
-    if standby.nesting.load(Relaxed) {
+    // A flood that has stalled once would stall again at every future. Threads within the limit do
+    // not join in, since each would bury one more call.
+    if standby.nesting.load(Relaxed) && BLOCKED.get() == Some(Blocked::Overflow) {
         return true;
     }
     let stall = Stall::after_look(STALL_SEEN.get(), registry.all_polls(), Instant::now());
     STALL_SEEN.set(Some(stall));
     let has_stalled = stall.length >= STALL;
-    standby.nesting.fetch_or(has_stalled, Relaxed);
+    if has_stalled {
+        standby.nesting.store(true, Relaxed);
+        BLOCKED.set(Some(Blocked::Overflow));
+    }
     has_stalled
 }
 

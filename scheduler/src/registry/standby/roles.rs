@@ -67,7 +67,8 @@ pub(crate) enum Role {
 pub(crate) enum Blocked {
     /// Another thread can be had in its place.
     Replaceable,
-    /// It is past `max_blocking_threads`, so it is the first to poll on its own stack.
+    /// It is past `max_blocking_threads`, or stands in for those, and so is the first to poll on its
+    /// own stack.
     Overflow,
 }
 
