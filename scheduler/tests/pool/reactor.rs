@@ -179,6 +179,42 @@ fn a_flood_of_block_on_past_the_limit_still_gets_its_timers() {
 }
 
 #[test]
+fn a_blocked_thread_that_leaves_the_reactor_finds_it_a_watcher() {
+    let _watchdog = watchdog();
+    let builder = builder(1).standby_threads(1).max_blocking_threads(1);
+    let pool = Arc::new(builder.enable_tokio().build().unwrap());
+    let (started, done) = (Flag::default(), Flag::default());
+    let (start, wait) = (started.raiser(), done.waiter());
+    pool.spawn(move || (start(), wait()).1);
+    started.wait();
+
+    // Two futures take all the threads there may be, so one of those looks at the reactor.
+    let (blocked, (announce, driver)) = (Counter::default(), tokio::sync::watch::channel(None));
+    let block = |_| {
+        let (count, mut driver) = (blocked.bumper(), driver.clone());
+        let body = async move {
+            count();
+            driver.changed().await.unwrap();
+            if *driver.borrow() == Some(std::thread::current().id()) {
+                timer().await;
+            }
+        };
+        pool.spawn_future(async { block_on(body) })
+    };
+    let handles = [0, 1].map(block);
+    blocked.wait_for(2);
+    // During that look the other future ends, and its thread finds the reactor taken and exits.
+    let inner = Arc::clone(&pool);
+    let during_look = async move {
+        announce.send(Some(std::thread::current().id())).unwrap();
+        wait_until(|| inner.stats().standby_threads == 1);
+    };
+    pool.block_on(async { drop(tokio::spawn(during_look)) });
+    handles.into_iter().for_each(|h| block_on(h).unwrap());
+    done.raise();
+}
+
+#[test]
 fn the_budget_makes_futures_on_a_ready_channel_yield() {
     let _watchdog = watchdog();
     let (pool, started) = (without_standby(2), Counter::default());

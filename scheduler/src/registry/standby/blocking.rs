@@ -7,7 +7,7 @@
 use super::roles::{Blocked, FIRST_TICK, LONGEST_TICK};
 use crate::job::{Latch, Timeout, block_until, park_until};
 use crate::registry::{Backlog, Context, Handle, Registry};
-use crate::sys::reactor::{Driver, Reactor};
+use crate::sys::reactor::Driver;
 use crate::sys::stack;
 use crate::sys::unwind::Defer;
 use std::cell::Cell;
@@ -154,11 +154,8 @@ impl Blocking<'_> {
         let mut ticks = Ticks::new(BLOCKED.get());
         loop {
             // The timers that would free the other threads may have nobody else to fire them.
-            if let Some(reactor) = registry
-                .reactor()
-                .filter(|_| registry.standby.are_exhausted())
-            {
-                look_at(reactor);
+            if registry.reactor().is_some() && registry.standby.are_exhausted() {
+                look_at_reactor(registry);
             }
             if is_last_resort(registry) {
                 let poll = || stack::with_room(|| _ = registry.poll_one());
@@ -211,9 +208,12 @@ impl Drop for Blocking<'_> {
 }
 
 /// Polls the reactor if it is free. tokio's tasks must not inherit the context of the calling future.
-pub(super) fn look_at(reactor: &Reactor) {
-    if let Some(taken) = reactor.try_take(Driver::Standby) {
+pub(super) fn look_at_reactor(registry: &Registry) {
+    if let Some(taken) = registry.reactor().and_then(|r| r.try_take(Driver::Standby)) {
         Context::PLAIN.activate().run_as_outsider(|| taken.poll());
+        drop(taken);
+        // The last watcher may have left because we had it.
+        registry.standby.ensure_watcher(registry);
     }
 }
 

@@ -1,6 +1,6 @@
 //! Starting a standby thread, and how it polls.
 
-use super::blocking::{as_plain_thread, as_standby_thread, look_at};
+use super::blocking::{as_plain_thread, as_standby_thread, look_at_reactor};
 use super::roles::{LONGEST_TICK, Pool, Role};
 use crate::job::Latch;
 use crate::registry::{
@@ -162,9 +162,9 @@ impl Registry {
         if let Some(Work::Future(task)) = source.and_then(|source| source.take(&Filter::Futures)) {
             // This poll may be long too, so someone must watch the rest.
             self.notify_futures(self.backlog());
-            if let Some(reactor) = self.reactor() {
+            if self.reactor().is_some() {
                 if self.standby.polls().is_multiple_of(POLLS_PER_LOOK) {
-                    look_at(reactor);
+                    look_at_reactor(self);
                 }
                 self.standby.ensure_watcher(self);
             }
