@@ -5,7 +5,6 @@ use crate::registry::{Handle, Registry, Stats};
 use crate::worker::install;
 use std::fmt;
 use std::sync::Arc;
-use tsdeque::work::barrier;
 
 /// A pool of workers, from a [`ThreadPoolBuilder`](crate::ThreadPoolBuilder).
 ///
@@ -63,8 +62,7 @@ impl ThreadPool {
     /// Whether joins skip their fences: [`heavy_fences`](crate::ThreadPoolBuilder::heavy_fences) is on,
     /// and the system has them.
     pub fn uses_heavy_fences(&self) -> bool {
-        // The setting comes first, because a sandbox may kill a process that asks the kernel.
-        self.registry().settings.fences.allows_bias() && barrier::is_available()
+        self.registry().settings.fences.are_heavy()
     }
 
     /// Writes what each thread did lately as Chrome trace JSON, which Perfetto opens. Needs the

@@ -6,7 +6,7 @@ use std::env;
 use std::io::{self, Write};
 use std::sync::Arc;
 use tscore::time::MachineTime;
-use tsdeque::work::{Item, Owner};
+use tsdeque::work::{Item, Owner, barrier};
 
 /// Which job a worker takes next. Under each, a join runs its first closure and then its second.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -35,6 +35,11 @@ pub(crate) enum Fences {
 impl Fences {
     pub(crate) fn allows_bias(self) -> bool {
         self == Self::HeavyIfAvailable
+    }
+
+    pub(crate) fn are_heavy(self) -> bool {
+        // The setting comes first, because a sandbox may kill a process that asks the kernel.
+        self.allows_bias() && barrier::is_available()
     }
 }
 

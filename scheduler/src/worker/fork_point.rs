@@ -31,12 +31,11 @@ pub(crate) fn fork_point<R>(fork: impl FnOnce() -> R) -> R {
 #[cold]
 #[inline(never)]
 fn fork_isolated<R>(fork: impl FnOnce() -> R) -> R {
-    let mut context = current_context();
-    if thread::panicking() {
-        context = context.without_cancel_flag();
-    } else if unwind::CAN_UNWIND && context.is_cancelled() {
-        unwind::cancel();
-    }
+    unwind_if_cancelled();
+    let context = match thread::panicking() {
+        true => current_context().without_cancel_flag(),
+        false => current_context(),
+    };
     with_context(context.in_new_region(), fork)
 }
 

@@ -241,7 +241,7 @@ impl JoinList {
     pub(crate) fn new(remote: Arc<RemoteJoinList>, fences: Fences) -> Self {
         Self {
             remote,
-            may_take_bias: fences.allows_bias() && barrier::is_available(),
+            may_take_bias: fences.are_heavy(),
             is_open: Cell::new(false),
             published: Cell::new(0),
             threshold: Cell::new(MIN_THRESHOLD),
