@@ -1,7 +1,7 @@
 //! What a thread can ask about itself and its pool.
 
 use crate::pool::{ThreadPool, current_pool};
-use crate::worker::{Worker, YieldTo, poll_buried_call};
+use crate::worker::{Worker, YieldTo, while_yielding};
 
 /// The number of workers in the current pool. Outside any pool, this builds the global one.
 #[inline]
@@ -48,8 +48,7 @@ pub fn yield_local() -> Option<Yield> {
 }
 
 fn yield_in(worker: &Worker, range: YieldTo) -> Yield {
-    poll_buried_call();
-    if worker.run_one(range) {
+    if while_yielding(|| worker.run_one(range)) {
         Yield::Executed
     } else {
         Yield::Idle

@@ -15,23 +15,32 @@ pub(crate) trait Latch {
     /// Once true, the waiter sees all that was done before the latch was set.
     fn is_set(&self) -> bool;
 
+    /// For a latch that adds a condition to another: that one, which the methods below then ask.
+    fn inner(&self) -> Option<&dyn Latch> {
+        None
+    }
+
     /// Has `parker`, and no earlier one, unparked when the latch is set. The waiter must check
     /// again before it parks.
-    fn register(&self, _parker: &Arc<Parker>) {}
+    fn register(&self, parker: &Arc<Parker>) {
+        if let Some(inner) = self.inner() {
+            inner.register(parker);
+        }
+    }
 
     /// How long the waiter may park before it must call this again.
     fn time_left(&self) -> Option<Duration> {
-        None
+        self.inner()?.time_left()
     }
 
     /// A hint: whether what is awaited may be of a lower priority, or of another request.
     fn may_await_other_work(&self) -> bool {
-        false
+        self.inner().is_some_and(Latch::may_await_other_work)
     }
 
     /// A hint: the worker of the waiter's pool that is running the awaited job.
     fn thief(&self) -> Option<usize> {
-        None
+        self.inner()?.thief()
     }
 }
 
@@ -141,8 +150,8 @@ impl Latch for Timeout<'_> {
         self.expired.get() || self.latch.is_set()
     }
 
-    fn register(&self, parker: &Arc<Parker>) {
-        self.latch.register(parker);
+    fn inner(&self) -> Option<&dyn Latch> {
+        Some(self.latch)
     }
 
     fn time_left(&self) -> Option<Duration> {
@@ -155,12 +164,22 @@ impl Latch for Timeout<'_> {
         self.expired.set(left.is_zero());
         Some(self.latch.time_left().map_or(left, |inner| inner.min(left)))
     }
+}
 
-    fn may_await_other_work(&self) -> bool {
-        self.latch.may_await_other_work()
+/// A latch that also counts as set from a given moment, even if its waiter is too busy to park.
+pub(crate) struct Deadline<'a>(pub(crate) &'a dyn Latch, pub(crate) Instant);
+
+impl Latch for Deadline<'_> {
+    fn is_set(&self) -> bool {
+        self.0.is_set() || Instant::now() >= self.1
     }
 
-    fn thief(&self) -> Option<usize> {
-        self.latch.thief()
+    fn inner(&self) -> Option<&dyn Latch> {
+        Some(self.0)
+    }
+
+    fn time_left(&self) -> Option<Duration> {
+        let left = self.1.saturating_duration_since(Instant::now());
+        Some(self.0.time_left().map_or(left, |inner| inner.min(left)))
     }
 }

@@ -29,8 +29,9 @@ use std::thread;
 /// [`max_blocking_threads`](crate::ThreadPoolBuilder::max_blocking_threads) are stuck.
 ///
 /// - `future` still makes progress, so those jobs may wait for it, or share an async lock with it.
-///   Once it has been woken for a second, their waits poll it, unless they are isolated from it. There
-///   it sees their scoped thread-locals, such as tokio's task-locals, unless it sets its own.
+///   A job that has waited for a second since `future` was woken polls it, unless it is isolated.
+///   There `future` sees that job's scoped thread-locals, such as tokio's task-locals, unless it sets
+///   its own.
 /// - The call returns only after they have. If they wait for what the caller holds across the call, or
 ///   does after it, that is a deadlock. So take and release a lock within `future`.
 ///
@@ -84,11 +85,15 @@ fn poll_and_drop_at_end<F: Future>(
         Ok(Poll::Ready(output)) => Ok(output),
         Err(payload) => Err(payload),
     };
-    Poll::Ready(match unwind::catch(|| future.set(None)) {
-        Ok(()) => outcome,
-        Err(payload) => {
-            unwind::discard(outcome);
+    Poll::Ready(match (outcome, unwind::catch(|| future.set(None))) {
+        (outcome, Ok(())) => outcome,
+        (Ok(output), Err(payload)) => {
+            unwind::discard(output);
             Err(payload)
+        }
+        (Err(first), Err(second)) => {
+            unwind::discard(second);
+            Err(first)
         }
     })
 }

@@ -5,8 +5,8 @@
 //! in line for, neither would go on. But that future needs only this thread, not the top of its stack.
 //! So a wait above polls it in place, and leaves its output for the call to return.
 //!
-//! Such a poll sees the scoped thread-locals of the frames above its call. So it is put off for
-//! [`GRACE`], within which nearly every call is back on top.
+//! Such a poll sees the scoped thread-locals of the frames above its call, and may want a lock that
+//! they hold. So it is left to a job that seems stuck, having itself waited for [`GRACE`].
 
 use super::{Worker, current_context, enter_pool, with_context};
 use crate::job::{Latch, WakeLatch};
@@ -14,6 +14,7 @@ use crate::registry::{Context, Handle};
 use crate::sys::park::Parker;
 use crate::sys::stack;
 use crate::sys::sync::Mutex;
+use crate::sys::time::Stopwatch;
 use crate::sys::trace::Event;
 use crate::sys::unwind::Defer;
 use std::cell::{Cell, OnceCell, RefCell};
@@ -22,10 +23,9 @@ use std::ptr::{self, NonNull};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::task::{Poll, Wake};
-use std::time::{Duration, Instant};
-use tscore::time::HAS_CLOCK;
+use std::time::Duration;
 
-/// How long a buried future stays woken before a wait above polls it.
+/// How long a job waits above a woken call, in all, before it polls that.
 const GRACE: Duration = Duration::from_secs(1);
 
 thread_local! {
@@ -77,12 +77,13 @@ pub(super) fn while_blocked(
     wait(call.below.as_deref());
 }
 
-/// For a yield, since a loop of those is a wait too.
+/// Runs a yield. A loop of those is a wait too.
 #[inline]
-pub(crate) fn poll_buried_call() {
-    if let Some(calls) = BuriedCalls::below() {
-        calls.poll_if_overdue();
-    }
+pub(crate) fn while_yielding<R>(run_job: impl FnOnce() -> R) -> R {
+    let below = BuriedCalls::below();
+    let waiter = below.as_deref().map(Waiter::new);
+    waiter.iter().for_each(Waiter::poll_if_overdue);
+    run_job()
 }
 
 /// For a forked child, which must not poll its parent's futures.
@@ -111,27 +112,10 @@ impl Call<'_> {
 pub(super) struct BuriedCalls {
     calls: RefCell<Vec<NonNull<Call<'static>>>>,
     wakes: Arc<Mutex<Wakes>>,
-    grace: Cell<Grace>,
+    /// How long the running job has waited above a woken call. A [`Waiter`] borrows this.
+    waited: Cell<Stopwatch>,
     /// So many of the lowest calls have been through a grace, and need no other.
     overdue: Cell<usize>,
-}
-
-/// How long the oldest wake has been seen to wait.
-#[derive(Clone, Copy, Default)]
-struct Grace {
-    first_look: Option<Instant>,
-    looks: u32,
-}
-
-impl Grace {
-    /// Returns the time that is left. Without a clock, a look counts as a millisecond.
-    fn look(&mut self) -> Duration {
-        self.looks = self.looks.saturating_add(1);
-        GRACE.saturating_sub(match HAS_CLOCK {
-            true => self.first_look.get_or_insert_with(Instant::now).elapsed(),
-            false => Duration::from_millis(self.looks.into()),
-        })
-    }
 }
 
 /// The depths of the calls that have been woken, oldest first and each once. Some may be out of date.
@@ -194,24 +178,27 @@ impl BuriedCalls {
 
     /// Calls `wait` until `latch` is set, and in between polls the calls that are overdue.
     pub(super) fn poll_until(&self, latch: &dyn Latch, wait: &dyn Fn(&dyn Latch)) {
+        let waiter = Waiter::new(self);
         loop {
-            wait(&OrOverdue(latch, self));
-            self.poll_if_overdue();
-            // This lets a timeout run out, though a future that keeps waking itself never lets us park.
-            latch.time_left();
+            wait(&OrOverdue(latch, &waiter));
+            waiter.poll_if_overdue();
             if latch.is_set() {
                 return;
             }
         }
     }
 
-    fn poll_if_overdue(&self) {
-        if self.time_until_overdue() != Some(Duration::ZERO) {
-            return;
-        }
+    /// The depth of the call that has been woken for longest, if any.
+    fn first_woken(&self) -> Option<usize> {
+        let mut wakes = self.wakes.lock();
+        while wakes.pop_if(|depth| !self.is_woken(depth)).is_some() {}
+        wakes.order.front().copied()
+    }
+
+    /// Call this right after `first_woken` has found one.
+    fn poll_first_woken(&self) {
         let depth = self.wakes.lock().pop_if(|_| true);
         let depth = depth.expect("only this thread removes wakes");
-        self.grace.take();
         let call = self.call(depth).expect("the wake is not out of date");
         let poll = call.poll.take().expect("nor is its future in a poll");
         call.latch.reset();
@@ -224,33 +211,6 @@ impl BuriedCalls {
             // A wait within that poll would have dropped a wake as out of date.
             self.queue_if_woken(depth);
         }
-    }
-
-    fn drop_stale_wakes(&self, wakes: &mut Wakes) {
-        while wakes.pop_if(|depth| !self.is_woken(depth)).is_some() {
-            self.grace.take();
-        }
-    }
-
-    /// For the oldest wake, if there is one.
-    fn time_until_overdue(&self) -> Option<Duration> {
-        let mut wakes = self.wakes.lock();
-        self.drop_stale_wakes(&mut wakes);
-        if *wakes.order.front()? < self.overdue.get() {
-            return Some(Duration::ZERO);
-        }
-        let mut grace = self.grace.get();
-        let left = grace.look();
-        self.grace.set(grace);
-        if left.is_zero() {
-            self.end_grace();
-        }
-        Some(left)
-    }
-
-    /// For all at once, or a queue for a lock would cost a grace for each call in it.
-    fn end_grace(&self) {
-        self.overdue.set(self.calls.borrow().len());
     }
 
     fn queue_if_woken(&self, depth: usize) {
@@ -279,39 +239,74 @@ impl BuriedCalls {
     fn truncate(&self, depth: usize) {
         self.calls.borrow_mut().truncate(depth);
         self.overdue.set(self.overdue.get().min(depth));
-        // The next call at that depth must not inherit a grace that has begun.
-        self.drop_stale_wakes(&mut self.wakes.lock());
+    }
+}
+
+/// One wait or yield above buried calls. It keeps its job's waiting time from the jobs that it runs.
+struct Waiter<'a> {
+    calls: &'a BuriedCalls,
+    waited: Cell<Stopwatch>,
+}
+
+impl<'a> Waiter<'a> {
+    fn new(calls: &'a BuriedCalls) -> Self {
+        let waited = Cell::new(calls.waited.take());
+        Self { calls, waited }
+    }
+
+    /// Whether a call is to be polled now. A wait looks before each job.
+    fn look(&self) -> bool {
+        let Self { calls, waited } = self;
+        // The next job does not inherit the waiting time of the last.
+        calls.waited.take();
+        let Some(depth) = calls.first_woken() else {
+            return false;
+        };
+        waited.set(waited.get().after_look());
+        if waited.get().watched() >= GRACE {
+            // For all at once, or a queue for a lock could cost a grace for each call in it.
+            calls.overdue.set(calls.calls.borrow().len());
+        }
+        depth < calls.overdue.get()
+    }
+
+    fn poll_if_overdue(&self) {
+        if self.look() {
+            self.calls.poll_first_woken();
+        }
+    }
+}
+
+impl Drop for Waiter<'_> {
+    fn drop(&mut self) {
+        self.calls.waited.set(self.waited.get());
     }
 }
 
 /// Also set while a buried call is overdue.
-struct OrOverdue<'a>(&'a dyn Latch, &'a BuriedCalls);
+struct OrOverdue<'a>(&'a dyn Latch, &'a Waiter<'a>);
 
 impl Latch for OrOverdue<'_> {
     fn is_set(&self) -> bool {
-        self.0.is_set() || self.1.time_until_overdue() == Some(Duration::ZERO)
+        self.1.look() || self.0.is_set()
+    }
+
+    fn inner(&self) -> Option<&dyn Latch> {
+        Some(self.0)
     }
 
     fn register(&self, parker: &Arc<Parker>) {
         self.0.register(parker);
-        self.1.wakes.lock().thread = Some(Arc::clone(parker));
+        self.1.calls.wakes.lock().thread = Some(Arc::clone(parker));
     }
 
     fn time_left(&self) -> Option<Duration> {
-        // Without a clock, a sleep would never end.
-        if !HAS_CLOCK && self.1.time_until_overdue().is_some() {
-            self.1.end_grace();
-        }
-        let limits = [self.0.time_left(), self.1.time_until_overdue()];
-        limits.into_iter().flatten().min()
+        let tick = self.1.calls.first_woken().map(|_| Stopwatch::TICK);
+        [self.0.time_left(), tick].into_iter().flatten().min()
     }
 
     fn may_await_other_work(&self) -> bool {
         // Holding back would start afresh after each poll, and so might never end.
-        self.0.may_await_other_work() || self.1.overdue.get() > 0
-    }
-
-    fn thief(&self) -> Option<usize> {
-        self.0.thief()
+        self.0.may_await_other_work() || self.1.calls.overdue.get() > 0
     }
 }

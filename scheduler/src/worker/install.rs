@@ -1,11 +1,11 @@
 //! Getting onto a pool's worker from any thread.
 
 use super::{Worker, current_context, fork_point, guest, wait_for};
-use crate::job::{Frame, Latch, StackJob, Timeout};
+use crate::job::{Deadline, Frame, Latch, StackJob};
 use crate::registry::Registry;
 use crate::sys::unwind::{self, abort_on_unwind};
 use std::ptr::{self, NonNull};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// How often a caller under a token looks whether its queued job has been cancelled.
 const CANCEL_CHECK: Duration = Duration::from_millis(5);
@@ -61,7 +61,7 @@ unsafe fn submit_and_wait(registry: &Registry, frame: NonNull<Frame>) -> bool {
             latch.done().forget_waiter();
             return false;
         }
-        wait_for(&Timeout::new(latch.done(), CANCEL_CHECK));
+        wait_for(&Deadline(latch.done(), Instant::now() + CANCEL_CHECK));
     }
     wait_for(latch.done());
     true

@@ -30,7 +30,7 @@ mod steal;
 mod wait;
 mod wait_any;
 
-pub(crate) use buried::poll_buried_call;
+pub(crate) use buried::while_yielding;
 pub(crate) use current::{current_context, enter_pool, forget_thread, with_context};
 pub use fork_point::uncancellable;
 pub(crate) use fork_point::{fork_point, needs_fork_point, unwind_if_cancelled};

@@ -10,13 +10,11 @@ use super::steal::Scan;
 use super::{Worker, wait_for};
 use crate::job::{Frame, Latch, Place, Timeout};
 use crate::registry::{Context, Filter, Registry, Work};
-use crate::sys::park::Parker;
 use crate::sys::reactor::without_budget;
 use crate::sys::stack;
 use crate::sys::trace::Event;
 use crate::sys::unwind::abort_on_unwind;
 use std::ptr::NonNull;
-use std::sync::Arc;
 use std::time::Duration;
 
 /// Whose jobs a yield may run.
@@ -43,16 +41,8 @@ impl Latch for OrNoStandby<'_> {
         self.0.is_set() || self.1.standby.are_unavailable()
     }
 
-    fn register(&self, parker: &Arc<Parker>) {
-        self.0.register(parker);
-    }
-
-    fn time_left(&self) -> Option<Duration> {
-        self.0.time_left()
-    }
-
-    fn may_await_other_work(&self) -> bool {
-        true
+    fn inner(&self) -> Option<&dyn Latch> {
+        Some(self.0)
     }
 }
 

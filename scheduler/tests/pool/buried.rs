@@ -1,7 +1,8 @@
 //! Calls of `block_on` on top of which other jobs have started.
 
-use crate::{Counter, Flag, caught, default_pool, pool, throw};
+use crate::{Bomb, Counter, Flag, caught, default_pool, pool, throw};
 use futures::channel::oneshot;
+use std::cell::Cell;
 use std::future::poll_fn;
 use std::pin::Pin;
 use std::sync::Arc;
@@ -150,6 +151,22 @@ fn it_keeps_its_pool_and_context_and_its_panic_is_its_own() {
 }
 
 #[test]
+fn a_panic_in_its_drop_does_not_replace_that_of_its_poll() {
+    let _watchdog = watchdog();
+    let ((wake, woken), (alive, ended)) = (oneshot::channel::<()>(), oneshot::channel());
+    let mut owned = (woken, alive, Bomb);
+    let future = poll_fn(move |context| {
+        let (woken, _alive, _bomb) = &mut owned;
+        Pin::new(woken).poll(context).map(|_| throw("poll"))
+    });
+    let payload = default_pool(1).install(|| {
+        ts::spawn(|| (wake.send(()), await_end(ended)).1);
+        caught(|| block_on(future))
+    });
+    assert_eq!(payload.downcast_ref(), Some(&"poll"));
+}
+
+#[test]
 fn a_future_that_has_ended_is_dropped_at_once() {
     let _watchdog = watchdog();
     let ((wake, woken), (alive, ended)) = (oneshot::channel::<()>(), oneshot::channel());
@@ -188,6 +205,69 @@ fn it_is_not_polled_from_above_within_its_first_second() {
     let above = move |_| (block_on(ts::task::yield_now()), end()).1;
     let was_on_top = default_pool(1).install(|| bury(async { above_ended.is_raised() }, above));
     assert!(was_on_top || began.elapsed() >= Duration::from_secs(1));
+}
+
+/// Well over the second after which a stuck job polls the call below.
+const LONGER_THAN_GRACE: Duration = Duration::from_millis(1300);
+
+fn await_timer() {
+    block_on(async_io::Timer::after(Duration::from_millis(1)));
+}
+
+/// Keeps the thread from the scheduler, as a computation does.
+fn compute() {
+    std::thread::sleep(Duration::from_millis(50));
+}
+
+/// A job that `wait`s once, with the next such job on top of it, and so on.
+fn pile_up(began: Instant, wait: fn()) {
+    compute();
+    if began.elapsed() < LONGER_THAN_GRACE {
+        ts::spawn(move || pile_up(began, wait));
+    }
+    wait();
+}
+
+#[test]
+fn jobs_above_that_are_not_stuck_leave_it_alone_however_long_they_take() {
+    let _watchdog = watchdog();
+    let programs: [fn(); 3] = [
+        || pile_up(Instant::now(), await_timer),
+        || pile_up(Instant::now(), || _ = ts::yield_now()),
+        || {
+            let began = Instant::now();
+            while began.elapsed() < LONGER_THAN_GRACE {
+                compute();
+                ts::yield_now();
+            }
+        },
+    ];
+    thread_local!(static IS_ABOVE: Cell<bool> = const { Cell::new(false) });
+    let sees_local_of_job_above = |program: fn()| {
+        let above = move |_| (IS_ABOVE.set(true), program(), IS_ABOVE.set(false)).1;
+        default_pool(1).install(|| bury(async { IS_ABOVE.get() }, above))
+    };
+    assert_eq!(programs.map(sees_local_of_job_above), [false; 3]);
+}
+
+#[test]
+fn a_job_that_waits_again_and_again_counts_as_stuck_even_among_other_jobs() {
+    fn keep_busy(done: Flag) {
+        if !done.is_raised() {
+            ts::spawn(|| keep_busy(done));
+        }
+        std::thread::yield_now();
+    }
+    let _watchdog = watchdog();
+    let above = |mut ended: oneshot::Receiver<()>| {
+        let done = Flag::default();
+        keep_busy(done.clone());
+        while ended.try_recv().is_ok() {
+            await_timer();
+        }
+        done.raise();
+    };
+    assert_eq!(default_pool(1).install(|| bury(async { 1 }, above)), 1);
 }
 
 #[test]

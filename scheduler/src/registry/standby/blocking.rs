@@ -9,11 +9,12 @@ use crate::job::{Latch, Timeout, block_until, park_until};
 use crate::registry::{Backlog, Context, Handle, Registry};
 use crate::sys::reactor::Driver;
 use crate::sys::stack;
+use crate::sys::time::Stopwatch;
 use crate::sys::unwind::Defer;
 use std::cell::Cell;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 use std::{mem, ptr};
 
 /// How long futures must be stuck before a blocked thread polls them. Until then we hope that some
@@ -71,25 +72,11 @@ pub(crate) struct Blocking<'frame> {
     unblocks: bool,
 }
 
-/// How long the pool's progress has stood still with futures queued, as one thread has seen it.
+/// How long the pool's count of polls has stood still with futures queued, as one thread has seen it.
 #[derive(Clone, Copy)]
 struct Stall {
-    progress: u64,
-    seen_at: Instant,
-    length: Duration,
-}
-
-impl Stall {
-    /// A look adds at most one tick. So a process that was stopped, or had no core, has not stalled.
-    fn after_look(previous: Option<Self>, progress: u64, seen_at: Instant) -> Self {
-        let longer = |stall: Self| stall.length + LONGEST_TICK.min(seen_at - stall.seen_at);
-        let unchanged = previous.filter(|stall| stall.progress == progress);
-        Self {
-            progress,
-            seen_at,
-            length: unchanged.map_or(Duration::ZERO, longer),
-        }
-    }
+    polls: u64,
+    length: Stopwatch,
 }
 
 /// When a blocked thread looks whether it is needed.
@@ -115,9 +102,8 @@ impl Ticks {
 
     /// Until the next look, or until `latch` is set.
     fn sleep(&mut self, latch: &dyn Latch) {
-        // A stall grows by at most `LONGEST_TICK` a look.
-        if (STALL_SEEN.get()).is_some_and(|stall| !stall.length.is_zero()) {
-            self.next = self.next.min(LONGEST_TICK);
+        if (STALL_SEEN.get()).is_some_and(|stall| !stall.length.watched().is_zero()) {
+            self.next = self.next.min(Stopwatch::TICK);
         }
         // Hundreds of threads that spun at their ticks could themselves stall the pool.
         let timeout = Timeout::new(latch, self.next);
@@ -185,9 +171,11 @@ fn is_last_resort(registry: &Registry) -> bool {
     if standby.nesting.load(Relaxed) && BLOCKED.get() == Some(Blocked::Overflow) {
         return true;
     }
-    let stall = Stall::after_look(STALL_SEEN.get(), registry.all_polls(), Instant::now());
-    STALL_SEEN.set(Some(stall));
-    let has_stalled = stall.length >= STALL;
+    let polls = registry.all_polls();
+    let ongoing = STALL_SEEN.get().filter(|stall| stall.polls == polls);
+    let length = (ongoing.map(|stall| stall.length).unwrap_or_default()).after_look();
+    STALL_SEEN.set(Some(Stall { polls, length }));
+    let has_stalled = length.watched() >= STALL;
     if has_stalled {
         standby.nesting.store(true, Relaxed);
         BLOCKED.set(Some(Blocked::Overflow));
@@ -214,27 +202,5 @@ pub(super) fn look_at_reactor(registry: &Registry) {
         drop(taken);
         // The last watcher may have left because we had it.
         registry.standby.ensure_watcher(registry);
-    }
-}
-
-#[cfg(all(test, not(ts_loom)))]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_stall_counts_only_the_time_that_a_thread_has_watched() {
-        let start = Instant::now();
-        let after = |looks: &mut dyn Iterator<Item = (u64, u64)>| {
-            let look = |stall, (progress, millis)| {
-                let now = start + Duration::from_millis(millis);
-                Some(Stall::after_look(stall, progress, now))
-            };
-            looks.fold(None, look).unwrap().length
-        };
-        assert_eq!(after(&mut (0..=1000).map(|millis| (7, millis))), STALL);
-        let stopped_for_a_minute = [(7, 0), (7, 60_000)];
-        assert_eq!(after(&mut stopped_for_a_minute.into_iter()), LONGEST_TICK);
-        let moved_on = [(7, 0), (7, 5), (8, 6)];
-        assert_eq!(after(&mut moved_on.into_iter()), Duration::ZERO);
     }
 }
