@@ -3,6 +3,7 @@
 use crate::{Counter, Flag, builder, default_pool, fib};
 use async_io::Timer;
 use futures::channel::oneshot;
+use std::cell::Cell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
@@ -88,6 +89,24 @@ fn more_futures_than_threads_may_block_on_each_other() {
         };
         assert_eq!(flood(pool, futures, meet), most);
     }
+}
+
+#[test]
+fn only_threads_past_the_limit_bury_calls_in_a_long_flood() {
+    thread_local!(static CALLS: Cell<usize> = const { Cell::new(0) });
+    let _watchdog = watchdog();
+    let (barrier, burying) = (Arc::new(Barrier::new(300)), Counter::default());
+    let bury = burying.bumper();
+    flood(limited(8), 300, move || {
+        if CALLS.replace(CALLS.get() + 1) == 1 {
+            bury();
+        }
+        // The flood outlasts the second after which the threads within the limit look.
+        std::thread::sleep(Duration::from_millis(10));
+        let barrier = Arc::clone(&barrier);
+        async move { _ = barrier.wait().await }
+    });
+    assert!((1..=2).contains(&burying.get()), "{burying:?}");
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Calls of `block_on` on top of which other jobs have started.
 
-use crate::{Bomb, Counter, Flag, caught, default_pool, pool, throw};
+use crate::{Bomb, Counter, Flag, caught, default_pool, keep_busy, pool, throw};
 use futures::channel::oneshot;
 use std::cell::Cell;
 use std::future::poll_fn;
@@ -228,11 +228,24 @@ fn pile_up(began: Instant, wait: fn()) {
     wait();
 }
 
+/// A job that waits a little, and is followed by the next such job.
+fn one_after_another(began: Instant, last: oneshot::Sender<()>) {
+    block_on(async_io::Timer::after(Duration::from_millis(50)));
+    if began.elapsed() < LONGER_THAN_GRACE {
+        ts::spawn(move || one_after_another(began, last));
+    }
+}
+
 #[test]
 fn jobs_above_that_are_not_stuck_leave_it_alone_however_long_they_take() {
     let _watchdog = watchdog();
-    let programs: [fn(); 3] = [
+    let programs: [fn(); 4] = [
         || pile_up(Instant::now(), await_timer),
+        || {
+            let (last, ended) = oneshot::channel();
+            ts::spawn(|| one_after_another(Instant::now(), last));
+            await_end(ended);
+        },
         || pile_up(Instant::now(), || _ = ts::yield_now()),
         || {
             let began = Instant::now();
@@ -247,17 +260,11 @@ fn jobs_above_that_are_not_stuck_leave_it_alone_however_long_they_take() {
         let above = move |_| (IS_ABOVE.set(true), program(), IS_ABOVE.set(false)).1;
         default_pool(1).install(|| bury(async { IS_ABOVE.get() }, above))
     };
-    assert_eq!(programs.map(sees_local_of_job_above), [false; 3]);
+    assert_eq!(programs.map(sees_local_of_job_above), [false; 4]);
 }
 
 #[test]
 fn a_job_that_waits_again_and_again_counts_as_stuck_even_among_other_jobs() {
-    fn keep_busy(done: Flag) {
-        if !done.is_raised() {
-            ts::spawn(|| keep_busy(done));
-        }
-        std::thread::yield_now();
-    }
     let _watchdog = watchdog();
     let above = |mut ended: oneshot::Receiver<()>| {
         let done = Flag::default();

@@ -1,6 +1,8 @@
 //! Cancelling a tree of work.
 
-use crate::{Counter, Flag, builder, caught, default_pool, fib, join_stolen, pool, throw};
+use crate::{
+    Counter, Flag, builder, caught, default_pool, fib, join_stolen, keep_busy, pool, throw,
+};
 use std::future::pending;
 use std::sync::Mutex;
 use testkit::{Drops, wait_until, watchdog};
@@ -252,6 +254,22 @@ fn a_cancelled_install_does_not_wait_for_a_busy_pool() {
     assert_eq!((drops.count(), pool.stats().queued), (1, 0));
     release.raise();
     pool.shutdown();
+}
+
+#[test]
+fn a_cancelled_install_is_withdrawn_by_a_worker_that_is_too_busy_to_sleep() {
+    let _watchdog = watchdog();
+    let (own, busy, token) = (pool(1), pool(1), CancelToken::new());
+    let (started, done) = (Flag::default(), Flag::default());
+    let (start, wait) = (started.raiser(), done.waiter());
+    busy.spawn(move || (start(), wait()).1);
+    started.wait();
+    std::thread::scope(|threads| {
+        threads.spawn(|| (wait_until(|| busy.stats().queued == 1), token.cancel()));
+        let install = || (keep_busy(done.clone()), token.run(|| busy.install(|| ()))).1;
+        assert_eq!(own.install(install), Err(Cancelled));
+    });
+    done.raise();
 }
 
 #[test]

@@ -90,6 +90,14 @@ fn fib(n: u32) -> u64 {
     a + b
 }
 
+/// Keeps a closure queued on this worker until `done`, so that its waits never sleep.
+fn keep_busy(done: Flag) {
+    if !done.is_raised() {
+        ts_scheduler::spawn(|| keep_busy(done));
+    }
+    std::thread::yield_now();
+}
+
 /// Something that happens once. Waiting for it blocks the thread, and runs no jobs.
 #[derive(Clone, Debug, Default)]
 struct Flag(Arc<AtomicBool>);
