@@ -24,7 +24,19 @@ use std::{fmt, panic};
 /// assert_eq!(token.run(|| search(&token, 60)), Err(Cancelled));
 /// ```
 #[derive(Clone, Default)]
-pub struct CancelToken(Arc<CancelFlag>);
+pub struct CancelToken(Arc<Canceller>);
+
+/// What the clones of a token share. The flag outlives it, in the contexts of jobs.
+#[derive(Default)]
+struct Canceller {
+    flag: Arc<CancelFlag>,
+}
+
+impl Drop for Canceller {
+    fn drop(&mut self) {
+        self.flag.abandon();
+    }
+}
 
 /// The error of a [`CancelToken::run`] that was cancelled.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -38,12 +50,12 @@ impl CancelToken {
 
     /// Cancels the token for good, and returns at once.
     pub fn cancel(&self) {
-        self.0.set();
+        self.0.flag.set();
     }
 
     /// Whether [`cancel`](Self::cancel) has been called on this token or a clone.
     pub fn is_cancelled(&self) -> bool {
-        self.0.is_set()
+        self.0.flag.is_set()
     }
 
     /// Runs `op` on this thread. Once the token is cancelled, of all the work started in there:
@@ -75,7 +87,7 @@ impl CancelToken {
     where
         OP: FnOnce() -> R,
     {
-        let context = current_context().with_cancel_flag(&self.0);
+        let context = current_context().with_cancel_flag(&self.0.flag);
         if context.is_cancelled() {
             return Err(Cancelled);
         }

@@ -6,15 +6,22 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
+/// The links that a chain of flags may gain beyond twice its live tokens, before it is rebuilt.
+const SPARE_LINKS: usize = 16;
+
 /// The state of a token, or of one token's `run` inside another's.
 #[derive(Debug, Default)]
 pub(crate) struct CancelFlag {
     is_set: AtomicBool,
+    /// Whether it is a token's, and no clone of that token is left to set it.
+    is_abandoned: AtomicBool,
     /// The pending futures that were spawned under this flag.
     pub(crate) tasks: OwnedTasks,
     children: Mutex<Slab<Weak<Self>>>,
-    /// Each with our key among its children.
+    /// Each with our key among its children. A token's flag has none.
     parents: Vec<(Arc<Self>, usize)>,
+    /// How many more links may hang from this one, before a descendant hangs from the tokens instead.
+    links_left: usize,
 }
 
 impl CancelFlag {
@@ -24,14 +31,25 @@ impl CancelFlag {
         if Arc::ptr_eq(outer, inner) || outer.parents.iter().any(|(p, _)| Arc::ptr_eq(p, inner)) {
             return Arc::clone(outer);
         }
+        // Nor must one that does so under new tokens, or several in turn.
+        let (parents, links_left) = match outer.links_left.checked_sub(1) {
+            Some(fewer) => (vec![outer, inner], fewer),
+            None => {
+                let tokens = Self::live_tokens([outer, inner]);
+                let links = tokens.len() + SPARE_LINKS;
+                (tokens, links)
+            }
+        };
         let child = Arc::new_cyclic(|child| {
             let adopt =
                 |parent: &Arc<Self>| (Arc::clone(parent), parent.children().insert(child.clone()));
             Self {
                 is_set: AtomicBool::new(false),
+                is_abandoned: AtomicBool::new(false),
                 tasks: OwnedTasks::default(),
                 children: Mutex::default(),
-                parents: vec![adopt(outer), adopt(inner)],
+                parents: parents.into_iter().map(adopt).collect(),
+                links_left,
             }
         });
         // A parent's `set` skips a child that is still being made. If one has, it locked the children
@@ -44,6 +62,26 @@ impl CancelFlag {
             child.is_set.store(true, Release);
         }
         child
+    }
+
+    /// The flags of the tokens that have cancelled one of `flags` or still could, each once.
+    fn live_tokens(flags: [&Arc<Self>; 2]) -> Vec<&Arc<Self>> {
+        let (mut pending, mut tokens) = (Vec::from(flags), Vec::new());
+        while let Some(flag) = pending.pop() {
+            pending.extend(flag.parents.iter().map(|(parent, _)| parent));
+            // Pairs with `abandon`, so that we see a cancellation that came before it.
+            if flag.parents.is_empty() && (!flag.is_abandoned.load(Acquire) || flag.is_set()) {
+                tokens.push(flag);
+            }
+        }
+        tokens.sort_unstable_by_key(|flag| Arc::as_ptr(flag));
+        tokens.dedup_by_key(|flag| Arc::as_ptr(flag));
+        tokens
+    }
+
+    /// For the last clone of a token.
+    pub(crate) fn abandon(&self) {
+        self.is_abandoned.store(true, Release);
     }
 
     #[inline]

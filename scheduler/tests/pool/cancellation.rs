@@ -300,3 +300,30 @@ fn a_destructors_fork_runs_no_unrelated_job_while_the_thread_unwinds() {
     assert_eq!(pool.install(|| token.run(work)), Err(Cancelled));
     assert!(!block_on(unrelated.unwrap()).unwrap());
 }
+
+#[test]
+fn any_token_of_a_long_line_of_spawns_cancels_its_end() {
+    fn respawn(number: usize, kept: usize, token: CancelToken, stopped: Flag) {
+        if number == 100 {
+            token.cancel();
+            drop(token);
+            if CancelToken::new().run(|| ()).is_err() {
+                stopped.raise();
+            }
+            return;
+        }
+        let own = if number == kept {
+            token.clone()
+        } else {
+            CancelToken::new()
+        };
+        _ = own.run(|| ts::spawn(move || respawn(number + 1, kept, token, stopped)));
+    }
+    let _watchdog = watchdog();
+    for kept in 0..100 {
+        let (pool, stopped) = (pool(1), Flag::default());
+        pool.install(|| respawn(0, kept, CancelToken::new(), stopped.clone()));
+        pool.shutdown();
+        assert!(stopped.is_raised());
+    }
+}

@@ -3,8 +3,9 @@
 use crate::{Counter, Flag, builder, fib, pool};
 use futures::channel::oneshot;
 use std::future::pending;
+use std::sync::LazyLock;
 use testkit::{CountingAllocator as Heap, in_own_process, wait_until, watchdog};
-use ts_scheduler::{self as ts, ThreadPool, block_on};
+use ts_scheduler::{self as ts, CancelToken, ThreadPool, block_on};
 
 #[test]
 fn a_join_that_is_not_stolen_allocates_nothing() {
@@ -136,20 +137,28 @@ fn a_thousand_cycles_of_build_and_shutdown_leak_nothing() {
 }
 
 #[test]
-fn a_job_that_spawns_itself_inside_isolate_leaks_nothing() {
-    fn respawn(runs: Counter, live_bytes: std::sync::mpsc::Sender<usize>) {
+fn a_job_that_spawns_itself_in_a_new_context_leaks_nothing() {
+    type Wrap = fn(Box<dyn FnOnce()>);
+    fn respawn(wrap: Wrap, runs: Counter, live_bytes: std::sync::mpsc::Sender<usize>) {
         runs.bump();
-        if runs.get().is_multiple_of(100_000) {
+        if runs.get().is_multiple_of(30_000) {
             _ = live_bytes.send(Heap::live_bytes());
         }
-        if runs.get() < 300_000 {
-            ts::isolate(|| ts::spawn(|| respawn(runs, live_bytes)));
+        if runs.get() < 90_000 {
+            let again = move || respawn(wrap, runs, live_bytes);
+            wrap(Box::new(|| ts::spawn(again)));
         }
     }
+    static TOKENS: LazyLock<[CancelToken; 3]> = LazyLock::new(Default::default);
+    let wraps: [Wrap; 3] = [
+        |spawn| ts::isolate(spawn),
+        |spawn| _ = CancelToken::new().run(spawn),
+        |spawn| _ = TOKENS[0].run(|| TOKENS[1].run(|| TOKENS[2].run(spawn))),
+    ];
     in_own_process(|| {
-        for workers in [1, 2] {
+        for (wrap, workers) in wraps.into_iter().flat_map(|wrap| [(wrap, 1), (wrap, 2)]) {
             let (pool, (sender, live_bytes)) = (pool(workers), std::sync::mpsc::channel());
-            pool.spawn(|| respawn(Counter::default(), sender));
+            pool.spawn(move || respawn(wrap, Counter::default(), sender));
             let live_bytes = Vec::from_iter(live_bytes);
             assert!(
                 live_bytes[2] < live_bytes[0] + (256 << 10),
