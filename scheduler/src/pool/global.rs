@@ -49,10 +49,16 @@ pub(crate) fn current_pool<'frame>() -> &'frame Arc<Handle> {
     }
 }
 
-/// The global pool, if it has been built and is the current one.
-pub(crate) fn current_global_pool() -> Option<&'static Arc<Handle>> {
+/// The global pool, if it is the current one and has a reactor. Only a forked child builds it for this.
+pub(crate) fn current_global_pool_with_reactor() -> Option<&'static Arc<Handle>> {
     let is_current = Handle::entered().is_none() && Worker::of_thread().is_none();
-    (global().pool.get().filter(|_| is_current)).map(|pool| &pool.handle)
+    let has_reactor = |pool: &Threads| pool.handle.registry.settings.has_reactor;
+    (is_current && latest_global_pool().is_some_and(has_reactor)).then(current_pool)
+}
+
+/// That of this process, or else the one that it has inherited.
+fn latest_global_pool() -> Option<&'static Threads> {
+    globals().filter_map(|global| global.pool.get()).last()
 }
 
 /// Builds the global pool unless it exists. After a failure, the next call tries again.
@@ -72,7 +78,7 @@ pub(super) fn build_global(
 
 #[cold]
 fn build_default() -> &'static Threads {
-    let inherited = globals().filter_map(|global| global.pool.get()).last();
+    let inherited = latest_global_pool();
     let config = || inherited.map_or_else(Config::default, Threads::config_for_child);
     let outcome = build_global(|| match config().start(&mut DefaultSpawn) {
         // A platform without threads gets a pool of the calling thread alone.

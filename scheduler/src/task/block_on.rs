@@ -1,7 +1,7 @@
 //! Driving a future on the calling thread.
 
 use crate::job::WakeLatch;
-use crate::pool::{ThreadPool, current_global_pool};
+use crate::pool::{ThreadPool, current_global_pool_with_reactor};
 use crate::registry::standby::Blocking;
 use crate::sys::reactor::with_budget;
 use crate::sys::unwind;
@@ -42,7 +42,7 @@ use std::thread;
 /// If `future` does.
 pub fn block_on<F: Future>(future: F) -> F::Output {
     // The global pool has no `block_on` of its own.
-    match current_global_pool() {
+    match current_global_pool_with_reactor() {
         Some(pool) => pool.registry.with_reactor(|| poll_until_ready(future)),
         None => poll_until_ready(future),
     }

@@ -181,6 +181,19 @@ fn a_forked_child_gets_a_new_global_pool_with_the_same_settings() {
     });
 }
 
+#[cfg(feature = "tokio")]
+#[test]
+fn a_forked_childs_first_call_may_await_one_of_tokios_timers() {
+    let sleep =
+        || block_on(async { tokio::time::sleep(std::time::Duration::from_millis(1)).await });
+    in_own_process(|| {
+        let builder = ThreadPoolBuilder::new().num_threads(1).enable_tokio();
+        builder.build_global().unwrap();
+        assert!(in_forked_child(sleep));
+        assert!(block_on(async { in_forked_child(sleep) }));
+    });
+}
+
 #[test]
 fn an_inherited_pool_panics_and_names_the_cause() {
     in_own_process(|| {
