@@ -176,7 +176,7 @@ impl<S> ThreadPoolBuilder<S> {
     }
 
     /// Runs first on every thread of the pool: the workers, before their start handler, and the
-    /// threads that it starts on demand. Set up thread-locals here.
+    /// threads that it starts on demand, those of tokio's blocking calls too. Set up thread-locals here.
     pub fn on_thread_start<F>(mut self, hook: F) -> Self
     where
         F: Fn() + Send + Sync + 'static,
@@ -185,7 +185,8 @@ impl<S> ThreadPoolBuilder<S> {
         self
     }
 
-    /// Runs last on every thread on which [`on_thread_start`](Self::on_thread_start) would run.
+    /// Runs last on every thread on which [`on_thread_start`](Self::on_thread_start) would run. On a
+    /// thread that has outlived the workers, what it forks or spawns goes to the global pool.
     pub fn on_thread_stop<F>(mut self, hook: F) -> Self
     where
         F: Fn() + Send + Sync + 'static,

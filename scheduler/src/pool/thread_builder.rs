@@ -86,13 +86,13 @@ impl ThreadBuilder {
         stack::measure(settings.stack_size);
         let worker = Worker::new(registry, *index, queues);
         let work = || {
-            registry.call_handler(&settings.on_thread_start, ());
-            registry.call_handler(&settings.start_handler, *index);
+            settings.call_handler(&settings.on_thread_start, ());
+            settings.call_handler(&settings.start_handler, *index);
             worker.main_loop();
-            registry.call_handler(&settings.exit_handler, *index);
+            settings.call_handler(&settings.exit_handler, *index);
             worker.shut_reactor_down();
             worker.run_remaining();
-            registry.call_handler(&settings.on_thread_stop, ());
+            settings.call_handler(&settings.on_thread_stop, ());
             worker.run_remaining();
         };
         registry.as_own_thread(|| worker.occupy_thread(work));

@@ -46,6 +46,24 @@ fn default_num_threads() -> usize {
         .map_or(1, NonZero::get)
 }
 
+/// The threads that it starts for tokio's blocking calls are set up as the pool's own are.
+fn new_reactor(settings: &Settings) -> Result<Reactor, ThreadPoolBuildError> {
+    let (cpus, first, last) = (
+        CpuMask::of_this_thread(),
+        settings.clone(),
+        settings.clone(),
+    );
+    let on_start = move || {
+        cpus.set_for_this_thread();
+        first.call_handler(&first.on_thread_start, ());
+    };
+    let on_stop = move || last.call_handler(&last.on_thread_stop, ());
+    Reactor::new(on_start, on_stop).map_err(|error| {
+        let error = io::Error::new(error.kind(), format!("no reactor for it: {error}"));
+        ThreadPoolBuildError(Cause::Spawn(error))
+    })
+}
+
 impl Config {
     pub(super) fn start(
         self,
@@ -68,11 +86,8 @@ impl Config {
             Policy::Timestamp => self.settings.clock.clone(),
             _ => Time::Stopped,
         };
-        let reactor = self.settings.has_reactor.then(Reactor::new).transpose();
-        let reactor = reactor.map_err(|error| {
-            let error = io::Error::new(error.kind(), format!("no reactor for it: {error}"));
-            ThreadPoolBuildError(Cause::Spawn(error))
-        })?;
+        let reactor = (self.settings.has_reactor).then(|| new_reactor(&self.settings));
+        let reactor = reactor.transpose()?;
         let (registry, queues) = Registry::new(workers.min(MAX_THREADS), self.settings, reactor);
         let cores = self.pin_workers.then(affinity::allowed_cores);
         let mut cores = cores.into_iter().flatten().cycle();

@@ -51,7 +51,7 @@ use crate::sys::affinity::CpuMask;
 use crate::sys::process_fork;
 use crate::sys::reactor::Reactor;
 use crate::sys::trace::Trace;
-use crate::sys::unwind::{self, Defer, Payload};
+use crate::sys::unwind::Defer;
 use crossbeam_utils::CachePadded;
 use handoff::HandoffSlot;
 use queue::SharedQueues;
@@ -180,23 +180,6 @@ impl Registry {
     /// Changes whenever a worker polls a future, and perhaps when one wakes or goes to sleep.
     pub(crate) fn poll_count(&self) -> u64 {
         self.victims().map(|r| r.counters.polls.get()).sum()
-    }
-
-    pub(crate) fn call_handler<T>(&self, handler: &Handler<T>, argument: T) {
-        if let Some(Err(payload)) = handler.as_ref().map(|h| unwind::catch(|| h(argument))) {
-            self.report_panic(payload);
-        }
-    }
-
-    /// Passes on a panic that nobody waits for.
-    #[cold]
-    pub(crate) fn report_panic(&self, payload: Payload) {
-        match &self.settings.panic_handler {
-            _ if unwind::is_cancellation(&*payload) => {}
-            Some(handler) => unwind::discard(unwind::catch(|| handler(payload))),
-            // The panic hook has already shown it.
-            None => unwind::discard(payload),
-        }
     }
 
     /// Whether this is a forked child's copy of the pool, which has no threads.

@@ -1,7 +1,7 @@
 //! What a pool's builder decided.
 
 use crate::sys::time::Time;
-use crate::sys::unwind::Payload;
+use crate::sys::unwind::{self, Payload};
 use std::env;
 use std::io::{self, Write};
 use std::sync::Arc;
@@ -109,6 +109,23 @@ fn number_in_env(name: &str) -> Option<u64> {
 }
 
 impl Settings {
+    pub(crate) fn call_handler<T>(&self, handler: &Handler<T>, argument: T) {
+        if let Some(Err(payload)) = handler.as_ref().map(|h| unwind::catch(|| h(argument))) {
+            self.report_panic(payload);
+        }
+    }
+
+    /// Passes on a panic that nobody waits for.
+    #[cold]
+    pub(crate) fn report_panic(&self, payload: Payload) {
+        match &self.panic_handler {
+            _ if unwind::is_cancellation(&*payload) => {}
+            Some(handler) => unwind::discard(unwind::catch(|| handler(payload))),
+            // The panic hook has already shown it.
+            None => unwind::discard(payload),
+        }
+    }
+
     pub(crate) fn has_thread_handlers(&self) -> bool {
         self.start_handler.is_some()
             || self.exit_handler.is_some()

@@ -35,11 +35,15 @@ mod platform {
             Self((MASK_BEFORE_PINNING.get()).or_else(|| sched_getaffinity(None).ok()))
         }
 
+        pub(crate) fn set_for_this_thread(&self) {
+            _ = self.0.map(|mask| sched_setaffinity(None, &mask));
+        }
+
         /// Runs `body` under this mask, which the threads that it starts inherit.
         pub(crate) fn apply<R>(&self, body: impl FnOnce() -> R) -> R {
             match self.0.zip(sched_getaffinity(None).ok()) {
                 Some((wanted, own)) if wanted != own => {
-                    let _ = sched_setaffinity(None, &wanted);
+                    self.set_for_this_thread();
                     let _restore = Defer(|| _ = sched_setaffinity(None, &own));
                     body()
                 }
@@ -61,6 +65,8 @@ mod platform {
         pub(crate) fn of_this_thread() -> Self {
             Self
         }
+
+        pub(crate) fn set_for_this_thread(&self) {}
 
         pub(crate) fn apply<R>(&self, body: impl FnOnce() -> R) -> R {
             body()

@@ -32,7 +32,7 @@ mod off {
     pub(crate) enum Reactor {}
 
     impl Reactor {
-        pub(crate) fn new() -> io::Result<Self> {
+        pub(crate) fn new(_: impl Fn(), _: impl Fn()) -> io::Result<Self> {
             Err(io::ErrorKind::Unsupported.into())
         }
 

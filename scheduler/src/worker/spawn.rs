@@ -41,6 +41,6 @@ pub(crate) fn run_detached(runner: Runner<'_>, body: impl FnOnce()) {
     };
     if let Err(payload) = unwind::catch(run_or_drop) {
         let pool = Handle::entered().unwrap_or_else(|| &Worker::running().handle);
-        pool.registry.report_panic(payload);
+        pool.registry.settings.report_panic(payload);
     }
 }

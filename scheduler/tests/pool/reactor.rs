@@ -326,3 +326,22 @@ fn a_task_of_tokios_may_fork_while_the_pool_finishes() {
         forked.wait();
     }
 }
+
+#[test]
+fn the_threads_of_tokios_blocking_calls_are_set_up_as_the_pools_own() {
+    #[cfg(target_os = "linux")]
+    use crate::threads::own_cpus;
+    #[cfg(not(target_os = "linux"))]
+    let own_cpus = || ();
+    thread_local!(static IS_SET_UP: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });
+    let _watchdog = watchdog();
+    let stopped = Counter::default();
+    let pool = (builder(1).enable_tokio().pin_workers(true))
+        .on_thread_start(|| IS_SET_UP.set(true))
+        .on_thread_stop(stopped.bumper());
+    let pool = pool.build().unwrap();
+    let call = pool.install(|| tokio::task::spawn_blocking(move || (IS_SET_UP.get(), own_cpus())));
+    assert_eq!(ts_scheduler::block_on(call).unwrap(), (true, own_cpus()));
+    pool.shutdown();
+    assert_eq!(stopped.get(), 2);
+}

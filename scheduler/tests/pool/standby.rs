@@ -152,6 +152,25 @@ fn the_hooks_run_on_every_thread_and_around_the_handlers() {
     assert_eq!((stopped.get(), in_order.get()), (started.get(), 2));
 }
 
+#[test]
+fn a_stop_hook_may_fork_and_spawn_after_the_workers_have_gone() {
+    let _watchdog = watchdog();
+    let (asked, ran) = (Counter::default(), Counter::default());
+    for _ in 0..20 {
+        let (ask, run) = (asked.bumper(), ran.clone());
+        let hook = move || {
+            ask();
+            ts::spawn(run.bumper());
+            ts::join(run.bumper(), || ());
+        };
+        let pool = builder(2).on_thread_stop(hook).build().unwrap();
+        block_on(pool.spawn_blocking(|| ())).unwrap();
+        pool.shutdown();
+    }
+    assert_eq!(asked.get(), 20 * 3);
+    ran.wait_for(2 * asked.get());
+}
+
 #[cfg(target_os = "linux")]
 #[test]
 fn a_standby_thread_has_the_pools_cpus_whoever_starts_it() {

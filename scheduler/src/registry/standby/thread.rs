@@ -4,7 +4,8 @@ use super::blocking::{as_plain_thread, as_standby_thread, look_at_reactor};
 use super::roles::{LONGEST_TICK, Pool, Role};
 use crate::job::Latch;
 use crate::registry::{
-    Backlog, Filter, Handle, Priority, Registry, Remote, STARVATION, Source, Task, Urgency, Work,
+    Backlog, Filter, Handle, Handler, Priority, Registry, Remote, STARVATION, Source, Task,
+    Urgency, Work,
 };
 use crate::sys::reactor::{Driver, Reactor, with_budget};
 use crate::sys::stack;
@@ -115,10 +116,21 @@ fn main(registry: &Arc<Registry>, role: Role) {
     )));
     NUMBER.set(registry.remotes.len() + standby.started.fetch_add(1, Relaxed));
     stack::measure(settings.stack_size);
+    // A hook may fork. Once no worker is left for that, it is outside the pool, as the thread's
+    // destructors are.
+    let call_hook = |hook: &Handler<()>| {
+        let call = || settings.call_handler(hook, ());
+        if hook.is_some() {
+            registry.while_active(|| match registry.termination.is_set() {
+                true => Handle::exit(call),
+                false => call(),
+            });
+        }
+    };
     let work = || {
-        registry.call_handler(&settings.on_thread_start, ());
+        call_hook(&settings.on_thread_start);
         as_standby_thread(registry, || standby.run_thread(&**registry, role));
-        registry.call_handler(&settings.on_thread_stop, ());
+        call_hook(&settings.on_thread_stop);
     };
     registry.as_own_thread(|| Handle::for_outsiders(registry).enter(work));
 }

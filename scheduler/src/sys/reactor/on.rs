@@ -28,8 +28,16 @@ pub(crate) struct Reactor {
 pub(crate) struct Taken<'a>(&'a Reactor);
 
 impl Reactor {
-    pub(crate) fn new() -> io::Result<Self> {
-        let runtime = Builder::new_current_thread().enable_all().build()?;
+    /// The hooks run on the threads of tokio's blocking calls.
+    pub(crate) fn new(
+        on_thread_start: impl Fn() + Send + Sync + 'static,
+        on_thread_stop: impl Fn() + Send + Sync + 'static,
+    ) -> io::Result<Self> {
+        let runtime = Builder::new_current_thread()
+            .enable_all()
+            .on_thread_start(on_thread_start)
+            .on_thread_stop(on_thread_stop)
+            .build()?;
         Ok(Self {
             handle: runtime.handle().clone(),
             driver: AtomicU8::new(NO_DRIVER),
