@@ -315,3 +315,28 @@ fn an_old_backlog_of_futures_does_not_hold_up_a_call_from_outside() {
         .for_each(|handle| block_on(handle).unwrap());
     assert!(ran_at <= 102, "{ran_at}");
 }
+
+#[test]
+fn short_closures_get_as_much_time_as_long_polls_and_no_more() {
+    let _watchdog = watchdog();
+    let (time, polls) = (Arc::<TestTime>::default(), Arc::new(AtomicUsize::new(0)));
+    let (pool, (sender, ran_at)) = (pool(1, &time), std::sync::mpsc::channel());
+    let long_poll = |_| {
+        let (time, polls, sender) = (Arc::clone(&time), Arc::clone(&polls), sender.clone());
+        spawn_future(async move {
+            let is_spawner = polls.fetch_add(1, SeqCst) == 100;
+            for _ in (0..400).filter(|_| is_spawner) {
+                let (time, polls, sender) = (Arc::clone(&time), Arc::clone(&polls), sender.clone());
+                ts::spawn(move || {
+                    time.advance(MILLISECOND / 10);
+                    sender.send(polls.load(SeqCst)).unwrap();
+                });
+            }
+            time.advance(10 * MILLISECOND);
+        })
+    };
+    pool.install(|| (0..1000).map(long_poll).count());
+    // Together the closures take as long as four polls.
+    let last_ran_at = ran_at.iter().nth(399).unwrap();
+    assert!((103..=110).contains(&last_ran_at), "{last_ran_at}");
+}

@@ -8,6 +8,9 @@
 //! work alternate in this, and within each the queue is picked at random. So an old backlog in one
 //! queue does not hold up the others.
 //!
+//! Turns are a poor measure when polls are long and closures short. So after a long poll, closures get
+//! every turn for as long again.
+//!
 //! Now and then a check includes other workers' queues, to reach jobs whose owner is stuck. If the
 //! clock has stood still since the last such check, every job counts as overdue. So every queue is
 //! served under a broken clock, and under the policies without stamps.
@@ -39,6 +42,9 @@ const CHECK_PERIOD: u64 = 4_000;
 /// A check includes other workers after so many turns, or after twice [`OVERDUE_AFTER`].
 const WIDE_CHECK_TURNS: u32 = 2048;
 
+/// The most nanoseconds that closures get in return for one long poll.
+const MAX_OWED: u64 = 100_000_000;
+
 const ANY: &Filter = &Filter::Everything;
 
 pub(super) struct Turns {
@@ -55,6 +61,10 @@ pub(super) struct Turns {
     fanned_out: Cell<Option<u64>>,
     /// The count of polls at the last check.
     polls: Cell<u64>,
+    /// The counts of polls and of closures at the last check.
+    jobs_at_check: Cell<(u64, u64)>,
+    /// The nanoseconds that closures still get for the last long poll.
+    owed_to_closures: Cell<u64>,
 }
 
 /// Where the last overdue job came from.
@@ -78,6 +88,8 @@ impl Turns {
             len_after_overdue: Cell::new(None),
             fanned_out: Cell::new(None),
             polls: Cell::new(0),
+            jobs_at_check: Cell::new((0, 0)),
+            owed_to_closures: Cell::new(0),
         }
     }
 
@@ -176,8 +188,11 @@ impl Worker {
 
     fn check(&self) -> Option<Found> {
         let turns = &self.turns;
-        self.plan_next_check();
+        let elapsed = self.plan_next_check();
         self.look_at_reactor_if_due();
+        if let found @ Some(_) = self.take_owed_closure(elapsed) {
+            return found;
+        }
         let outside = || {
             let queues = &self.registry().queues;
             if !queues.has_closures() && !queues.has_futures() && !self.is_alerted() {
@@ -214,19 +229,44 @@ impl Worker {
         Some(found)
     }
 
+    /// `elapsed` is the time since the last check.
+    fn take_owed_closure(&self, elapsed: u64) -> Option<Found> {
+        let (turns, counters) = (&self.turns, &self.remote().counters);
+        let (polls, closures) = (counters.polls.get(), counters.closures.get());
+        let (polls_before, closures_before) = turns.jobs_at_check.replace((polls, closures));
+        let has_only_polled = polls != polls_before && closures == closures_before;
+        let owed = turns.owed_to_closures.take();
+        let owed = match has_only_polled && elapsed >= OVERDUE_AFTER {
+            true => elapsed.min(MAX_OWED),
+            // Each turn counts for something, in case the clock has stopped.
+            false => owed.saturating_sub(elapsed.max(CHECK_PERIOD)),
+        };
+        if owed == 0 || self.is_alerted() {
+            return None;
+        }
+        let elsewhere = || self.find(&Filter::Closures, Scan::SAMPLE);
+        let found = self.lane().pop().map(Found::InLane).or_else(elsewhere)?;
+        turns.owed_to_closures.set(owed);
+        turns.until_check.set(0);
+        Some(found)
+    }
+
     /// Reads the clock, and sets the stride so that checks come about [`CHECK_PERIOD`] apart.
-    fn plan_next_check(&self) {
+    /// Returns the time since the last.
+    fn plan_next_check(&self) -> u64 {
         let turns = &self.turns;
         let (before, stride) = (turns.now(), turns.stride.get());
         self.refresh_stamps();
-        let stride = match age(before, turns.now()) {
-            elapsed if elapsed < CHECK_PERIOD / 2 => (stride * 2).min(MAX_STRIDE),
-            elapsed if elapsed < CHECK_PERIOD => stride,
-            elapsed => (u64::from(stride) * CHECK_PERIOD / elapsed).max(1) as u32,
+        let elapsed = age(before, turns.now());
+        let stride = match elapsed {
+            _ if elapsed < CHECK_PERIOD / 2 => (stride * 2).min(MAX_STRIDE),
+            _ if elapsed < CHECK_PERIOD => stride,
+            _ => (u64::from(stride) * CHECK_PERIOD / elapsed).max(1) as u32,
         };
         turns.stride.set(stride);
         turns.until_check.set(stride - 1);
         (turns.since_wide_check).set(turns.since_wide_check.get().saturating_add(stride));
+        elapsed
     }
 
     /// Takes an overdue job from our own queues, or from those of other workers if it is their time.
