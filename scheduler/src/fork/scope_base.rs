@@ -124,7 +124,7 @@ impl<'scope> ScopeBase<'scope> {
         let mut job = self.job(Some(&worker.cache.free_list), body);
         worker.cache.count.increment(&self.pending);
         if order == Order::Fifo || worker.policy == Policy::Fifo {
-            job = self.ticket_for(job, worker);
+            job = self.ticket_for(job, order, worker);
         }
         worker.push_fork(job);
     }
@@ -155,10 +155,13 @@ impl<'scope> ScopeBase<'scope> {
         }
     }
 
-    fn ticket_for(&self, job: Job, worker: &Worker) -> Job {
+    fn ticket_for(&self, job: Job, order: Order, worker: &Worker) -> Job {
         // A ticket runs any job of its queue, so all must have the same context.
         if !worker.lane().has_context(&self.context) {
-            return worker.lane().ticket_for(job, Order::Fifo, 0);
+            return match order {
+                Order::Fifo => worker.lane().fifo_ticket_for(job),
+                _ => job,
+            };
         }
         let new_fifos = || {
             self.registry()

@@ -1,7 +1,8 @@
 //! What a thread can ask about itself and its pool.
 
 use crate::pool::{ThreadPool, current_pool};
-use crate::worker::{Worker, YieldTo, while_yielding};
+use crate::registry::{Handle, Registry};
+use crate::worker::{Worker, YieldTo, yield_as_guest};
 
 /// The number of workers in the current pool. Outside any pool, this builds the global one.
 #[inline]
@@ -33,26 +34,35 @@ pub enum Yield {
 }
 
 /// Runs one queued closure of the current pool, if there is one. `None` on a thread that is no
-/// worker.
+/// worker, unless it is running the pool's closures [inside `isolate`](crate::isolate).
 ///
 /// Like any wait, it may also poll the future of a [`block_on`](crate::block_on#jobs-on-top-of-the-call)
 /// further down the stack. It does not yield to the operating system. A future yields with
 /// [`task::yield_now`](crate::task::yield_now).
 pub fn yield_now() -> Option<Yield> {
-    Worker::current().map(|worker| yield_in(worker, YieldTo::Pool))
+    yield_in_current_pool(YieldTo::Pool)
 }
 
 /// Like [`yield_now`], but takes only this worker's own closures.
 pub fn yield_local() -> Option<Yield> {
-    Worker::current().map(|worker| yield_in(worker, YieldTo::Own))
+    yield_in_current_pool(YieldTo::Own)
 }
 
-fn yield_in(worker: &Worker, range: YieldTo) -> Yield {
-    if while_yielding(|| worker.run_one(range)) {
+fn yield_in_current_pool(range: YieldTo) -> Option<Yield> {
+    let pool = Handle::entered().or_else(|| Some(&Worker::of_thread()?.handle))?;
+    yield_in(&pool.registry, range)
+}
+
+fn yield_in(registry: &Registry, range: YieldTo) -> Option<Yield> {
+    let has_run = match Worker::of_pool(registry) {
+        Some(worker) => worker.yield_to(range),
+        None => yield_as_guest(registry)?,
+    };
+    Some(if has_run {
         Yield::Executed
     } else {
         Yield::Idle
-    }
+    })
 }
 
 impl ThreadPool {
@@ -76,11 +86,11 @@ impl ThreadPool {
 
     /// [`yield_now`](crate::yield_now), if the calling thread is a worker of this pool.
     pub fn yield_now(&self) -> Option<Yield> {
-        Worker::of_pool(self.registry()).map(|worker| yield_in(worker, YieldTo::Pool))
+        yield_in(self.registry(), YieldTo::Pool)
     }
 
     /// [`yield_local`](crate::yield_local), if the calling thread is a worker of this pool.
     pub fn yield_local(&self) -> Option<Yield> {
-        Worker::of_pool(self.registry()).map(|worker| yield_in(worker, YieldTo::Own))
+        yield_in(self.registry(), YieldTo::Own)
     }
 }

@@ -32,16 +32,31 @@ impl Fifo {
         Job(NonNull::new(ticket).expect("an `Arc` is not null").cast())
     }
 
-    unsafe fn run(header: NonNull<Header>, runner: Runner<'_>) {
-        // SAFETY: a ticket is a count of the `Arc`, and runs once.
-        let this = unsafe { Arc::from_raw(header.cast::<Self>().as_ptr()) };
+    /// If `job` is one of this queue's tickets, exchanges it for the oldest job. Else gives it back.
+    pub(crate) fn redeem(self: &Arc<Self>, job: Job) -> Result<Job, Job> {
+        match job.is_at(Arc::as_ptr(self).cast_mut().cast()) {
+            // SAFETY: only a ticket has this address, and we consume it.
+            true => Ok(unsafe { Self::take_oldest(job.0) }),
+            false => Err(job),
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `ticket` is that of a job from `ticket_for`, which is not used again.
+    unsafe fn take_oldest(ticket: NonNull<Header>) -> Job {
+        // SAFETY: a ticket is a count of the `Arc`.
+        let this = unsafe { Arc::from_raw(ticket.cast::<Self>().as_ptr()) };
         let mut jobs = this.jobs.lock();
         let oldest = jobs.pop_front().expect("each ticket has a job");
         if jobs.is_empty() {
             jobs.shrink_to(1024);
         }
-        drop(jobs);
-        drop(this);
-        oldest.run(runner);
+        oldest
+    }
+
+    unsafe fn run(ticket: NonNull<Header>, runner: Runner<'_>) {
+        // SAFETY: a job runs once.
+        unsafe { Self::take_oldest(ticket) }.run(runner);
     }
 }

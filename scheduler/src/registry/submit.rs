@@ -16,13 +16,18 @@ pub(crate) enum Backlog {
 
 impl Registry {
     /// Queues a closure that does not go into a worker's lane.
-    pub(crate) fn submit(&self, mut job: Job, context: &Context) {
+    pub(crate) fn submit(&self, job: Job, context: &Context) {
+        self.submit_from(None, job, context);
+    }
+
+    /// The same for one that may come out of a worker's lane. That worker's yields still find it.
+    pub(crate) fn submit_from(&self, worker: Option<usize>, mut job: Job, context: &Context) {
         let context = match context.updated() {
             context if context.request().is_none() => self.as_new_request(context),
             context => context,
         };
         self.note_priority(context.priority());
-        if context.is_plain() {
+        if context.is_plain() && worker.is_none() {
             // Handing over while others are queued would overtake them.
             if let Some(slot) = self.open_slot().filter(|_| self.queues.closures.len() == 0) {
                 let Err(unwanted) = slot.give_closure(job) else {
@@ -38,7 +43,7 @@ impl Registry {
             contention::count_lock();
             self.queues
                 .inbox
-                .push(job, context.clone(), self.real_time());
+                .push(job, context.clone(), worker, self.real_time());
         }
         // The producer's fence of the sleep protocol.
         fence(SeqCst);
@@ -78,7 +83,7 @@ impl Registry {
         let now = self.real_time();
         self.note_priority(context.priority());
         for (index, job) in jobs.enumerate() {
-            (self.remotes[index].queues.broadcasts).push(job, context.clone(), now);
+            (self.remotes[index].queues.broadcasts).push(job, context.clone(), None, now);
             // Only this worker will do. If it is not asleep yet, its next park returns at once.
             self.sleep.parker(index).unpark();
         }

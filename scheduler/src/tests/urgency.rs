@@ -280,3 +280,77 @@ fn urgent_futures_do_not_keep_a_worker_from_the_reactor() {
     };
     ts::block_on(pool.install(start)).unwrap();
 }
+
+#[test]
+fn a_broadcast_comes_after_the_workers_own_closures_of_that_urgency() {
+    let _watchdog = watchdog();
+    let f = Fixture::sliced(1);
+    f.submit(Normal, |f| {
+        let noter = |event| {
+            let f = Arc::clone(f);
+            move || (f.time.advance(MILLISECOND), f.note(event)).1
+        };
+        let note = noter(9);
+        ts::spawn_broadcast(move |_| note());
+        (0..4).for_each(|event| ts::spawn(noter(event)));
+        f.time.advance(MILLISECOND);
+    });
+    assert_eq!(f.events(5), [3, 2, 1, 0, 9]);
+}
+
+#[test]
+fn a_tree_of_spawns_that_is_given_way_to_unfolds_depth_first() {
+    fn tree(f: Arc<Fixture>, depth: u32) {
+        f.note(depth);
+        for f in [Arc::clone(&f), f].into_iter().filter(|_| depth < 2) {
+            ts::spawn(move || tree(f, depth + 1));
+        }
+    }
+    let _watchdog = watchdog();
+    let f = Fixture::new(1, None);
+    f.submit(Normal, |f| {
+        f.submit(High, |f| tree(Arc::clone(f), 0));
+        ts::checkpoint();
+        f.note(9);
+    });
+    assert_eq!(f.events(8), [0, 1, 2, 2, 1, 2, 2, 9]);
+}
+
+#[test]
+fn an_endless_line_of_urgent_spawns_does_not_keep_the_interrupted_job_buried() {
+    fn line(f: Arc<Fixture>) {
+        f.time.advance(MILLISECOND / 10);
+        if f.events(0).is_empty() {
+            ts::spawn(|| line(f));
+        }
+    }
+    let _watchdog = watchdog();
+    let f = Fixture::new(1, None);
+    f.submit(Normal, |f| {
+        f.submit(High, |f| line(Arc::clone(f)));
+        ts::checkpoint();
+        f.note(9);
+    });
+    assert_eq!(f.events(1), [9]);
+}
+
+#[test]
+fn deep_changes_of_context_cover_few_lanes_and_lose_no_closure() {
+    /// Returns how many second closures have run, and the lanes under the innermost call.
+    fn nest(depth: u32, enter: fn(&mut dyn FnMut())) -> (u32, usize) {
+        if depth == 0 {
+            return (0, crate::worker::Worker::running().covered_lanes());
+        }
+        let mut inner = (0, 0);
+        let first = || enter(&mut || inner = nest(depth - 1, enter));
+        let ((), ran) = ts::join(first, || 1);
+        (inner.0 + ran, inner.1)
+    }
+    let _watchdog = watchdog();
+    let f = Fixture::new(1, None);
+    let contexts: [fn(&mut dyn FnMut()); 2] =
+        [|body| with_priority(Low, body), |body| ts::isolate(body)];
+    for enter in contexts {
+        assert_eq!(f.pool.install(|| nest(200, enter)), (200, 64));
+    }
+}

@@ -79,7 +79,7 @@ pub(super) fn while_blocked(
 
 /// Runs a yield. A loop of those is a wait too.
 #[inline]
-pub(crate) fn while_yielding<R>(run_job: impl FnOnce() -> R) -> R {
+pub(super) fn while_yielding<R>(run_job: impl FnOnce() -> R) -> R {
     let below = BuriedCalls::below();
     let waiter = below.as_deref().map(Waiter::new);
     waiter.iter().for_each(Waiter::poll_if_overdue);

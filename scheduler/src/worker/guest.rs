@@ -5,7 +5,7 @@
 //! and no lane. What it forks goes to the pool's inbox, where a worker that comes free finds it.
 
 use super::fork_point::run_or_drop;
-use super::{Worker, enter_pool, with_context};
+use super::{Worker, buried, current_context, enter_pool, with_context};
 use crate::job::{Job, JobCache, Place, Runner};
 use crate::registry::queue::Pick;
 use crate::registry::{Context, Filter, Handle, Region, Registry, Remote};
@@ -54,6 +54,15 @@ pub(crate) fn is_guest_in(registry: &Registry) -> bool {
 pub(super) fn is_current_host(registry: &Registry) -> bool {
     Handle::entered().is_some_and(|pool| ptr::eq(&*pool.registry, registry))
         && is_guest_in(registry)
+}
+
+/// A guest's yield, which runs a job of its region. Returns whether there was one, or `None` if the
+/// thread is no guest in `registry`.
+pub(crate) fn yield_as_guest(registry: &Registry) -> Option<bool> {
+    let context = current_context();
+    let region = context.region().filter(|_| is_guest_in(registry))?;
+    let run = || matches!(run_neglected_job(region), Visit::RanJob);
+    Some(buried::while_yielding(run))
 }
 
 /// Runs a job of `region` that has waited too long in another pool's inbox, if there is one.

@@ -8,7 +8,7 @@
 //! | spinning and sleeping when there is none | [`search`], [`reactor`] |
 //! | running it | [`run`] |
 //! | interrupting it at a fork | [`give_way`], [`mod@fork_point`] |
-//! | the loops around those: the main loop, waits and yields | [`wait`] |
+//! | the loops around those: the main loop, waits and yields | [`wait`], [`yielding`] |
 //! | the same for threads that may be no worker | [`mod@install`], [`spawn`], [`wait_any`], [`guest`] |
 //! | polling a `block_on` that lies under a wait | [`buried`] |
 //! | which worker and context the calling thread has | [`current`] |
@@ -29,17 +29,17 @@ mod spawn;
 mod steal;
 mod wait;
 mod wait_any;
+mod yielding;
 
-pub(crate) use buried::while_yielding;
 pub(crate) use current::{current_context, enter_pool, forget_thread, with_context};
 pub use fork_point::uncancellable;
 pub(crate) use fork_point::{fork_point, needs_fork_point, unwind_if_cancelled};
-pub(crate) use guest::is_guest_in;
+pub(crate) use guest::{is_guest_in, yield_as_guest};
 pub(crate) use install::install;
 pub(crate) use push::Readied;
 pub(crate) use spawn::{run_detached, spawn_in, spawn_request_in};
-pub(crate) use wait::YieldTo;
 pub(crate) use wait_any::{wait_for, wait_for_wake, wait_with};
+pub(crate) use yielding::YieldTo;
 
 use crate::job::JobCache;
 use crate::registry::queue::Lane;
@@ -104,6 +104,11 @@ impl Worker {
     #[inline]
     pub(crate) fn lane(&self) -> &Lane {
         self.queues.lanes.top()
+    }
+
+    #[cfg(all(test, not(ts_loom)))]
+    pub(crate) fn covered_lanes(&self) -> usize {
+        self.queues.lanes.covered()
     }
 
     /// Whether this is the thread of `use_current_thread`, which runs no main loop.

@@ -63,7 +63,7 @@ impl Worker {
     /// Queues a closure that nobody waits for.
     pub(crate) fn push_detached(&self, job: Job, order: Order) {
         let (registry, lane) = (self.registry(), self.lane());
-        let mut job = lane.ticket_for(job, order, self.remote().counters.jobs());
+        let mut job = lane.ticket_for(job, order, self.running_job());
         // A thief would take the oldest, so only a job with none before it is handed over.
         if !lane.has_detached() && lane.is_plain() {
             let Err(unwanted) = registry.slot_of(self.index).give_closure(job) else {
@@ -77,6 +77,16 @@ impl Worker {
             self.leave_reactor();
         }
         self.notify_closure();
+    }
+
+    /// A number that changes from job to job. A poll keeps its own while it runs a scope's jobs.
+    #[inline]
+    fn running_job(&self) -> u64 {
+        let counters = &self.remote().counters;
+        match self.remote().is_in_closure() {
+            true => counters.jobs() * 2,
+            false => counters.polls.get() * 2 + 1,
+        }
     }
 
     fn notify_closure(&self) {

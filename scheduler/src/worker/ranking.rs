@@ -85,10 +85,14 @@ impl Worker {
         };
         let own = QueueOwner::ThisWorker;
         (self.queues.lanes).for_each_covered(filter, now, &mut |ranked| enter(own, ranked));
-        // A broadcast comes before any steal, as in rayon.
+        // As in rayon, a broadcast comes after our own closures and before any steal. Futures may
+        // leave us too few turns to get through those closures.
+        let (of_lane, of_futures) = self.own_urgencies(now);
         let broadcasts = &self.remote().queues.broadcasts;
         broadcasts.for_each_ranked(filter, now, &mut |ranked| {
-            enter(own, Ranked { since: 0, ..ranked })
+            if of_lane != Some(ranked.urgency) || of_futures.is_some() {
+                enter(own, Ranked { since: 0, ..ranked });
+            }
         });
         for victim in self.victims() {
             self.remote().counters.victims_scanned.add(1);

@@ -3,12 +3,17 @@
 use super::Worker;
 use super::fork_point::run_or_drop;
 use crate::job::{Job, Latch, Place, Runner};
-use crate::registry::queue::{ClosureKind, Entered, Order};
+use crate::registry::queue::{ClosureKind, Entered, Leftover, Order};
 use crate::registry::{ActiveContext, Backlog, Context, Priority, Task, Work};
 use crate::sys::reactor::with_budget;
 use crate::sys::trace::Event;
 use crate::sys::unwind::Defer;
 use std::sync::atomic::Ordering::Relaxed;
+
+/// A scan by urgency visits every lane, so thousands of nested waits that each covered one would take
+/// quadratic time. Past this many, closures go to the inbox instead. A join whose second closure is
+/// there may run other jobs, as it may anyway in a pool with urgencies.
+const MAX_COVERED: usize = 64;
 
 /// A job that a worker is about to run.
 pub(super) enum Found {
@@ -167,6 +172,9 @@ impl Worker {
     #[inline(never)]
     pub(super) fn in_context<R>(&self, context: ActiveContext, body: impl FnOnce() -> R) -> R {
         self.shut_gate();
+        if self.queues.lanes.covered() >= MAX_COVERED && self.registry().urgencies.are_in_use() {
+            self.move_lane_to_inbox();
+        }
         let mut entered = Some(self.queues.lanes.enter(context, &self.registry().settings));
         self.queues.refresh_to(self.turns.now());
         self.announce_urgency();
@@ -177,6 +185,14 @@ impl Worker {
                 .for_each(|e| self.leave_context(e))
         });
         body()
+    }
+
+    #[cold]
+    fn move_lane_to_inbox(&self) {
+        let context = self.context();
+        for Leftover { job, .. } in self.queues.lanes.drain() {
+            self.registry().submit_from(Some(self.index), job, &context);
+        }
     }
 
     /// Queues the closures that are left in the lane again, where they keep their context.
@@ -192,11 +208,12 @@ impl Worker {
         drop(active);
         let context = context.updated();
         let is_current = self.lane().has_context(&context);
-        for (kind, job) in leftovers {
+        for Leftover { job, kind, order } in leftovers {
             match kind {
-                ClosureKind::Fork if is_current => self.push_fork(job),
-                ClosureKind::Detached if is_current => self.push_detached(job, Order::Lifo),
-                _ => self.registry().submit(job, &context),
+                _ if !is_current => self.registry().submit_from(Some(self.index), job, &context),
+                ClosureKind::Detached => self.push_detached(job, order),
+                ClosureKind::Fork if order == Order::Lifo => self.push_fork(job),
+                ClosureKind::Fork => self.push_fork(self.lane().fifo_ticket_for(job)),
             }
         }
     }

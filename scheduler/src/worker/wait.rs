@@ -7,7 +7,7 @@
 use super::run::Found;
 use super::search::Caller;
 use super::steal::Scan;
-use super::{Worker, wait_for};
+use super::{Worker, YieldTo, wait_for};
 use crate::job::{Frame, Latch, Place, Timeout};
 use crate::registry::{Context, Filter, Registry, Work};
 use crate::sys::reactor::without_budget;
@@ -16,13 +16,6 @@ use crate::sys::trace::Event;
 use crate::sys::unwind::abort_on_unwind;
 use std::ptr::NonNull;
 use std::time::Duration;
-
-/// Whose jobs a yield may run.
-#[derive(Clone, Copy)]
-pub(crate) enum YieldTo {
-    Own,
-    Pool,
-}
 
 /// The latch of a caller that wants one job run, and no more.
 pub(super) struct AlreadySet;
@@ -209,40 +202,6 @@ impl Worker {
         }
     }
 
-    /// Runs one closure if there is one, and says whether there was.
-    pub(crate) fn run_one(&self, range: YieldTo) -> bool {
-        self.publish_joins();
-        if matches!(range, YieldTo::Pool) && self.give_way_if_alerted() {
-            return true;
-        }
-        // A closure that yields to another of its lane needs none of a wait's preparations.
-        let is_prepared = self.remote().is_in_closure() && !self.is_adopted();
-        if is_prepared && let Some(job) = self.lane().pop() {
-            self.cache.count.flush();
-            let run = || self.in_own_pool(|| self.run_job(job, Place::SameThread));
-            stack::with_room(run);
-            self.cache.count.flush();
-            return true;
-        }
-        let filter = &Filter::for_waiter(&self.lane().context());
-        let mut ran = false;
-        self.while_waiting(Event::Wait, &mut || {
-            let found = self
-                .lane()
-                .pop()
-                .map(Found::InLane)
-                .or_else(|| match range {
-                    YieldTo::Own => self.take_own(filter),
-                    YieldTo::Pool => self.find_any(filter),
-                });
-            if let Some(found) = found {
-                self.run(found, &AlreadySet);
-                ran = true;
-            }
-        });
-        ran
-    }
-
     /// Runs whatever is queued, for a worker that will not be in its main loop again.
     pub(crate) fn run_remaining(&self) {
         self.while_waiting(Event::Wait, &mut || {
@@ -255,7 +214,7 @@ impl Worker {
     }
 
     /// A closure of a covered lane, or a broadcast.
-    fn take_own(&self, filter: &Filter) -> Option<Found> {
+    pub(super) fn take_own(&self, filter: &Filter) -> Option<Found> {
         // A thief may empty a covered lane between our look and our take.
         std::iter::from_fn(|| self.own_candidate(filter)).find_map(|own| self.take(own, filter))
     }

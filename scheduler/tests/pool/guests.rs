@@ -3,7 +3,7 @@
 use crate::{Counter, Flag, caught, default_pool, fib, pool, throw};
 use std::sync::{Arc, Barrier, Mutex};
 use testkit::watchdog;
-use ts_scheduler::{self as ts, ThreadPool, block_on, isolate};
+use ts_scheduler::{self as ts, ThreadPool, Yield, block_on, isolate};
 
 /// Runs `body` while every worker of `pool` is blocked on a lock that this thread holds.
 fn with_workers_blocked<R>(pool: &ThreadPool, body: impl FnOnce() -> R) -> R {
@@ -168,4 +168,22 @@ fn a_worker_that_turns_to_other_work_leaves_the_regions_jobs_within_reach() {
     isolate(|| pool.in_place_scope(|scope| scope.spawn(first)));
     drop(held);
     ran.wait_for(2);
+}
+
+#[test]
+fn a_guest_may_yield_until_its_helper_has_run() {
+    let _watchdog = watchdog();
+    let (pool, other) = (default_pool(1), default_pool(1));
+    let yield_to_helper = || {
+        let ran = Flag::default();
+        ts::spawn(ran.raiser());
+        let yields = [ts::yield_local(), ts::yield_now(), pool.yield_now()];
+        (ran.is_raised(), yields.map(Option::unwrap))
+    };
+    let as_guest = || isolate(|| pool.install(yield_to_helper));
+    let expected = (true, [Yield::Executed, Yield::Idle, Yield::Idle]);
+    with_workers_blocked(&pool, || {
+        assert_eq!([as_guest(), other.install(as_guest)], [expected; 2]);
+        assert_eq!(isolate(|| pool.yield_now()), None);
+    });
 }

@@ -1,10 +1,10 @@
 //! The order in which a worker starts its closures.
 
-use crate::{Counter, Flag, Log, builder, fib, join_stolen, pool};
+use crate::{Counter, Flag, Log, POLICIES, builder, fib, from_outside, join_stolen, pool};
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 use testkit::watchdog;
-use ts_scheduler::{self as ts, Policy, ThreadPool, Yield};
+use ts_scheduler::{self as ts, Policy, Priority, ThreadPool, Yield};
 
 /// `Lifo` stops the clock, and must keep the same orders.
 fn newest_first_pools(workers: usize) -> [ThreadPool; 2] {
@@ -64,20 +64,86 @@ fn a_broadcast_comes_after_the_workers_own_closures() {
     }
 }
 
+/// Runs a closure in some context.
+type Wrap = fn(&mut dyn FnMut());
+
+const PLAIN: Wrap = |body| body();
+const ISOLATED: Wrap = |body| ts::isolate(body);
+const URGENT: Wrap = |body| ts::with_priority(Priority::High, body);
+const CANCELLABLE: Wrap = |body| ts::CancelToken::new().run(body).unwrap();
+
 #[test]
 fn a_yield_under_a_lock_runs_the_helper_and_not_the_other_half() {
     let _watchdog = watchdog();
-    let helped = Mutex::new(0);
-    let half = || {
-        let (mut helped, ran) = (helped.lock().unwrap(), Flag::default());
-        ts::spawn(ran.raiser());
-        while !ran.is_raised() {
-            ts::yield_local();
+    let around_spawn = [PLAIN, ISOLATED, URGENT, CANCELLABLE].map(|wrap| (wrap, PLAIN));
+    let around_yields = [(PLAIN, URGENT), (PLAIN, CANCELLABLE), (URGENT, CANCELLABLE)];
+    for (spawning, yielding) in around_spawn.into_iter().chain(around_yields) {
+        for step in [ts::yield_local, ts::yield_now] {
+            let helped = Mutex::new(0);
+            let half = || {
+                let (mut helped, ran) = (helped.try_lock().unwrap(), Flag::default());
+                spawning(&mut || ts::spawn(ran.raiser()));
+                yielding(&mut || {
+                    while !ran.is_raised() {
+                        assert_eq!(step(), Some(Yield::Executed));
+                    }
+                });
+                *helped += 1;
+            };
+            pool(1).join(half, half);
+            assert_eq!(*helped.lock().unwrap(), 2);
         }
-        *helped += 1;
-    };
-    pool(1).join(half, half);
-    assert_eq!(*helped.lock().unwrap(), 2);
+    }
+}
+
+#[test]
+fn a_local_yield_takes_what_the_worker_left_behind_and_nothing_from_outside() {
+    let _watchdog = watchdog();
+    let (pool, log) = (pool(1), Log::default());
+    let spawn_with =
+        |priority, event| ts::with_priority(priority, || pool.spawn(log.writer(event)));
+    pool.install(|| {
+        spawn_with(Priority::Low, 2);
+        from_outside(|| spawn_with(Priority::Low, 3));
+        URGENT(&mut || spawn_with(Priority::Normal, 0));
+        let drain = || while ts::yield_local() == Some(Yield::Executed) {};
+        ts::join(drain, log.writer(1));
+        assert_eq!(log.events(), [0, 1, 2]);
+    });
+}
+
+#[test]
+fn jobs_that_start_oldest_first_do_so_when_each_is_spawned_in_isolation() {
+    let _watchdog = watchdog();
+    for policy in POLICIES {
+        let (pool, log) = (builder(1).policy(policy).build().unwrap(), Log::default());
+        pool.scope_fifo(|scope| {
+            for write in (0..5).map(|event| log.writer(event)) {
+                ts::isolate(|| scope.spawn_fifo(move |_| write()));
+            }
+        });
+        pool.install(|| {
+            (5..10).for_each(|event| ts::isolate(|| ts::spawn_fifo(log.writer(event))))
+        });
+        log.wait_for(10);
+        let compute = |event| _ = ts::isolate(|| ts::spawn_compute(log.writer(event)));
+        pool.install(|| (10..15).for_each(compute));
+        assert_eq!(log.wait_for(15), Vec::from_iter(0..15), "{policy:?}");
+    }
+}
+
+#[test]
+fn a_job_that_queues_itself_again_in_isolation_lets_an_older_one_through() {
+    fn until(done: Flag) {
+        if !done.is_raised() {
+            ts::isolate(|| ts::spawn_fifo(|| until(done)));
+        }
+    }
+    let _watchdog = watchdog();
+    let (pool, done) = (pool(1), Flag::default());
+    pool.install(|| (ts::spawn_fifo(done.raiser()), until(done.clone())));
+    pool.shutdown();
+    assert!(done.is_raised());
 }
 
 /// Counts the jobs that have been spawned and have not started.
@@ -138,6 +204,20 @@ fn a_batch_of_computations_starts_oldest_first() {
     ts::block_on(pool.spawn_future(batch(log.clone()))).unwrap();
     pool.install(|| ts::block_on(batch(log.clone())));
     assert!(log.events().into_iter().eq((0..200).chain(0..200)));
+}
+
+#[test]
+fn a_futures_batch_may_have_scopes_in_between() {
+    let _watchdog = watchdog();
+    let (pool, log) = (pool(1), Log::default());
+    let writers = Vec::from_iter((0..20).map(|event| log.writer(event)));
+    pool.spawn_future(async {
+        for write in writers {
+            ts::spawn_compute(write);
+            ts::scope(|scope| scope.spawn(|_| ()));
+        }
+    });
+    assert_eq!(log.wait_for(20), Vec::from_iter(0..20));
 }
 
 #[test]

@@ -5,10 +5,14 @@
 
 use super::{Filter, Ranked, Source};
 use crate::job::Job;
-use crate::registry::{Context, Urgency};
+use crate::registry::{Context, Priority, Urgency};
 use crate::sys::sync::Mutex;
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+/// With more groups than this, started requests share them, or a flood of requests would take
+/// quadratic time. A group's oldest job then speaks for its urgency, which can only delay the others.
+const MANY_GROUPS: usize = 32;
 
 #[derive(Debug, Default)]
 pub(crate) struct Inbox {
@@ -20,7 +24,7 @@ pub(crate) struct Inbox {
 #[derive(Debug, Default)]
 struct State {
     /// The jobs of a group are alike to every filter, so a thread skips a flood of them in one step.
-    /// Groups merge as their regions close, so there are never many. None is empty.
+    /// Groups merge as their regions close. None is empty.
     groups: Vec<VecDeque<Entry>>,
     arrivals: u64,
 }
@@ -29,6 +33,8 @@ struct State {
 struct Entry {
     job: Job,
     context: Context,
+    /// The worker in whose lane it was, until that changed its context.
+    left_by: Option<usize>,
     /// Its number in the order of arrival.
     arrival: u64,
     stamp: u64,
@@ -41,6 +47,8 @@ pub(crate) enum Pick {
     Newest,
     /// The oldest of those that have this urgency at this time.
     Ranked(Urgency, u64),
+    /// The newest of those that this worker has left here, and that have at least this priority.
+    LeftBy(usize, Priority),
 }
 
 impl Inbox {
@@ -49,17 +57,19 @@ impl Inbox {
         self.len.load(Relaxed)
     }
 
-    pub(crate) fn push(&self, job: Job, context: Context, stamp: u64) {
+    pub(crate) fn push(&self, job: Job, context: Context, left_by: Option<usize>, stamp: u64) {
         let mut state = self.state.lock();
         state.merge_closed_regions();
         state.arrivals += 1;
         let arrival = state.arrivals;
-        state.group_for(&context).push_back(Entry {
+        let entry = Entry {
             job,
             context,
+            left_by,
             arrival,
             stamp,
-        });
+        };
+        state.group_for(&entry).push_back(entry);
         self.len.store(self.len() + 1, Relaxed);
     }
 
@@ -112,10 +122,13 @@ impl Inbox {
     }
 
     pub(crate) fn pop(&self, filter: &Filter, pick: Pick) -> Option<(Job, Context)> {
+        if self.len() == 0 {
+            return None;
+        }
         let mut state = self.state.lock();
         let index = state.find(filter, pick)?;
         let entry = match pick {
-            Pick::Newest => state.groups[index].pop_back(),
+            Pick::Newest | Pick::LeftBy(..) => state.groups[index].pop_back(),
             Pick::Oldest | Pick::Ranked(..) => state.groups[index].pop_front(),
         }?;
         self.len.store(self.len() - 1, Relaxed);
@@ -130,9 +143,14 @@ impl State {
     fn find(&self, filter: &Filter, pick: Pick) -> Option<usize> {
         let groups = self.groups.iter().enumerate();
         let admitted = groups.filter(|(_, group)| filter.admits_closures_of(&group[0].context));
+        let latest = |(_, group): &(_, &VecDeque<Entry>)| group[group.len() - 1].arrival;
         let found = match pick {
             Pick::Oldest => admitted.min_by_key(|(_, group)| group[0].arrival),
-            Pick::Newest => admitted.max_by_key(|(_, group)| group[group.len() - 1].arrival),
+            Pick::Newest => admitted.max_by_key(latest),
+            Pick::LeftBy(worker, lowest) => admitted
+                .filter(|(_, group)| group[0].left_by == Some(worker))
+                .filter(|(_, group)| group[0].context.priority() >= lowest)
+                .max_by_key(latest),
             Pick::Ranked(urgency, now) => admitted
                 .filter(|(_, group)| group[0].context.urgency(now) == urgency)
                 .min_by_key(|(_, group)| group[0].arrival),
@@ -141,17 +159,21 @@ impl State {
     }
 
     /// The caller must leave it not empty.
-    fn group_for(&mut self, context: &Context) -> &mut VecDeque<Entry> {
-        let is_alike = |other: &Context| {
-            other.has_region_of(context)
-                && other.priority() == context.priority()
-                && (other.has_request_of(context)
-                    || other.is_new_request() && context.is_new_request())
+    fn group_for(&mut self, entry: &Entry) -> &mut VecDeque<Entry> {
+        let (context, is_crowded) = (&entry.context, self.groups.len() > MANY_GROUPS);
+        let requests_are_alike =
+            |other: &Context| match (other.is_new_request(), context.is_new_request()) {
+                (true, true) => true,
+                (false, false) if is_crowded => true,
+                _ => other.has_request_of(context),
+            };
+        let is_alike = |other: &Entry| {
+            other.left_by == entry.left_by
+                && other.context.has_region_of(context)
+                && other.context.priority() == context.priority()
+                && requests_are_alike(&other.context)
         };
-        let existing = self
-            .groups
-            .iter()
-            .rposition(|group| is_alike(&group[0].context));
+        let existing = self.groups.iter().rposition(|group| is_alike(&group[0]));
         let index = existing.unwrap_or_else(|| {
             self.groups.push(VecDeque::new());
             self.groups.len() - 1
@@ -167,11 +189,38 @@ impl State {
             for entry in &mut closed {
                 entry.context = entry.context.with_region(region.clone());
             }
-            let group = self.group_for(&closed[0].context);
+            let group = self.group_for(&closed[0]);
             let earlier = group.partition_point(|entry| entry.arrival < closed[0].arrival);
             let mut later = Vec::from_iter(group.drain(earlier..).chain(closed));
             later.sort_by_key(|entry| entry.arrival);
             group.extend(later);
+        }
+    }
+}
+
+#[cfg(all(test, not(ts_loom)))]
+mod tests {
+    use super::*;
+    use crate::registry::Request;
+
+    #[test]
+    fn a_flood_of_started_requests_makes_few_groups_and_keeps_its_order() {
+        let inbox = Inbox::default();
+        for arrived in 0..1000 {
+            let request = Request::new(arrived, 1);
+            request.start(|| arrived);
+            let context = Context::PLAIN.with_request(request);
+            inbox.push(Job::boxed(None, |_| ()), context, None, arrived);
+        }
+        assert!(inbox.state.lock().groups.len() <= MANY_GROUPS + 1);
+        for arrived in 0..1000 {
+            let (job, context) = inbox.pop(&Filter::Closures, Pick::Oldest).unwrap();
+            assert_eq!(context.request().unwrap().arrived, arrived);
+            job.run(crate::job::Runner {
+                cache: &Default::default(),
+                place: crate::job::Place::SameThread,
+                is_cancelled: false,
+            });
         }
     }
 }

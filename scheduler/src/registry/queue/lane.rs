@@ -167,12 +167,7 @@ impl Lane {
         match order {
             _ if self.policy == Policy::Fifo => job,
             Order::Lifo => job,
-            Order::Fifo => {
-                let fifo = self.fifo.take().unwrap_or_default();
-                let ticket = fifo.ticket_for(job);
-                self.fifo.set(Some(fifo));
-                ticket
-            }
+            Order::Fifo => self.fifo_ticket_for(job),
             Order::FifoWithinBatch => {
                 let fifo = match self.batch.take() {
                     // One that has no tickets out can serve the next batch.
@@ -184,6 +179,28 @@ impl Lane {
                 ticket
             }
         }
+    }
+
+    pub(crate) fn fifo_ticket_for(&self, job: Job) -> Job {
+        let fifo = self.fifo.take().unwrap_or_default();
+        let ticket = fifo.ticket_for(job);
+        self.fifo.set(Some(fifo));
+        ticket
+    }
+
+    /// Undoes [`ticket_for`](Self::ticket_for), for a job that moves to another lane.
+    pub(super) fn redeem(&self, job: Job) -> (Job, Order) {
+        let (fifo, batch) = (self.fifo.take(), self.batch.take());
+        let redeem = |job, fifo: Option<&Arc<Fifo>>, order| match fifo {
+            Some(fifo) => fifo.redeem(job).map(|job| (job, order)),
+            None => Err(job),
+        };
+        let of_batch = batch.as_ref().map(|(_, fifo)| fifo);
+        let redeemed = redeem(job, fifo.as_ref(), Order::Fifo)
+            .or_else(|job| redeem(job, of_batch, Order::FifoWithinBatch));
+        self.fifo.set(fifo);
+        self.batch.set(batch);
+        redeemed.unwrap_or_else(|job| (job, Order::Lifo))
     }
 
     /// Queues a detached closure, and fences.
@@ -211,7 +228,7 @@ impl Lane {
     /// Like [`pop`](Self::pop), but gives nothing in place of a detached closure.
     #[inline]
     pub(crate) fn pop_if_fork(&self) -> Option<Job> {
-        if self.has_detached() && self.detached_is_next() {
+        if self.has_detached_on_top() {
             None
         } else if self.policy == Policy::Fifo && self.is_turn_of_oldest() {
             self.forks.pop_left()
@@ -223,6 +240,12 @@ impl Lane {
     fn is_turn_of_oldest(&self) -> bool {
         self.pops.set((self.pops.get() + 1) % OLDEST_PERIOD);
         self.pops.get() == 0
+    }
+
+    /// Whether [`pop`](Self::pop) would give a detached closure.
+    #[inline]
+    pub(crate) fn has_detached_on_top(&self) -> bool {
+        self.has_detached() && self.detached_is_next()
     }
 
     fn detached_is_next(&self) -> bool {
@@ -260,10 +283,14 @@ impl Lane {
 
     /// Gives back the memory of past bursts, here and in the unused lanes above.
     pub(super) fn shrink(&self) {
-        for lane in iter::successors(Some(self), |lane| lane.above.get().map(Box::as_ref)) {
+        for lane in self.and_above() {
             lane.forks.shrink_to_fit();
             lane.detached.shrink_to_fit();
         }
+    }
+
+    pub(super) fn and_above(&self) -> impl Iterator<Item = &Self> {
+        iter::successors(Some(self), |lane| lane.above.get().map(Box::as_ref))
     }
 }
 

@@ -5,7 +5,7 @@
 //! *covers* the lane with the next one up. Thieves see them all.
 
 use super::join_list::{JoinList, RemoteJoinList};
-use super::lane::{Among, ClosureKind, Lane, RemoteLane};
+use super::lane::{Among, ClosureKind, Lane, Order, RemoteLane};
 use super::{Filter, ListHead, Ranked, Source};
 use crate::job::Job;
 use crate::registry::{ActiveContext, Context, Settings};
@@ -20,7 +20,7 @@ use tscore::time::TimeSource;
 /// The owner's side.
 pub(crate) struct Lanes {
     /// It owns the others. It is never shared: an `Rc` only lets `top` point into it across moves.
-    _lowest: Rc<Lane>,
+    lowest: Rc<Lane>,
     top: Cell<NonNull<Lane>>,
     pub(crate) joins: JoinList,
     remote: Arc<RemoteLanes>,
@@ -43,6 +43,13 @@ pub(crate) struct Entered<'a> {
     context: ActiveContext,
 }
 
+/// A closure that was still in a lane when its context ended.
+pub(crate) struct Leftover {
+    pub(crate) job: Job,
+    pub(crate) kind: ClosureKind,
+    pub(crate) order: Order,
+}
+
 impl Lanes {
     pub(super) fn new(settings: &Settings) -> Self {
         let lowest = Rc::new(Lane::new(settings, 0));
@@ -53,7 +60,7 @@ impl Lanes {
         });
         Self {
             top: Cell::new(NonNull::from(&*lowest)),
-            _lowest: lowest,
+            lowest,
             joins: JoinList::new(Arc::clone(&remote.joins), settings.fences),
             remote,
         }
@@ -75,6 +82,21 @@ impl Lanes {
     pub(crate) fn covered_source(&self, filter: &Filter) -> Option<Source<'_>> {
         let mut covered = self.remote.lowest.and_above().take(self.top().level);
         covered.find(|lane| lane.offers(filter)).map(Source::lane)
+    }
+
+    /// The newest closure of the covered lanes that `filter` admits.
+    pub(crate) fn pop_covered(&self, filter: &Filter) -> Option<(Job, Context)> {
+        let offers = |lane: &&Lane| !lane.is_empty() && filter.admits_closures_of(&lane.context());
+        let highest = || {
+            (self
+                .lowest
+                .and_above()
+                .take(self.top().level)
+                .filter(offers))
+            .last()
+        };
+        // A thief may empty a lane between our look and our pop.
+        iter::from_fn(highest).find_map(|lane| Some((lane.pop()?, lane.context().clone())))
     }
 
     pub(crate) fn for_each_covered<'a>(
@@ -134,11 +156,26 @@ impl Lanes {
 
     /// Switches back, and returns the closures that were left in the lane, oldest first, and their
     /// context. The gate must be shut.
-    pub(crate) fn leave(&self, entered: Entered<'_>) -> (Vec<(ClosureKind, Job)>, ActiveContext) {
-        let leftovers = iter::from_fn(|| self.top().pop_oldest()).collect();
+    pub(crate) fn leave(&self, entered: Entered<'_>) -> (Vec<Leftover>, ActiveContext) {
+        let leftovers = self.drain();
         let context = self.replace_context(entered.context);
         self.set_top(entered.lane);
         (leftovers, context)
+    }
+
+    /// Empties the lane in use, oldest first. The gate must be shut.
+    pub(crate) fn drain(&self) -> Vec<Leftover> {
+        let leftover = |(kind, job)| {
+            let (job, order) = self.top().redeem(job);
+            Leftover { job, kind, order }
+        };
+        iter::from_fn(|| self.top().pop_oldest().map(leftover)).collect()
+    }
+
+    /// How many lanes lie under the one in use.
+    #[inline]
+    pub(crate) fn covered(&self) -> usize {
+        self.top().level
     }
 
     /// Gives the lane in use, which must be empty, another context. The gate must be shut.

@@ -36,7 +36,7 @@ pub(crate) use inbox::{Inbox, Pick};
 pub(crate) use injector::Injector;
 pub(crate) use join_list::{Alert, LateJoins, ListHead};
 pub(crate) use lane::{ClosureKind, Lane, Order};
-pub(crate) use lanes::Entered;
+pub(crate) use lanes::{Entered, Leftover};
 pub(crate) use local::{LocalQueue, LocalQueues};
 pub(crate) use remote::RemoteQueues;
 pub(crate) use shared::SharedQueues;

@@ -10,7 +10,7 @@ use crossbeam_utils::CachePadded;
 pub(crate) struct SharedQueues {
     /// Plain closures from outside the pool.
     pub(crate) closures: Injector<Job>,
-    /// Closures that are not plain.
+    /// Closures that are not plain, or that a worker has left behind.
     pub(crate) inbox: CachePadded<Inbox>,
     /// By priority. Workers keep the normal ones that they spawn or wake themselves.
     futures: [Injector<Task>; 3],
