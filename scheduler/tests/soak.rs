@@ -8,7 +8,7 @@ use fastrand::Rng;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::pin::Pin;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
 use testkit::Watchdog;
@@ -125,6 +125,7 @@ impl Step {
                 let child = self.child();
                 block_on(ts::spawn_compute(|| child.run())).unwrap();
             }
+            10 if self.rng.u32(..8) == 0 => descend(self.rng.u32(..100), &mut self.rng),
             10 => self.fork_under_lock(),
             11 => {
                 let priority =
@@ -279,6 +280,30 @@ impl Step {
 /// A future may be cancelled with its pool at any time, but must not fail an assertion.
 fn check(result: Result<(), ts::JoinError>) {
     assert!(result.as_ref().is_ok() || result.is_err_and(|error| error.is_cancelled()));
+}
+
+/// Changes the context under each of so many joins, and at the bottom yields for a helper.
+fn descend(levels: u32, rng: &mut Rng) {
+    let Some(levels) = levels.checked_sub(1) else {
+        let ((ran, has_run), mut rng) = (mpsc::channel(), rng.fork());
+        return ts::scope(move |_| {
+            in_any_context(&mut rng, |_| ts::spawn_fifo(move || ran.send(()).unwrap()));
+            while has_run.try_recv().is_err() {
+                ts::yield_local();
+            }
+        });
+    };
+    let deeper = || in_any_context(rng, |rng| descend(levels, rng));
+    assert_eq!(ts::join(deeper, || leaves(1)), ((), 2));
+}
+
+fn in_any_context(rng: &mut Rng, body: impl FnOnce(&mut Rng)) {
+    match rng.u32(..4) {
+        0 => ts::isolate(|| body(rng)),
+        1 => ts::CancelToken::new().run(|| body(rng)).unwrap(),
+        2 => ts::with_priority(Priority::High, || body(rng)),
+        _ => ts::with_priority(Priority::Normal, || body(rng)),
+    }
 }
 
 fn leaves(depth: u32) -> u32 {
