@@ -33,7 +33,8 @@ use std::thread;
 ///   There `future` sees that job's scoped thread-locals, such as tokio's task-locals, unless it sets
 ///   its own.
 /// - The call returns only after they have. If they wait for what the caller holds across the call, or
-///   does after it, that is a deadlock. So take and release a lock within `future`.
+///   does after it, that is a deadlock. So take and release a lock within `future`, and where futures
+///   block on each other's handles, allow threads for all of them.
 ///
 /// Inside [`isolate`](crate::isolate) no job from outside it starts on top of the call.
 ///

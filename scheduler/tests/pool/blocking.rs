@@ -142,6 +142,19 @@ fn a_chain_of_blocked_futures_may_fork_at_its_end() {
 }
 
 #[test]
+fn within_the_limit_each_future_may_block_on_the_one_before() {
+    let _watchdog = watchdog();
+    let (pool, started, (open, gate)) = (limited(100), Counter::default(), oneshot::channel());
+    let mut last = pool.spawn_future(async { block_on(gate).unwrap() });
+    for start in (0..99).map(|_| started.bumper()) {
+        last = pool.spawn_future(async move { (start(), block_on(last).unwrap() + 1).1 });
+    }
+    started.wait_for(99);
+    open.send(1).unwrap();
+    assert_eq!(block_on(last).unwrap(), 100);
+}
+
+#[test]
 fn standby_threads_that_wait_for_joins_strand_no_future() {
     let _watchdog = watchdog();
     let (pool, started, release) = (default_pool(2), Counter::default(), Flag::default());

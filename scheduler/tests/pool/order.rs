@@ -97,6 +97,15 @@ fn a_yield_under_a_lock_runs_the_helper_and_not_the_other_half() {
 }
 
 #[test]
+fn a_closure_from_outside_may_yield_until_those_that_it_overtook_have_run() {
+    let _watchdog = watchdog();
+    let (pool, ran) = (pool(1), Counter::default());
+    pool.install(|| (0..10_000).for_each(|_| ts::spawn(ran.bumper())));
+    pool.install(|| while ts::yield_local() == Some(Yield::Executed) {});
+    assert_eq!(ran.get(), 10_000);
+}
+
+#[test]
 fn a_local_yield_takes_what_the_worker_left_behind_and_nothing_from_outside() {
     let _watchdog = watchdog();
     let (pool, log) = (pool(1), Log::default());
