@@ -9,7 +9,7 @@ use crate::sys::unwind::{self, Payload, abort_on_unwind};
 use crate::worker::{Worker, current_context, fork_point, needs_fork_point, wait_for, wait_with};
 use std::cell::Cell;
 use std::marker::PhantomData;
-use std::ptr::NonNull;
+use std::ptr::{self, NonNull};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::{fmt, iter, mem, panic};
@@ -159,7 +159,10 @@ impl<'scope> ScopeBase<'scope> {
         // A ticket runs any job of its queue, so all must have the same context.
         if !worker.lane().has_context(&self.context) {
             return match order {
-                Order::Fifo => worker.lane().fifo_ticket_for(job),
+                Order::Fifo => {
+                    let order = Order::FifoWithinScope(ptr::from_ref(self).addr());
+                    worker.lane().ticket_for(job, order, 0)
+                }
                 _ => job,
             };
         }

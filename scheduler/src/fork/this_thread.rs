@@ -84,12 +84,12 @@ impl ThreadPool {
         Worker::of_pool(self.registry()).map(Worker::has_queued_closures)
     }
 
-    /// [`yield_now`](crate::yield_now), if the calling thread is a worker of this pool.
+    /// [`yield_now`](crate::yield_now), if the calling thread runs closures for this pool.
     pub fn yield_now(&self) -> Option<Yield> {
         yield_in(self.registry(), YieldTo::Pool)
     }
 
-    /// [`yield_local`](crate::yield_local), if the calling thread is a worker of this pool.
+    /// [`yield_local`](crate::yield_local), if the calling thread runs closures for this pool.
     pub fn yield_local(&self) -> Option<Yield> {
         yield_in(self.registry(), YieldTo::Own)
     }

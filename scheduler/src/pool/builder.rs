@@ -186,7 +186,7 @@ impl<S> ThreadPoolBuilder<S> {
     }
 
     /// Runs last on every thread on which [`on_thread_start`](Self::on_thread_start) would run. On a
-    /// thread that has outlived the workers, what it forks or spawns goes to the global pool.
+    /// thread of tokio's, or one that has outlived the workers, what a hook forks goes to the global pool.
     pub fn on_thread_stop<F>(mut self, hook: F) -> Self
     where
         F: Fn() + Send + Sync + 'static,

@@ -46,7 +46,7 @@ fn default_num_threads() -> usize {
         .map_or(1, NonZero::get)
 }
 
-/// The threads that it starts for tokio's blocking calls are set up as the pool's own are.
+/// The threads that it starts for tokio's blocking calls get the pool's CPUs and hooks.
 fn new_reactor(settings: &Settings) -> Result<Reactor, ThreadPoolBuildError> {
     let (cpus, first, last) = (
         CpuMask::of_this_thread(),

@@ -1,5 +1,6 @@
 //! Putting a job into the pool's shared queues, and finding a thread for whatever is queued.
 
+use super::queue::Origin;
 use super::{Context, Filter, Priority, Registry, Request, Task};
 use crate::job::Job;
 use crate::sys::contention;
@@ -21,13 +22,13 @@ impl Registry {
     }
 
     /// The same for one that may come out of a worker's lane. That worker's yields still find it.
-    pub(crate) fn submit_from(&self, worker: Option<usize>, mut job: Job, context: &Context) {
+    pub(crate) fn submit_from(&self, origin: Option<Origin>, mut job: Job, context: &Context) {
         let context = match context.updated() {
             context if context.request().is_none() => self.as_new_request(context),
             context => context,
         };
         self.note_priority(context.priority());
-        if context.is_plain() && worker.is_none() {
+        if context.is_plain() && origin.is_none() {
             // Handing over while others are queued would overtake them.
             if let Some(slot) = self.open_slot().filter(|_| self.queues.closures.len() == 0) {
                 let Err(unwanted) = slot.give_closure(job) else {
@@ -43,7 +44,7 @@ impl Registry {
             contention::count_lock();
             self.queues
                 .inbox
-                .push(job, context.clone(), worker, self.real_time());
+                .push(job, context.clone(), origin, self.real_time());
         }
         // The producer's fence of the sleep protocol.
         fence(SeqCst);

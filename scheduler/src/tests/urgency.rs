@@ -354,3 +354,27 @@ fn deep_changes_of_context_cover_few_lanes_and_lose_no_closure() {
         assert_eq!(f.pool.install(|| nest(200, enter)), (200, 64));
     }
 }
+
+#[test]
+fn a_join_tree_on_top_of_many_lanes_still_unfolds_depth_first() {
+    fn tree(f: &Fixture, leaves: std::ops::Range<u32>) {
+        let middle = leaves.start.midpoint(leaves.end);
+        if leaves.len() == 1 {
+            return ts::isolate(|| f.note(middle));
+        }
+        ts::join(
+            || tree(f, leaves.start..middle),
+            || tree(f, middle..leaves.end),
+        );
+    }
+    fn nest(f: &Fixture, depth: u32) {
+        match depth {
+            0 => tree(f, 0..64),
+            _ => ts::join(|| with_priority(Low, || nest(f, depth - 1)), || ()).0,
+        }
+    }
+    let _watchdog = watchdog();
+    let f = Fixture::new(1, None);
+    with_priority(Low, || f.pool.install(|| nest(&f, 100)));
+    assert_eq!(f.events(64), Vec::from_iter(0..64));
+}

@@ -61,8 +61,8 @@ pub(super) struct Turns {
     fanned_out: Cell<Option<u64>>,
     /// The count of polls at the last check.
     polls: Cell<u64>,
-    /// The counts of polls and of closures at the last check.
-    jobs_at_check: Cell<(u64, u64)>,
+    /// The counts of polls and of closures at the last check, and its time.
+    last_check: Cell<(u64, u64, u64)>,
     /// The nanoseconds that closures still get for the last long poll.
     owed_to_closures: Cell<u64>,
 }
@@ -88,7 +88,7 @@ impl Turns {
             len_after_overdue: Cell::new(None),
             fanned_out: Cell::new(None),
             polls: Cell::new(0),
-            jobs_at_check: Cell::new((0, 0)),
+            last_check: Cell::new((0, 0, 0)),
             owed_to_closures: Cell::new(0),
         }
     }
@@ -229,17 +229,18 @@ impl Worker {
         Some(found)
     }
 
-    /// `elapsed` is the time since the last check.
+    /// `elapsed` is the time since the last check, or since the last search if that is later.
     fn take_owed_closure(&self, elapsed: u64) -> Option<Found> {
         let (turns, counters) = (&self.turns, &self.remote().counters);
         let (polls, closures) = (counters.polls.get(), counters.closures.get());
-        let (polls_before, closures_before) = turns.jobs_at_check.replace((polls, closures));
+        let (polls_before, closures_before, then) =
+            (turns.last_check).replace((polls, closures, turns.now()));
         let has_only_polled = polls != polls_before && closures == closures_before;
         let owed = turns.owed_to_closures.take();
         let owed = match has_only_polled && elapsed >= OVERDUE_AFTER {
             true => elapsed.min(MAX_OWED),
             // Each turn counts for something, in case the clock has stopped.
-            false => owed.saturating_sub(elapsed.max(CHECK_PERIOD)),
+            false => owed.saturating_sub(age(then, turns.now()).max(CHECK_PERIOD)),
         };
         if owed == 0 || self.is_alerted() {
             return None;
@@ -252,7 +253,7 @@ impl Worker {
     }
 
     /// Reads the clock, and sets the stride so that checks come about [`CHECK_PERIOD`] apart.
-    /// Returns the time since the last.
+    /// Returns the time since the reading before.
     fn plan_next_check(&self) -> u64 {
         let turns = &self.turns;
         let (before, stride) = (turns.now(), turns.stride.get());

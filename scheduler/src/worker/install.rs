@@ -6,6 +6,7 @@ use crate::registry::Registry;
 use crate::sys::unwind::{self, abort_on_unwind};
 use std::ptr::{self, NonNull};
 use std::time::{Duration, Instant};
+use tscore::time::HAS_CLOCK;
 
 /// How often a caller under a token looks whether its queued job has been cancelled.
 const CANCEL_CHECK: Duration = Duration::from_millis(5);
@@ -48,8 +49,8 @@ unsafe fn submit_and_wait(registry: &Registry, frame: NonNull<Frame>) -> bool {
     };
     let is_queued = || latch.thief().is_none() && !latch.is_set();
     // An isolated caller drops the job as a guest.
-    let may_withdraw =
-        unwind::CAN_UNWIND && context.cancel_flag().is_some() && context.region().is_none();
+    let is_cancellable = unwind::CAN_UNWIND && context.cancel_flag().is_some();
+    let may_withdraw = HAS_CLOCK && is_cancellable && context.region().is_none();
     while may_withdraw && is_queued() {
         if context.is_cancelled()
             && registry

@@ -3,8 +3,8 @@
 use super::Worker;
 use super::fork_point::run_or_drop;
 use crate::job::{Job, Latch, Place, Runner};
-use crate::registry::queue::{ClosureKind, Entered, Leftover, Order};
-use crate::registry::{ActiveContext, Backlog, Context, Priority, Task, Work};
+use crate::registry::queue::{ClosureKind, Entered, Leftover, Order, Origin};
+use crate::registry::{ActiveContext, Backlog, Context, Policy, Priority, Task, Work};
 use crate::sys::reactor::with_budget;
 use crate::sys::trace::Event;
 use crate::sys::unwind::Defer;
@@ -172,8 +172,8 @@ impl Worker {
     #[inline(never)]
     pub(super) fn in_context<R>(&self, context: ActiveContext, body: impl FnOnce() -> R) -> R {
         self.shut_gate();
-        if self.queues.lanes.covered() >= MAX_COVERED && self.registry().urgencies.are_in_use() {
-            self.move_lane_to_inbox();
+        if self.has_no_lane_to_spare() {
+            self.move_to_inbox(self.queues.lanes.drain(), &self.context());
         }
         let mut entered = Some(self.queues.lanes.enter(context, &self.registry().settings));
         self.queues.refresh_to(self.turns.now());
@@ -187,11 +187,23 @@ impl Worker {
         body()
     }
 
+    #[inline]
+    pub(super) fn has_no_lane_to_spare(&self) -> bool {
+        self.queues.lanes.covered() >= MAX_COVERED && self.registry().urgencies.are_in_use()
+    }
+
     #[cold]
-    fn move_lane_to_inbox(&self) {
-        let context = self.context();
-        for Leftover { job, .. } in self.queues.lanes.drain() {
-            self.registry().submit_from(Some(self.index), job, &context);
+    fn move_to_inbox(&self, leftovers: Vec<Leftover>, context: &Context) {
+        let (worker, stamp) = (self.index, self.queues.lanes.raise_floor());
+        for Leftover { job, kind, order } in leftovers {
+            let is_fifo = order != Order::Lifo
+                || self.policy == Policy::Fifo && kind == ClosureKind::Detached;
+            let origin = Origin {
+                worker,
+                stamp,
+                is_fifo,
+            };
+            self.registry().submit_from(Some(origin), job, context);
         }
     }
 
@@ -207,13 +219,13 @@ impl Worker {
         let context = active.clone();
         drop(active);
         let context = context.updated();
-        let is_current = self.lane().has_context(&context);
+        if !self.lane().has_context(&context) {
+            return self.move_to_inbox(leftovers, &context);
+        }
         for Leftover { job, kind, order } in leftovers {
             match kind {
-                _ if !is_current => self.registry().submit_from(Some(self.index), job, &context),
+                ClosureKind::Fork => self.push_fork(self.lane().ticket_for(job, order, 0)),
                 ClosureKind::Detached => self.push_detached(job, order),
-                ClosureKind::Fork if order == Order::Lifo => self.push_fork(job),
-                ClosureKind::Fork => self.push_fork(self.lane().fifo_ticket_for(job)),
             }
         }
     }

@@ -155,8 +155,12 @@ impl Worker {
             if self.give_way_if_alerted() {
                 continue;
             }
-            let found = (self.lane().pop().map(Found::InLane).or_else(related))
-                .or_else(|| self.search(latch, filter, Caller::Wait));
+            let own = match self.has_no_lane_to_spare() {
+                // Taken oldest first, the joins that have their closures in the inbox would all nest.
+                true => self.take_newest(filter),
+                false => self.lane().pop().map(Found::InLane),
+            };
+            let found = (own.or_else(related)).or_else(|| self.search(latch, filter, Caller::Wait));
             if let Some(found) = found {
                 self.run_while_waiting(found, latch);
             }

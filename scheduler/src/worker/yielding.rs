@@ -1,7 +1,8 @@
 //! Yields: running one queued closure, on top of the calling one.
 //!
 //! A worker's own closures go first, newest first, wherever a change of context has put them. So a
-//! job can spawn a helper and yield until that has run, and starts no older job meanwhile.
+//! job can spawn a helper and yield until that has run, and starts no older job meanwhile. Only a
+//! helper of a lower priority than the job's comes after the older ones.
 
 use super::run::Found;
 use super::wait::AlreadySet;
@@ -54,24 +55,46 @@ impl Worker {
     }
 
     fn find_for_yield(&self, range: YieldTo) -> Option<Found> {
-        let lane = self.lane();
-        let filter = &Filter::for_waiter(&lane.context());
-        let own = |(job, context)| Found::Work(Work::Closure(job, context), Place::SameThread);
-        let left_behind = |lowest| {
-            let pick = Pick::LeftBy(self.index, lowest);
-            self.registry().queues.inbox.pop(filter, pick).map(own)
-        };
-        // Ages cannot be compared between the inbox and a lane. A helper is detached and the other
-        // half of a join is not, so the inbox goes between the two.
-        let priority = lane.context().priority();
-        ((!lane.has_detached_on_top())
-            .then(|| left_behind(priority))
-            .flatten())
-        .or_else(|| lane.pop().map(Found::InLane))
-        .or_else(|| self.queues.lanes.pop_covered(filter).map(own))
-        .or_else(|| match range {
-            YieldTo::Own => left_behind(Priority::Low).or_else(|| self.take_own(filter)),
+        let filter = &Filter::for_waiter(&self.lane().context());
+        self.take_newest(filter).or_else(|| match range {
+            YieldTo::Own => {
+                (self.take_leftover(filter, None, Priority::Low)).or_else(|| self.take_own(filter))
+            }
             YieldTo::Pool => self.find_any(filter),
         })
+    }
+
+    /// The newest closure in any of our lanes, or among those that we have left in the inbox and that
+    /// are of no lower priority than the running job.
+    pub(super) fn take_newest(&self, filter: &Filter) -> Option<Found> {
+        let priority = self.lane().context().priority();
+        // A thief may empty the lane between our look and our pop.
+        loop {
+            let newest = self.queues.lanes.newest(filter);
+            let leftover = self.take_leftover(filter, newest.map(|(_, start)| start), priority);
+            let (None, Some((lane, _))) = (&leftover, newest) else {
+                return leftover;
+            };
+            if let Some(job) = lane.pop() {
+                let work = Work::Closure(job, lane.context().clone());
+                return Some(Found::Work(work, Place::SameThread));
+            }
+        }
+    }
+
+    fn take_leftover(
+        &self,
+        filter: &Filter,
+        after: Option<u64>,
+        at_least: Priority,
+    ) -> Option<Found> {
+        let worker = self.index;
+        let pick = Pick::LeftBy {
+            worker,
+            after,
+            at_least,
+        };
+        let (job, context) = self.registry().queues.inbox.pop(filter, pick)?;
+        Some(Found::Work(Work::Closure(job, context), Place::SameThread))
     }
 }

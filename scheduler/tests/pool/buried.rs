@@ -233,6 +233,8 @@ fn one_after_another(began: Instant, last: oneshot::Sender<()>) {
     block_on(async_io::Timer::after(Duration::from_millis(50)));
     if began.elapsed() < LONGER_THAN_GRACE {
         ts::spawn(move || one_after_another(began, last));
+    } else {
+        drop(last);
     }
 }
 

@@ -97,6 +97,48 @@ fn a_yield_under_a_lock_runs_the_helper_and_not_the_other_half() {
 }
 
 #[test]
+fn yields_keep_the_orders_of_closures_whatever_their_contexts() {
+    let _watchdog = watchdog();
+    let drain = &mut || while ts::yield_local() == Some(Yield::Executed) {};
+    for pool in newest_first_pools(1) {
+        let log = Log::default();
+        pool.install(|| {
+            CANCELLABLE(&mut || ts::spawn(log.writer(8)));
+            ts::spawn(log.writer(7));
+            CANCELLABLE(&mut || ts::spawn(log.writer(6)));
+            let inner = || {
+                CANCELLABLE(&mut || (2..4).for_each(|event| ts::spawn_fifo(log.writer(event))));
+                CANCELLABLE(&mut || ts::spawn_fifo(log.writer(4)));
+                CANCELLABLE(&mut || {
+                    ts::spawn(log.writer(1));
+                    CANCELLABLE(&mut || ts::spawn(log.writer(0)));
+                    CANCELLABLE(drain);
+                });
+            };
+            ts::join(inner, log.writer(5));
+        });
+        assert_eq!(log.events(), Vec::from_iter(0..9));
+    }
+}
+
+#[test]
+fn a_scope_whose_jobs_were_spawned_in_isolation_runs_no_others_for_them() {
+    let _watchdog = watchdog();
+    let (pool, log) = (pool(1), Log::default());
+    let spawn_in = |scope: &ts::ScopeFifo<'_>, event| {
+        let write = log.writer(event);
+        ts::isolate(|| scope.spawn_fifo(move |_| write()));
+    };
+    pool.scope_fifo(|outer| {
+        ts::spawn_fifo(log.writer(3));
+        spawn_in(outer, 2);
+        ts::scope_fifo(|inner| spawn_in(inner, 0));
+        log.writer(1)();
+    });
+    assert_eq!(log.wait_for(4), [0, 1, 2, 3]);
+}
+
+#[test]
 fn a_closure_from_outside_may_yield_until_those_that_it_overtook_have_run() {
     let _watchdog = watchdog();
     let (pool, ran) = (pool(1), Counter::default());
@@ -114,9 +156,9 @@ fn a_local_yield_takes_what_the_worker_left_behind_and_nothing_from_outside() {
     pool.install(|| {
         spawn_with(Priority::Low, 2);
         from_outside(|| spawn_with(Priority::Low, 3));
-        URGENT(&mut || spawn_with(Priority::Normal, 0));
+        URGENT(&mut || spawn_with(Priority::Normal, 1));
         let drain = || while ts::yield_local() == Some(Yield::Executed) {};
-        ts::join(drain, log.writer(1));
+        ts::join(drain, log.writer(0));
         assert_eq!(log.events(), [0, 1, 2]);
     });
 }

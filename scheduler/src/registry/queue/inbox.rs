@@ -1,7 +1,7 @@
 //! A queue for closures that must keep their context outside a lane.
 //!
-//! It takes broadcasts, and closures with a context that is not plain. Both are rare beside joins
-//! and spawns, so a lock will do.
+//! It takes broadcasts, closures with a context that is not plain, and those that a worker has left
+//! behind in a change of context. All are rare beside joins and spawns, so a lock will do.
 
 use super::{Filter, Ranked, Source};
 use crate::job::Job;
@@ -11,7 +11,7 @@ use std::collections::VecDeque;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// With more groups than this, started requests share them, or a flood of requests would take
-/// quadratic time. A group's oldest job then speaks for its urgency, which can only delay the others.
+/// quadratic time. A group's oldest job then speaks for the others' request, which can only delay them.
 const MANY_GROUPS: usize = 32;
 
 #[derive(Debug, Default)]
@@ -23,8 +23,8 @@ pub(crate) struct Inbox {
 
 #[derive(Debug, Default)]
 struct State {
-    /// The jobs of a group are alike to every filter, so a thread skips a flood of them in one step.
-    /// Groups merge as their regions close. None is empty.
+    /// The jobs of a group count as alike to every filter, so a thread skips a flood of them in one
+    /// step. Groups merge as their regions close. None is empty.
     groups: Vec<VecDeque<Entry>>,
     arrivals: u64,
 }
@@ -33,22 +33,36 @@ struct State {
 struct Entry {
     job: Job,
     context: Context,
-    /// The worker in whose lane it was, until that changed its context.
-    left_by: Option<usize>,
+    origin: Option<Origin>,
     /// Its number in the order of arrival.
     arrival: u64,
     stamp: u64,
+}
+
+/// Where a job was until its lane changed its context.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Origin {
+    pub(crate) worker: usize,
+    /// Its place among the stamps in that worker's lanes.
+    pub(crate) stamp: u64,
+    /// Whether it must not start before the older ones of its kind.
+    pub(crate) is_fifo: bool,
 }
 
 /// Which of the admitted jobs to take.
 #[derive(Clone, Copy)]
 pub(crate) enum Pick {
     Oldest,
+    /// Or in its place the oldest of its kind, if that is to go first.
     Newest,
     /// The oldest of those that have this urgency at this time.
     Ranked(Urgency, u64),
-    /// The newest of those that this worker has left here, and that have at least this priority.
-    LeftBy(usize, Priority),
+    /// Like `Newest`, among those that `worker` has left here after that stamp.
+    LeftBy {
+        worker: usize,
+        after: Option<u64>,
+        at_least: Priority,
+    },
 }
 
 impl Inbox {
@@ -57,7 +71,7 @@ impl Inbox {
         self.len.load(Relaxed)
     }
 
-    pub(crate) fn push(&self, job: Job, context: Context, left_by: Option<usize>, stamp: u64) {
+    pub(crate) fn push(&self, job: Job, context: Context, origin: Option<Origin>, stamp: u64) {
         let mut state = self.state.lock();
         state.merge_closed_regions();
         state.arrivals += 1;
@@ -65,7 +79,7 @@ impl Inbox {
         let entry = Entry {
             job,
             context,
-            left_by,
+            origin,
             arrival,
             stamp,
         };
@@ -127,9 +141,11 @@ impl Inbox {
         }
         let mut state = self.state.lock();
         let index = state.find(filter, pick)?;
+        let group = &mut state.groups[index];
+        let is_fifo = group[0].origin.is_some_and(|origin| origin.is_fifo);
         let entry = match pick {
-            Pick::Newest | Pick::LeftBy(..) => state.groups[index].pop_back(),
-            Pick::Oldest | Pick::Ranked(..) => state.groups[index].pop_front(),
+            Pick::Newest | Pick::LeftBy { .. } if !is_fifo => group.pop_back(),
+            _ => group.pop_front(),
         }?;
         self.len.store(self.len() - 1, Relaxed);
         if state.groups[index].is_empty() {
@@ -147,9 +163,17 @@ impl State {
         let found = match pick {
             Pick::Oldest => admitted.min_by_key(|(_, group)| group[0].arrival),
             Pick::Newest => admitted.max_by_key(latest),
-            Pick::LeftBy(worker, lowest) => admitted
-                .filter(|(_, group)| group[0].left_by == Some(worker))
-                .filter(|(_, group)| group[0].context.priority() >= lowest)
+            Pick::LeftBy {
+                worker,
+                after,
+                at_least,
+            } => admitted
+                .filter(|(_, group)| group[0].context.priority() >= at_least)
+                .filter(|(_, group)| {
+                    let origin = group[group.len() - 1].origin;
+                    origin
+                        .is_some_and(|origin| origin.worker == worker && Some(origin.stamp) > after)
+                })
                 .max_by_key(latest),
             Pick::Ranked(urgency, now) => admitted
                 .filter(|(_, group)| group[0].context.urgency(now) == urgency)
@@ -167,8 +191,9 @@ impl State {
                 (false, false) if is_crowded => true,
                 _ => other.has_request_of(context),
             };
+        let kind = |entry: &Entry| entry.origin.map(|origin| (origin.worker, origin.is_fifo));
         let is_alike = |other: &Entry| {
-            other.left_by == entry.left_by
+            kind(other) == kind(entry)
                 && other.context.has_region_of(context)
                 && other.context.priority() == context.priority()
                 && requests_are_alike(&other.context)

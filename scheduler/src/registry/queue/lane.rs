@@ -6,7 +6,8 @@
 //! starts later than the forks before it, and no later than those after it.
 
 use super::Filter;
-use crate::job::{Fifo, Job};
+use super::tickets::{Order, Tickets};
+use crate::job::Job;
 use crate::registry::{ActiveContext, Context, Policy, Settings};
 use crate::sys::sync::Mutex;
 use crate::sys::time::Time;
@@ -38,16 +39,6 @@ pub(crate) enum Among {
 /// that belongs to. Doing so always, as rayon does, would nest every open scope on the stack.
 const OLDEST_PERIOD: u32 = 16;
 
-/// The order in which a worker starts the closures that it spawned.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Order {
-    Lifo,
-    Fifo,
-    /// Oldest first among those that one job spawned, and else newest first. So a batch starts in
-    /// order, and a recursion still unfolds depth first.
-    FifoWithinBatch,
-}
-
 /// The owner's side of a lane.
 pub(crate) struct Lane {
     pub(crate) forks: Owner<Job, Time>,
@@ -57,10 +48,7 @@ pub(crate) struct Lane {
     context: RefCell<ActiveContext>,
     /// Spares borrowing `context`.
     is_plain: Cell<bool>,
-    /// For [`Order::Fifo`].
-    fifo: Cell<Option<Arc<Fifo>>>,
-    /// For [`Order::FifoWithinBatch`], with the number of the job that made the batch.
-    batch: Cell<Option<(u64, Arc<Fifo>)>>,
+    pub(super) tickets: Tickets,
     remote: Arc<RemoteLane>,
     /// How many lanes lie below this one.
     pub(super) level: usize,
@@ -97,8 +85,7 @@ impl Lane {
             pops: Cell::new(0),
             context: RefCell::default(),
             is_plain: Cell::new(true),
-            fifo: Cell::new(None),
-            batch: Cell::new(None),
+            tickets: Tickets::default(),
             remote,
             level,
             above: OnceCell::new(),
@@ -144,9 +131,7 @@ impl Lane {
         self.remote.context.lock().clone_from(&context);
         self.remote.is_plain.store(context.is_plain(), Relaxed);
         self.is_plain.set(context.is_plain());
-        // A ticket may run any job of its queue, so they must all have one context.
-        self.fifo.take();
-        self.batch.take();
+        self.tickets.clear();
         self.context.replace(context)
     }
 
@@ -160,47 +145,14 @@ impl Lane {
         !self.detached.is_empty()
     }
 
-    /// What to queue for a detached closure that is to start in `order`. `spawner` numbers the
-    /// running job.
+    /// What to queue for a closure that is to start in `order`. `spawner` numbers the running job.
     #[inline]
     pub(crate) fn ticket_for(&self, job: Job, order: Order, spawner: u64) -> Job {
         match order {
-            _ if self.policy == Policy::Fifo => job,
-            Order::Lifo => job,
-            Order::Fifo => self.fifo_ticket_for(job),
-            Order::FifoWithinBatch => {
-                let fifo = match self.batch.take() {
-                    // One that has no tickets out can serve the next batch.
-                    Some((job, fifo)) if job == spawner || Arc::strong_count(&fifo) == 1 => fifo,
-                    _ => Arc::default(),
-                };
-                let ticket = fifo.ticket_for(job);
-                self.batch.set(Some((spawner, fifo)));
-                ticket
-            }
+            // Detached closures are then popped oldest first anyway.
+            Order::Fifo | Order::FifoWithinBatch if self.policy == Policy::Fifo => job,
+            _ => self.tickets.ticket_for(job, order, spawner),
         }
-    }
-
-    pub(crate) fn fifo_ticket_for(&self, job: Job) -> Job {
-        let fifo = self.fifo.take().unwrap_or_default();
-        let ticket = fifo.ticket_for(job);
-        self.fifo.set(Some(fifo));
-        ticket
-    }
-
-    /// Undoes [`ticket_for`](Self::ticket_for), for a job that moves to another lane.
-    pub(super) fn redeem(&self, job: Job) -> (Job, Order) {
-        let (fifo, batch) = (self.fifo.take(), self.batch.take());
-        let redeem = |job, fifo: Option<&Arc<Fifo>>, order| match fifo {
-            Some(fifo) => fifo.redeem(job).map(|job| (job, order)),
-            None => Err(job),
-        };
-        let of_batch = batch.as_ref().map(|(_, fifo)| fifo);
-        let redeemed = redeem(job, fifo.as_ref(), Order::Fifo)
-            .or_else(|job| redeem(job, of_batch, Order::FifoWithinBatch));
-        self.fifo.set(fifo);
-        self.batch.set(batch);
-        redeemed.unwrap_or_else(|job| (job, Order::Lifo))
     }
 
     /// Queues a detached closure, and fences.
@@ -228,7 +180,7 @@ impl Lane {
     /// Like [`pop`](Self::pop), but gives nothing in place of a detached closure.
     #[inline]
     pub(crate) fn pop_if_fork(&self) -> Option<Job> {
-        if self.has_detached_on_top() {
+        if self.has_detached() && self.detached_is_next() {
             None
         } else if self.policy == Policy::Fifo && self.is_turn_of_oldest() {
             self.forks.pop_left()
@@ -242,12 +194,6 @@ impl Lane {
         self.pops.get() == 0
     }
 
-    /// Whether [`pop`](Self::pop) would give a detached closure.
-    #[inline]
-    pub(crate) fn has_detached_on_top(&self) -> bool {
-        self.has_detached() && self.detached_is_next()
-    }
-
     fn detached_is_next(&self) -> bool {
         let start = |stamp: Option<Interval>| stamp.map(Interval::start);
         let newest_fork = start(self.forks.right_stamp());
@@ -256,6 +202,12 @@ impl Lane {
             Policy::Fifo => start(self.detached.left_stamp()) <= newest_fork,
             _ => start(self.detached.right_stamp()) > newest_fork,
         }
+    }
+
+    /// When its newest closure was pushed.
+    pub(super) fn newest_start(&self) -> Option<u64> {
+        let stamps = [self.forks.right_stamp(), self.detached.right_stamp()];
+        stamps.into_iter().flatten().map(Interval::start).max()
     }
 
     pub(super) fn oldest_stamp(&self) -> Option<Interval> {

@@ -5,8 +5,8 @@
 //! *covers* the lane with the next one up. Thieves see them all.
 
 use super::join_list::{JoinList, RemoteJoinList};
-use super::lane::{Among, ClosureKind, Lane, Order, RemoteLane};
-use super::{Filter, ListHead, Ranked, Source};
+use super::lane::{Among, ClosureKind, Lane, RemoteLane};
+use super::{Filter, ListHead, Order, Ranked, Source};
 use crate::job::Job;
 use crate::registry::{ActiveContext, Context, Settings};
 use std::cell::Cell;
@@ -22,6 +22,8 @@ pub(crate) struct Lanes {
     /// It owns the others. It is never shared: an `Rc` only lets `top` point into it across moves.
     lowest: Rc<Lane>,
     top: Cell<NonNull<Lane>>,
+    /// No closure of a covered lane starts later, and none that is pushed from now on starts earlier.
+    floor: Cell<u64>,
     pub(crate) joins: JoinList,
     remote: Arc<RemoteLanes>,
 }
@@ -61,6 +63,7 @@ impl Lanes {
         Self {
             top: Cell::new(NonNull::from(&*lowest)),
             lowest,
+            floor: Cell::new(0),
             joins: JoinList::new(Arc::clone(&remote.joins), settings.fences),
             remote,
         }
@@ -84,19 +87,16 @@ impl Lanes {
         covered.find(|lane| lane.offers(filter)).map(Source::lane)
     }
 
-    /// The newest closure of the covered lanes that `filter` admits.
-    pub(crate) fn pop_covered(&self, filter: &Filter) -> Option<(Job, Context)> {
-        let offers = |lane: &&Lane| !lane.is_empty() && filter.admits_closures_of(&lane.context());
-        let highest = || {
-            (self
-                .lowest
-                .and_above()
-                .take(self.top().level)
-                .filter(offers))
-            .last()
-        };
-        // A thief may empty a lane between our look and our pop.
-        iter::from_fn(highest).find_map(|lane| Some((lane.pop()?, lane.context().clone())))
+    /// The lane with the newest closure that `filter` admits, and when that was pushed.
+    pub(crate) fn newest(&self, filter: &Filter) -> Option<(&Lane, u64)> {
+        let covered = self.lowest.and_above().take(self.top().level);
+        let admitted = covered.filter(|lane| filter.admits_closures_of(&lane.context()));
+        let of_top = self.top().newest_start().map(|start| (self.top(), start));
+        of_top.or_else(|| {
+            admitted
+                .filter_map(|lane| Some((lane, lane.newest_start()?)))
+                .last()
+        })
     }
 
     pub(crate) fn for_each_covered<'a>(
@@ -142,6 +142,7 @@ impl Lanes {
         let lane = self.top();
         lane.forks.drop_bias();
         if !lane.is_empty() {
+            self.raise_floor();
             self.set_top(lane.above(settings));
         }
         let context = self.replace_context(context);
@@ -166,7 +167,7 @@ impl Lanes {
     /// Empties the lane in use, oldest first. The gate must be shut.
     pub(crate) fn drain(&self) -> Vec<Leftover> {
         let leftover = |(kind, job)| {
-            let (job, order) = self.top().redeem(job);
+            let (job, order) = self.top().tickets.redeem(job);
             Leftover { job, kind, order }
         };
         iter::from_fn(|| self.top().pop_oldest().map(leftover)).collect()
@@ -184,7 +185,17 @@ impl Lanes {
         self.top().replace_context(context)
     }
 
+    /// Returns a stamp that is later than those of all closures in the lanes, and no later than those of
+    /// any that follow, even under a stopped clock. The gate must be shut.
+    pub(crate) fn raise_floor(&self) -> u64 {
+        let newest = self.top().newest_start().unwrap_or(0).max(self.floor.get());
+        self.floor.set(newest.saturating_add(1));
+        self.top().refresh_to(self.floor.get());
+        self.floor.get()
+    }
+
     fn set_top(&self, lane: &Lane) {
+        lane.refresh_to(self.floor.get());
         self.top.set(NonNull::from(lane));
         self.remote.top_level.store(lane.level, Relaxed);
     }

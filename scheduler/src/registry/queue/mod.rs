@@ -2,7 +2,7 @@
 //!
 //! | set | in | its queues are in |
 //! | --- | --- | --- |
-//! | [`LocalQueues`], a worker's own ends | [`local`] | [`lanes`], [`lane`], [`join_list`], and two deques of futures |
+//! | [`LocalQueues`], a worker's own ends | [`local`] | [`lanes`], [`lane`], [`tickets`], [`join_list`], and two deques of futures |
 //! | [`RemoteQueues`], the same as other threads see them | [`remote`] | the same, and an [`inbox`] for broadcasts |
 //! | [`SharedQueues`], which belong to no worker | [`shared`] | [`injector`], [`inbox`] |
 //!
@@ -30,14 +30,16 @@ mod local;
 mod remote;
 mod shared;
 mod source;
+mod tickets;
 
 pub(crate) use filter::Filter;
-pub(crate) use inbox::{Inbox, Pick};
+pub(crate) use inbox::{Inbox, Origin, Pick};
 pub(crate) use injector::Injector;
 pub(crate) use join_list::{Alert, LateJoins, ListHead};
-pub(crate) use lane::{ClosureKind, Lane, Order};
+pub(crate) use lane::{ClosureKind, Lane};
 pub(crate) use lanes::{Entered, Leftover};
 pub(crate) use local::{LocalQueue, LocalQueues};
 pub(crate) use remote::RemoteQueues;
 pub(crate) use shared::SharedQueues;
 pub(crate) use source::{Ranked, Source, Work};
+pub(crate) use tickets::Order;
