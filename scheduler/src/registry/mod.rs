@@ -160,8 +160,18 @@ impl Registry {
         &self.handoff_slots[worker / WORKERS_PER_SLOT]
     }
 
+    /// The same, if it is open and a job put there would overtake no broadcast.
+    #[inline]
+    pub(crate) fn open_slot_of(&self, worker: usize) -> Option<&HandoffSlot<Job, Task>> {
+        let first = worker - worker % WORKERS_PER_SLOT;
+        let mut takers = self.remotes[first..].iter().take(WORKERS_PER_SLOT);
+        Some(self.slot_of(worker))
+            .filter(|slot| slot.is_open() && !takers.any(Remote::has_broadcast_to_run))
+    }
+
     fn open_slot(&self) -> Option<&HandoffSlot<Job, Task>> {
-        (self.handoff_slots.iter().map(|slot| &**slot)).find(|slot| slot.is_open())
+        let mut firsts = (0..self.remotes.len()).step_by(WORKERS_PER_SLOT);
+        firsts.find_map(|worker| self.open_slot_of(worker))
     }
 
     /// The workers whose queues may hold a job.
@@ -225,8 +235,9 @@ impl Registry {
                 && !self.remotes.iter().any(Remote::has_broadcast_to_run)
         };
         if self.termination.remove_active(is_drained) {
-            self.sleep.unpark_all();
+            // First, for a worker that is already in a `block_on` in its exit handler.
             self.standby.dismiss();
+            self.sleep.unpark_all();
             self.standby.driver.unpark();
         }
     }

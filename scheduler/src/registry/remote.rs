@@ -45,6 +45,7 @@ impl Remote {
         self.counters.jobs() == 0 && !self.is_absent()
     }
 
+    #[inline]
     pub(super) fn has_broadcast_to_run(&self) -> bool {
         self.queues.broadcasts.len() > 0 && !self.is_absent()
     }

@@ -5,6 +5,7 @@ use crate::{self as ts, ThreadPool, ThreadPoolBuilder, block_on, join, spawn_fut
 use futures::channel::oneshot;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Barrier, Mutex};
+use std::time::Duration;
 use testkit::{wait_until, watchdog};
 use tscore::time::TimeSource;
 
@@ -339,4 +340,39 @@ fn short_closures_get_as_much_time_as_long_polls_and_no_more() {
     // Together the closures take as long as four polls.
     let last_ran_at = ran_at.iter().nth(399).unwrap();
     assert!((103..=110).contains(&last_ran_at), "{last_ran_at}");
+}
+
+#[test]
+fn an_overdue_closure_overtakes_a_broadcast_only_behind_endless_own_closures() {
+    type Log = Arc<Mutex<Vec<&'static str>>>;
+    /// Spawns itself so many times, or until something else has run.
+    fn respawn(times: u32, time: Arc<TestTime>, log: Log) {
+        time.advance(MILLISECOND);
+        if times > 0 && log.lock().unwrap().is_empty() {
+            ts::spawn(move || respawn(times - 1, time, log));
+        }
+    }
+    let _watchdog = watchdog();
+    let (in_order, overtaken) = (["broadcast", "outside"], ["outside", "broadcast"]);
+    for (times, expected) in [(0, in_order), (900, in_order), (u32::MAX, overtaken)] {
+        for builder in [builder, |n, time: &_| {
+            builder(n, time).time_slice(Duration::MAX)
+        }] {
+            let (time, log) = (Arc::<TestTime>::default(), Log::default());
+            time.advance(MILLISECOND);
+            let pool = builder(1, &time).build().unwrap();
+            let note = |event| {
+                let log = Arc::clone(&log);
+                move || log.lock().unwrap().push(event)
+            };
+            pool.install(|| {
+                let broadcast = note("broadcast");
+                ts::spawn_broadcast(move |_| broadcast());
+                std::thread::scope(|threads| _ = threads.spawn(|| pool.spawn(note("outside"))));
+                respawn(times, Arc::clone(&time), Arc::clone(&log));
+            });
+            pool.shutdown();
+            assert_eq!(*log.lock().unwrap(), expected, "{times}");
+        }
+    }
 }

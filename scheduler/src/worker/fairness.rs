@@ -11,6 +11,8 @@
 //! Turns are a poor measure when polls are long and closures short. So after a long poll, closures get
 //! every turn for as long again.
 //!
+//! No closure from elsewhere overtakes one of the worker's broadcasts, for [`BROADCAST_HOLDS_FOR`].
+//!
 //! Now and then a check includes other workers' queues, to reach jobs whose owner is stuck. If the
 //! clock has stood still since the last such check, every job counts as overdue. So every queue is
 //! served under a broken clock, and under the policies without stamps.
@@ -26,6 +28,7 @@ use crate::registry::queue::LocalQueue;
 use crate::registry::{Filter, Policy, Source, Task, Urgency, Work};
 use crate::sys::time::age;
 use std::cell::Cell;
+use std::sync::atomic::{Ordering::Acquire, fence};
 use tscore::Interval;
 
 /// Nanoseconds that a job waits before it overtakes newer ones. At this bound skynet keeps the
@@ -44,6 +47,10 @@ const WIDE_CHECK_TURNS: u32 = 2048;
 
 /// The most nanoseconds that closures get in return for one long poll.
 const MAX_OWED: u64 = 100_000_000;
+
+/// A broadcast comes after the worker's own closures, which may never end. So after this many
+/// nanoseconds it no longer keeps others waiting.
+const BROADCAST_HOLDS_FOR: u64 = 1_000_000_000;
 
 const ANY: &Filter = &Filter::Everything;
 
@@ -65,6 +72,8 @@ pub(super) struct Turns {
     last_check: Cell<(u64, u64, u64)>,
     /// The nanoseconds that closures still get for the last long poll.
     owed_to_closures: Cell<u64>,
+    /// The stamp of the last broadcast that kept a closure waiting, and when it first did.
+    holding_broadcast: Cell<Option<(u64, u64)>>,
 }
 
 /// Where the last overdue job came from.
@@ -90,6 +99,7 @@ impl Turns {
             polls: Cell::new(0),
             last_check: Cell::new((0, 0, 0)),
             owed_to_closures: Cell::new(0),
+            holding_broadcast: Cell::new(None),
         }
     }
 
@@ -385,7 +395,28 @@ impl Worker {
                 self.queues.pop_oldest(queue)?,
                 Place::SameThread,
             )),
+            Queue::Other(candidate) if self.waits_for_broadcast(candidate) => None,
             Queue::Other(candidate) => self.take(candidate, ANY),
         }
+    }
+
+    /// Whether an overdue job has to wait until the worker has run its broadcasts.
+    pub(super) fn waits_for_broadcast(&self, candidate: Candidate<'_>) -> bool {
+        if candidate.owner == QueueOwner::ThisWorker || candidate.source.holds_futures() {
+            return false;
+        }
+        // Pairs with the fence in `Registry::broadcast`, if the job that we saw was queued after that.
+        fence(Acquire);
+        self.remote()
+            .queues
+            .broadcasts
+            .stamp(ANY)
+            .is_some_and(|stamp| {
+                let (holding, now) = (&self.turns.holding_broadcast, self.registry().real_time());
+                let ongoing = holding.get().filter(|&(held_by, _)| held_by == stamp);
+                let (_, since) = ongoing.unwrap_or((stamp, now));
+                holding.set(Some((stamp, since)));
+                age(since, now) < BROADCAST_HOLDS_FOR
+            })
     }
 }

@@ -223,7 +223,9 @@ impl Worker {
         let (of_lane, of_futures) = self.own_urgencies(now);
         let own = of_lane.max(of_futures)?;
         self.take_best(now, own, &|ranked| {
-            ranked.urgency == own && is_overdue(ranked.since)
+            ranked.urgency == own
+                && is_overdue(ranked.since)
+                && !self.waits_for_broadcast(ranked.candidate)
         })
     }
 

@@ -65,8 +65,11 @@ impl Worker {
         let (registry, lane) = (self.registry(), self.lane());
         let mut job = lane.ticket_for(job, order, self.running_job());
         // A thief would take the oldest, so only a job with none before it is handed over.
-        if !lane.has_detached() && lane.is_plain() {
-            let Err(unwanted) = registry.slot_of(self.index).give_closure(job) else {
+        if !lane.has_detached()
+            && lane.is_plain()
+            && let Some(slot) = registry.open_slot_of(self.index)
+        {
+            let Err(unwanted) = slot.give_closure(job) else {
                 return;
             };
             job = unwanted;

@@ -5,6 +5,7 @@ use super::Worker;
 use super::steal::{Candidate, QueueOwner, ScanResult, YoungFutures};
 use crate::registry::queue::Ranked;
 use crate::registry::{Filter, STARVATION, Urgency};
+use std::sync::atomic::{Ordering::Acquire, fence};
 
 /// The claim of the oldest closure or future of one urgency to go first.
 #[derive(Clone, Copy)]
@@ -85,15 +86,6 @@ impl Worker {
         };
         let own = QueueOwner::ThisWorker;
         (self.queues.lanes).for_each_covered(filter, now, &mut |ranked| enter(own, ranked));
-        // As in rayon, a broadcast comes after our own closures and before any steal. Futures may
-        // leave us too few turns to get through those closures.
-        let (of_lane, of_futures) = self.own_urgencies(now);
-        let broadcasts = &self.remote().queues.broadcasts;
-        broadcasts.for_each_ranked(filter, now, &mut |ranked| {
-            if of_lane != Some(ranked.urgency) || of_futures.is_some() {
-                enter(own, Ranked { since: 0, ..ranked });
-            }
-        });
         for victim in self.victims() {
             self.remote().counters.victims_scanned.add(1);
             victim.queues.for_each_ranked(filter, now, &mut |ranked| {
@@ -108,6 +100,17 @@ impl Worker {
         }
         (self.registry().queues)
             .for_each_ranked(filter, now, &mut |ranked| enter(QueueOwner::Pool, ranked));
+        // Pairs with the fence in `Registry::broadcast`: we see those that came before the jobs above.
+        fence(Acquire);
+        // As in rayon, a broadcast comes after our own closures and before any steal. Futures may
+        // leave us too few turns to get through those closures.
+        let (of_lane, of_futures) = self.own_urgencies(now);
+        let broadcasts = &self.remote().queues.broadcasts;
+        broadcasts.for_each_ranked(filter, now, &mut |ranked| {
+            if of_lane != Some(ranked.urgency) || of_futures.is_some() {
+                enter(own, Ranked { since: 0, ..ranked });
+            }
+        });
         (oldest, skipped)
     }
 }

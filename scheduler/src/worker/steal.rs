@@ -14,6 +14,7 @@ use crate::registry::{Backlog, Filter, Policy, Priority, Remote, Source, Task};
 use crate::sys::time::age;
 use crate::sys::trace::Event;
 use std::ptr;
+use std::sync::atomic::{Ordering::Acquire, fence};
 use tscore::Interval;
 use tsdeque::work::oldest;
 
@@ -102,12 +103,16 @@ impl Worker {
             let victims = self.victims().take(scan.victims);
             let stealable = victims.filter_map(best_of).take(SAMPLE);
             let shared = self.shared_candidates(filter);
-            if filter.admits_futures() {
+            let chosen = if filter.admits_futures() {
                 self.choose(stealable.chain(shared), filter)
             } else {
                 // A waiter helps with what is under way before it starts something new.
                 (self.choose(stealable, filter)).or_else(|| self.choose(shared, filter))
-            }
+            }?;
+            // A broadcast may have come in since we looked, just before that job. This pairs with the
+            // fence in `Registry::broadcast`.
+            fence(Acquire);
+            self.own_candidate(filter).or(Some(chosen))
         });
         ScanResult {
             best,
