@@ -176,7 +176,8 @@ impl<S> ThreadPoolBuilder<S> {
     }
 
     /// Runs first on every thread of the pool: the workers, before their start handler, and the
-    /// threads that it starts on demand, those of tokio's blocking calls too. Set up thread-locals here.
+    /// threads that it starts on demand, those of tokio's blocking calls too. Set up thread-locals here,
+    /// and await no future or blocking call: the thread for that would run this hook first.
     pub fn on_thread_start<F>(mut self, hook: F) -> Self
     where
         F: Fn() + Send + Sync + 'static,

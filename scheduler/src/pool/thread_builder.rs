@@ -8,7 +8,7 @@ use core_affinity::CoreId;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread::{self, JoinHandle};
-use std::{fmt, io};
+use std::{fmt, io, mem};
 
 /// A worker that needs a thread, as given to a
 /// [`spawn_handler`](crate::ThreadPoolBuilder::spawn_handler).
@@ -24,15 +24,34 @@ pub struct ThreadBuilder {
 struct Registration {
     registry: Arc<Registry>,
     index: usize,
+    /// Whether it counts in the pool's termination.
+    is_active: bool,
+}
+
+impl Registration {
+    /// For a worker that may get its thread only when another has exited, as from a pool of threads.
+    fn deactivate(&mut self) {
+        if mem::take(&mut self.is_active) {
+            self.registry.remove_active();
+        }
+    }
+
+    fn activate(&mut self) {
+        if !mem::replace(&mut self.is_active, true) {
+            self.registry.termination.add_active();
+        }
+    }
 }
 
 impl Drop for Registration {
     fn drop(&mut self) {
-        // The lock in `remove_active` publishes this.
+        // Its broadcasts may be all that keeps the pool from finishing, so someone must look again.
+        self.activate();
+        // The lock in `deactivate` publishes this.
         self.registry.remotes[self.index]
             .absent
             .store(true, Relaxed);
-        self.registry.remove_active();
+        self.deactivate();
         // SAFETY: each worker owns one of the count, and our `Arc` keeps the latch alive.
         unsafe { CountLatch::decrement(&self.registry.running_workers, 1) };
     }
@@ -46,7 +65,11 @@ impl ThreadBuilder {
         core: Option<CoreId>,
     ) -> Self {
         let registry = Arc::clone(registry);
-        let registration = Registration { registry, index };
+        let registration = Registration {
+            registry,
+            index,
+            is_active: true,
+        };
         Self {
             name: None,
             core,
@@ -75,10 +98,13 @@ impl ThreadBuilder {
         let Self {
             core,
             queues,
-            registration,
+            mut registration,
             ..
         } = self;
-        let Registration { registry, index } = &registration;
+        registration.activate();
+        let Registration {
+            registry, index, ..
+        } = &registration;
         if let Some(core) = core {
             affinity::pin(core);
         }
@@ -100,7 +126,9 @@ impl ThreadBuilder {
 
     /// Makes the calling thread this worker, without entering its loop.
     pub(super) fn adopt_current_thread(self) {
-        let Registration { registry, index } = &self.registration;
+        let Registration {
+            registry, index, ..
+        } = &self.registration;
         if let Some(reactor) = registry.reactor() {
             reactor.enter_for_good();
         }
@@ -150,7 +178,8 @@ impl ThreadSpawn for DefaultSpawn {
 pub struct CustomSpawn<F>(pub(super) F);
 
 impl<F: FnMut(ThreadBuilder) -> io::Result<()>> ThreadSpawn for CustomSpawn<F> {
-    fn spawn(&mut self, thread: ThreadBuilder) -> io::Result<Option<JoinHandle<()>>> {
+    fn spawn(&mut self, mut thread: ThreadBuilder) -> io::Result<Option<JoinHandle<()>>> {
+        thread.registration.deactivate();
         (self.0)(thread).map(|()| None)
     }
 }

@@ -159,6 +159,9 @@ impl Threads {
         let is_exiting_worker = threads.iter().any(|thread| thread.thread().id() == this);
         if !is_exiting_worker
             && !registry.standby.includes_this_thread()
+            && !registry
+                .reactor()
+                .is_some_and(Reactor::has_started_this_thread)
             && !worker::is_guest_in(&registry)
         {
             wait_for(&registry.running_workers);

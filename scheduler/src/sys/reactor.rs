@@ -40,6 +40,10 @@ mod off {
             match *self {}
         }
 
+        pub(crate) fn has_started_this_thread(&self) -> bool {
+            false
+        }
+
         pub(crate) fn enter_for_good(&self) {}
 
         pub(crate) fn prepare_thread(&self) {}

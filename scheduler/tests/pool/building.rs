@@ -201,6 +201,27 @@ fn a_thread_local_destructor_may_start_threads_and_wait_for_them() {
 }
 
 #[test]
+fn workers_may_take_turns_on_one_thread() {
+    let _watchdog = watchdog();
+    let (mut workers, started) = (Vec::new(), crate::Counter::default());
+    let start = started.bumper();
+    let builder = ThreadPoolBuilder::new().num_threads(3);
+    let keep = |worker| {
+        workers.push(worker);
+        Ok(())
+    };
+    let pool = (builder
+        .start_handler(move |_| start())
+        .spawn_handler(keep)
+        .build())
+    .unwrap();
+    thread::spawn(|| workers.into_iter().for_each(ts::ThreadBuilder::run));
+    assert_eq!(pool.join(|| 1, || 2), (1, 2));
+    pool.shutdown();
+    assert_eq!(started.get(), 3);
+}
+
+#[test]
 fn a_worker_that_never_starts_holds_nobody_up() {
     let _watchdog = watchdog();
     let (mut kept, ran) = (None, Flag::default());

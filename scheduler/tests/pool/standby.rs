@@ -153,6 +153,19 @@ fn the_hooks_run_on_every_thread_and_around_the_handlers() {
 }
 
 #[test]
+fn an_exit_handler_may_await_a_future_which_is_then_cancelled() {
+    let _watchdog = watchdog();
+    let cancelled = Counter::default();
+    for _ in 0..20 {
+        let count = cancelled.bumper();
+        let handler = move |_| _ = block_on(ts::spawn_future(async {})).map_err(|_| count());
+        let builder = builder(2).standby_threads(2).exit_handler(handler);
+        builder.build().unwrap().shutdown();
+    }
+    assert_eq!(cancelled.get(), 40);
+}
+
+#[test]
 fn a_stop_hook_may_fork_and_spawn_after_the_workers_have_gone() {
     let _watchdog = watchdog();
     let (asked, ran) = (Counter::default(), Counter::default());

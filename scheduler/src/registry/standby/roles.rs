@@ -33,7 +33,7 @@ const WATCHED: u8 = 1;
 const SERVED: u8 = 2;
 /// Blocked threads have come back, and more are polling than the limit allows.
 const CROWDED: u8 = 4;
-/// Standby threads are turned off, or the last one could not be started.
+/// Standby threads are turned off or dismissed, or the last one could not be started.
 const UNAVAILABLE: u8 = 8;
 
 /// What the protocol needs of its pool.
@@ -143,7 +143,10 @@ impl Roles {
 
     /// Lets every thread exit, and starts no more.
     pub(crate) fn dismiss(&self) {
-        self.counts.lock().dismissed = true;
+        let mut counts = self.counts.lock();
+        counts.dismissed = true;
+        self.update_flags(&counts);
+        drop(counts);
         self.watcher_urged.notify_all();
         self.idle_called.notify_all();
     }
@@ -243,7 +246,7 @@ impl Roles {
         let flags = (u8::from(self.is_watched(counts)) * WATCHED)
             | (u8::from(counts.urged || counts.polling > 0 || self.limit == 0) * SERVED)
             | (u8::from(counts.polling > self.limit) * CROWDED)
-            | (u8::from(counts.start_failed || self.limit == 0) * UNAVAILABLE);
+            | (u8::from(counts.start_failed || counts.dismissed || self.limit == 0) * UNAVAILABLE);
         self.flags.store(flags, Relaxed);
         // Pairs with the fence after a future is queued.
         fence(SeqCst);

@@ -3,6 +3,7 @@
 use super::{Driver, budget};
 use crate::sys::park::Parker;
 use crate::sys::unwind;
+use std::cell::Cell;
 use std::future::poll_fn;
 use std::pin::pin;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
@@ -15,7 +16,13 @@ use tokio::runtime::{Builder, Handle, Runtime};
 
 const NO_DRIVER: u8 = 0;
 
+thread_local! {
+    /// The number of the reactor that started this thread for blocking calls.
+    static STARTED_BY: Cell<Option<u64>> = const { Cell::new(None) };
+}
+
 pub(crate) struct Reactor {
+    number: u64,
     handle: Handle,
     /// The thread that may lock `runtime`, for others to see.
     driver: AtomicU8,
@@ -33,17 +40,28 @@ impl Reactor {
         on_thread_start: impl Fn() + Send + Sync + 'static,
         on_thread_stop: impl Fn() + Send + Sync + 'static,
     ) -> io::Result<Self> {
+        static REACTORS: AtomicU64 = AtomicU64::new(0);
+        let number = REACTORS.fetch_add(1, Relaxed);
         let runtime = Builder::new_current_thread()
             .enable_all()
-            .on_thread_start(on_thread_start)
+            .on_thread_start(move || {
+                STARTED_BY.set(Some(number));
+                on_thread_start();
+            })
             .on_thread_stop(on_thread_stop)
             .build()?;
         Ok(Self {
+            number,
             handle: runtime.handle().clone(),
             driver: AtomicU8::new(NO_DRIVER),
             runtime: Mutex::new(Some(runtime)),
             turns: AtomicU64::new(0),
         })
+    }
+
+    /// Whether [`shut_down`](Self::shut_down) would wait for the calling thread.
+    pub(crate) fn has_started_this_thread(&self) -> bool {
+        STARTED_BY.get() == Some(self.number)
     }
 
     /// Lets `body` make tokio's timers, sockets and tasks.
