@@ -119,7 +119,7 @@ impl<'scope> ScopeBase<'scope> {
             |w: &Worker| self.context.is_plain() && w.lane().is_plain() && !w.is_alerted();
         let uses_lane = worker.is_some_and(is_simple) || self.prepare_spawn(worker);
         let Some(worker) = worker.filter(|_| uses_lane) else {
-            return self.submit(self.job(None, body));
+            return self.submit(self.job(None, body), order);
         };
         let mut job = self.job(Some(&worker.cache.free_list), body);
         worker.cache.count.increment(&self.pending);
@@ -138,33 +138,49 @@ impl<'scope> ScopeBase<'scope> {
         if context != self.context {
             self.has_foreign_jobs.store(true, Relaxed);
         }
-        worker.is_some() && (self.context.region()).is_none_or(|region| context.is_inside(region))
+        worker.is_some() && self.encloses(&context)
     }
 
     #[cold]
-    fn submit(&self, job: Job) {
+    fn submit(&self, job: Job, order: Order) {
         self.pending.increment();
-        self.registry().submit(job, &self.context_for_job());
+        (self.registry()).submit_in_order(
+            job,
+            &self.context_for_job(),
+            self.own_order(order),
+            None,
+        );
     }
 
     /// That of the spawner if it has one, but in the region where the waiter may run it.
     fn context_for_job(&self) -> Context {
-        match Worker::of_thread().is_some() || Context::is_set_for_outsider() {
-            true => current_context().with_region(self.context.region().cloned()),
-            false => self.context.clone(),
+        if Worker::of_thread().is_none() && !Context::is_set_for_outsider() {
+            return self.context.clone();
         }
+        let context = current_context();
+        match self.encloses(&context) {
+            true => context,
+            false => context.with_region(self.context.region().cloned()),
+        }
+    }
+
+    /// `order`, for a job that shares a queue with those of other scopes.
+    fn own_order(&self, order: Order) -> Order {
+        match order {
+            Order::Fifo => Order::FifoWithinScope(ptr::from_ref(self).addr()),
+            order => order,
+        }
+    }
+
+    /// Whether this scope's wait may run a job of that context.
+    fn encloses(&self, context: &Context) -> bool {
+        (self.context.region()).is_none_or(|region| context.is_inside(region))
     }
 
     fn ticket_for(&self, job: Job, order: Order, worker: &Worker) -> Job {
         // A ticket runs any job of its queue, so all must have the same context.
         if !worker.lane().has_context(&self.context) {
-            return match order {
-                Order::Fifo => {
-                    let order = Order::FifoWithinScope(ptr::from_ref(self).addr());
-                    worker.lane().ticket_for(job, order, 0)
-                }
-                _ => job,
-            };
+            return worker.lane().ticket_for(job, self.own_order(order), 0);
         }
         let new_fifos = || {
             self.registry()

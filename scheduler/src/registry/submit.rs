@@ -1,6 +1,6 @@
 //! Putting a job into the pool's shared queues, and finding a thread for whatever is queued.
 
-use super::queue::Origin;
+use super::queue::{Order, Origin};
 use super::{Context, Filter, Priority, Registry, Request, Task};
 use crate::job::Job;
 use crate::sys::contention;
@@ -18,11 +18,18 @@ pub(crate) enum Backlog {
 impl Registry {
     /// Queues a closure that does not go into a worker's lane.
     pub(crate) fn submit(&self, job: Job, context: &Context) {
-        self.submit_from(None, job, context);
+        self.submit_in_order(job, context, Order::Lifo, None);
     }
 
-    /// The same for one that may come out of a worker's lane. That worker's yields still find it.
-    pub(crate) fn submit_from(&self, origin: Option<Origin>, mut job: Job, context: &Context) {
+    /// The same, with an `order` for guests and yields, which otherwise take the newest job. The yields
+    /// of the worker that is its `origin` still find it.
+    pub(crate) fn submit_in_order(
+        &self,
+        mut job: Job,
+        context: &Context,
+        order: Order,
+        origin: Option<Origin>,
+    ) {
         let context = match context.updated() {
             context if context.request().is_none() => self.as_new_request(context),
             context => context,
@@ -44,7 +51,7 @@ impl Registry {
             contention::count_lock();
             self.queues
                 .inbox
-                .push(job, context.clone(), origin, self.real_time());
+                .push(job, context.clone(), order, origin, self.real_time());
         }
         // The producer's fence of the sleep protocol.
         fence(SeqCst);
@@ -84,7 +91,13 @@ impl Registry {
         let now = self.real_time();
         self.note_priority(context.priority());
         for (index, job) in jobs.enumerate() {
-            (self.remotes[index].queues.broadcasts).push(job, context.clone(), None, now);
+            (self.remotes[index].queues.broadcasts).push(
+                job,
+                context.clone(),
+                Order::Lifo,
+                None,
+                now,
+            );
             // Only this worker will do. If it is not asleep yet, its next park returns at once.
             self.sleep.parker(index).unpark();
         }

@@ -152,6 +152,10 @@ impl Worker {
         self.set_polling();
         // So that a join in a task meets `fork_point`.
         self.shut_gate();
+        if !self.lane().is_empty() && self.lane().context().region().is_some() {
+            // A task may block on the lock of an isolated caller, whose guest looks only in the inbox.
+            self.move_to_inbox(self.queues.lanes.drain(), &self.lane().context());
+        }
         self.reactor.is_driving.set(true);
         self.in_context_of(&Context::PLAIN, body);
         self.reactor.is_driving.set(false);

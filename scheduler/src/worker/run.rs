@@ -68,7 +68,7 @@ impl Worker {
         }
     }
 
-    fn context(&self) -> Context {
+    pub(super) fn context(&self) -> Context {
         self.lane().context().clone()
     }
 
@@ -193,17 +193,14 @@ impl Worker {
     }
 
     #[cold]
-    fn move_to_inbox(&self, leftovers: Vec<Leftover>, context: &Context) {
+    pub(super) fn move_to_inbox(&self, leftovers: Vec<Leftover>, context: &Context) {
         let (worker, stamp) = (self.index, self.queues.lanes.raise_floor());
         for Leftover { job, kind, order } in leftovers {
-            let is_fifo = order != Order::Lifo
-                || self.policy == Policy::Fifo && kind == ClosureKind::Detached;
-            let origin = Origin {
-                worker,
-                stamp,
-                is_fifo,
+            let order = match (kind, self.policy) {
+                (ClosureKind::Detached, Policy::Fifo) => Order::Fifo,
+                _ => order,
             };
-            self.registry().submit_from(Some(origin), job, context);
+            (self.registry()).submit_in_order(job, context, order, Some(Origin { worker, stamp }));
         }
     }
 

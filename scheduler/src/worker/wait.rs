@@ -157,7 +157,7 @@ impl Worker {
             }
             let own = match self.has_no_lane_to_spare() {
                 // Taken oldest first, the joins that have their closures in the inbox would all nest.
-                true => self.take_newest(filter),
+                true => self.take_newest(filter, self.context().priority()),
                 false => self.lane().pop().map(Found::InLane),
             };
             let found = (own.or_else(related)).or_else(|| self.search(latch, filter, Caller::Wait));

@@ -2,7 +2,7 @@
 //!
 //! A worker's own closures go first, newest first, wherever a change of context has put them. So a
 //! job can spawn a helper and yield until that has run, and starts no older job meanwhile. Only a
-//! helper of a lower priority than the job's comes after the older ones.
+//! yield to the whole pool leaves a helper of a lower priority for later.
 
 use super::run::Found;
 use super::wait::AlreadySet;
@@ -56,45 +56,34 @@ impl Worker {
 
     fn find_for_yield(&self, range: YieldTo) -> Option<Found> {
         let filter = &Filter::for_waiter(&self.lane().context());
-        self.take_newest(filter).or_else(|| match range {
-            YieldTo::Own => {
-                (self.take_leftover(filter, None, Priority::Low)).or_else(|| self.take_own(filter))
-            }
-            YieldTo::Pool => self.find_any(filter),
-        })
-    }
-
-    /// The newest closure in any of our lanes, or among those that we have left in the inbox and that
-    /// are of no lower priority than the running job.
-    pub(super) fn take_newest(&self, filter: &Filter) -> Option<Found> {
         let priority = self.lane().context().priority();
-        // A thief may empty the lane between our look and our pop.
-        loop {
-            let newest = self.queues.lanes.newest(filter);
-            let leftover = self.take_leftover(filter, newest.map(|(_, start)| start), priority);
-            let (None, Some((lane, _))) = (&leftover, newest) else {
-                return leftover;
-            };
-            if let Some(job) = lane.pop() {
-                let work = Work::Closure(job, lane.context().clone());
-                return Some(Found::Work(work, Place::SameThread));
+        match range {
+            YieldTo::Own => {
+                (self.take_newest(filter, Priority::Low)).or_else(|| self.take_own(filter))
             }
+            YieldTo::Pool => (self.take_newest(filter, priority)).or_else(|| self.find_any(filter)),
         }
     }
 
-    fn take_leftover(
-        &self,
-        filter: &Filter,
-        after: Option<u64>,
-        at_least: Priority,
-    ) -> Option<Found> {
-        let worker = self.index;
-        let pick = Pick::LeftBy {
-            worker,
-            after,
-            at_least,
-        };
-        let (job, context) = self.registry().queues.inbox.pop(filter, pick)?;
-        Some(Found::Work(Work::Closure(job, context), Place::SameThread))
+    /// The newest closure in any of our lanes, or among those of `at_least` that priority which we have
+    /// left in the inbox.
+    pub(super) fn take_newest(&self, filter: &Filter, at_least: Priority) -> Option<Found> {
+        let own = |(job, context)| Found::Work(Work::Closure(job, context), Place::SameThread);
+        // A thief may empty the lane between our look and our pop.
+        loop {
+            let newest = self.queues.lanes.newest(filter);
+            let pick = Pick::LeftBy {
+                worker: self.index,
+                after: newest.map(|(_, start)| start),
+                at_least,
+            };
+            if let Some(leftover) = self.registry().queues.inbox.pop(filter, pick) {
+                return Some(own(leftover));
+            }
+            let (lane, _) = newest?;
+            if let Some(job) = lane.pop() {
+                return Some(own((job, lane.context().clone())));
+            }
+        }
     }
 }

@@ -187,3 +187,26 @@ fn a_guest_may_yield_until_its_helper_has_run() {
         assert_eq!(isolate(|| pool.yield_now()), None);
     });
 }
+
+#[test]
+fn a_guest_runs_what_it_has_spawned_into_an_enclosing_scope() {
+    let _watchdog = watchdog();
+    let (pool, (sender, receiver)) = (default_pool(1), futures::channel::oneshot::channel());
+    let in_scope = |scope: &ts::Scope<'_>| {
+        let spawn_and_wait = || (scope.spawn(|_| sender.send(1).unwrap()), block_on(receiver)).1;
+        with_workers_blocked(&pool, || isolate(spawn_and_wait))
+    };
+    assert_eq!(pool.in_place_scope(in_scope), Ok(1));
+}
+
+#[test]
+fn a_guest_keeps_the_order_of_each_fifo_scope() {
+    let _watchdog = watchdog();
+    let (pool, log) = (default_pool(1), &crate::Log::default());
+    let three = |first: usize, job: &(dyn Fn(usize) + Sync)| {
+        ts::scope_fifo(|scope| (first..first + 3).for_each(|n| scope.spawn_fifo(move |_| job(n))));
+    };
+    let nested = || three(0, &|outer| three(3 * outer, &|event| log.writer(event)()));
+    with_workers_blocked(&pool, || isolate(|| pool.install(nested)));
+    assert_eq!(log.events(), Vec::from_iter(0..9));
+}

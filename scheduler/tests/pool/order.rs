@@ -64,6 +64,19 @@ fn a_broadcast_comes_after_the_workers_own_closures() {
     }
 }
 
+#[test]
+fn a_broadcast_comes_before_a_later_closure_from_outside() {
+    thread_local!(static ROUND: std::cell::Cell<usize> = const { std::cell::Cell::new(0) });
+    let _watchdog = watchdog();
+    for pool in newest_first_pools(1) {
+        let is_stale = |&round: &usize| {
+            pool.spawn_broadcast(move |_| ROUND.set(round));
+            pool.install(|| ROUND.get()) != round
+        };
+        assert_eq!((1..=2000).filter(is_stale).count(), 0);
+    }
+}
+
 /// Runs a closure in some context.
 type Wrap = fn(&mut dyn FnMut());
 
@@ -154,9 +167,9 @@ fn a_local_yield_takes_what_the_worker_left_behind_and_nothing_from_outside() {
     let spawn_with =
         |priority, event| ts::with_priority(priority, || pool.spawn(log.writer(event)));
     pool.install(|| {
-        spawn_with(Priority::Low, 2);
+        URGENT(&mut || spawn_with(Priority::Normal, 2));
         from_outside(|| spawn_with(Priority::Low, 3));
-        URGENT(&mut || spawn_with(Priority::Normal, 1));
+        spawn_with(Priority::Low, 1);
         let drain = || while ts::yield_local() == Some(Yield::Executed) {};
         ts::join(drain, log.writer(0));
         assert_eq!(log.events(), [0, 1, 2]);

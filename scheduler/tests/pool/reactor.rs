@@ -345,3 +345,38 @@ fn the_threads_of_tokios_blocking_calls_are_set_up_as_the_pools_own() {
     pool.shutdown();
     assert_eq!(stopped.get(), 2);
 }
+
+#[test]
+fn one_of_tokios_blocking_calls_may_shut_the_pool_down() {
+    let _watchdog = watchdog();
+    let (pool, (give, take)) = (pool(1), mpsc::channel::<ThreadPool>());
+    let started = Flag::default();
+    let start = started.raiser();
+    let shut_down = move || (start(), take.recv().unwrap().shutdown(), 1).2;
+    let call = pool.install(|| tokio::task::spawn_blocking(shut_down));
+    started.wait();
+    give.send(pool).unwrap();
+    assert_eq!(block_on(call).unwrap(), 1);
+}
+
+#[test]
+fn a_task_that_blocks_on_a_guests_lock_hides_no_closure_from_it() {
+    let _watchdog = watchdog();
+    let (pool, lock) = (without_standby(1), Arc::new(std::sync::Mutex::new(())));
+    let (blocked, (done, is_done)) = (Flag::default(), futures::channel::oneshot::channel());
+    /// Keeps a closure in the worker's lane until the task has blocked that worker.
+    fn until(blocked: Flag, done: futures::channel::oneshot::Sender<()>) {
+        match blocked.is_raised() {
+            true => done.send(()).unwrap(),
+            false => ts::spawn(|| until(blocked, done)),
+        }
+    }
+    let (_held, for_task, block) = (lock.lock().unwrap(), Arc::clone(&lock), blocked.raiser());
+    ts::isolate(|| {
+        pool.spawn(|| {
+            tokio::spawn(async move { (block(), drop(for_task.lock())) });
+            until(blocked, done);
+        });
+        block_on(is_done).unwrap();
+    });
+}

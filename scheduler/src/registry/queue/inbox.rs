@@ -3,7 +3,7 @@
 //! It takes broadcasts, closures with a context that is not plain, and those that a worker has left
 //! behind in a change of context. All are rare beside joins and spawns, so a lock will do.
 
-use super::{Filter, Ranked, Source};
+use super::{Filter, Order, Ranked, Source};
 use crate::job::Job;
 use crate::registry::{Context, Priority, Urgency};
 use crate::sys::sync::Mutex;
@@ -33,6 +33,7 @@ struct State {
 struct Entry {
     job: Job,
     context: Context,
+    order: Order,
     origin: Option<Origin>,
     /// Its number in the order of arrival.
     arrival: u64,
@@ -45,15 +46,13 @@ pub(crate) struct Origin {
     pub(crate) worker: usize,
     /// Its place among the stamps in that worker's lanes.
     pub(crate) stamp: u64,
-    /// Whether it must not start before the older ones of its kind.
-    pub(crate) is_fifo: bool,
 }
 
 /// Which of the admitted jobs to take.
 #[derive(Clone, Copy)]
 pub(crate) enum Pick {
     Oldest,
-    /// Or in its place the oldest of its kind, if that is to go first.
+    /// If that was spawned in an [`Order`] that is oldest first, then the oldest of its kind.
     Newest,
     /// The oldest of those that have this urgency at this time.
     Ranked(Urgency, u64),
@@ -71,7 +70,14 @@ impl Inbox {
         self.len.load(Relaxed)
     }
 
-    pub(crate) fn push(&self, job: Job, context: Context, origin: Option<Origin>, stamp: u64) {
+    pub(crate) fn push(
+        &self,
+        job: Job,
+        context: Context,
+        order: Order,
+        origin: Option<Origin>,
+        stamp: u64,
+    ) {
         let mut state = self.state.lock();
         state.merge_closed_regions();
         state.arrivals += 1;
@@ -79,6 +85,7 @@ impl Inbox {
         let entry = Entry {
             job,
             context,
+            order,
             origin,
             arrival,
             stamp,
@@ -142,7 +149,7 @@ impl Inbox {
         let mut state = self.state.lock();
         let index = state.find(filter, pick)?;
         let group = &mut state.groups[index];
-        let is_fifo = group[0].origin.is_some_and(|origin| origin.is_fifo);
+        let is_fifo = group[0].order != Order::Lifo;
         let entry = match pick {
             Pick::Newest | Pick::LeftBy { .. } if !is_fifo => group.pop_back(),
             _ => group.pop_front(),
@@ -191,7 +198,7 @@ impl State {
                 (false, false) if is_crowded => true,
                 _ => other.has_request_of(context),
             };
-        let kind = |entry: &Entry| entry.origin.map(|origin| (origin.worker, origin.is_fifo));
+        let kind = |entry: &Entry| (entry.order, entry.origin.map(|origin| origin.worker));
         let is_alike = |other: &Entry| {
             kind(other) == kind(entry)
                 && other.context.has_region_of(context)
@@ -235,7 +242,13 @@ mod tests {
             let request = Request::new(arrived, 1);
             request.start(|| arrived);
             let context = Context::PLAIN.with_request(request);
-            inbox.push(Job::boxed(None, |_| ()), context, None, arrived);
+            inbox.push(
+                Job::boxed(None, |_| ()),
+                context,
+                Order::Lifo,
+                None,
+                arrived,
+            );
         }
         assert!(inbox.state.lock().groups.len() <= MANY_GROUPS + 1);
         for arrived in 0..1000 {
