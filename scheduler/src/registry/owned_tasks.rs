@@ -12,11 +12,13 @@ use slab::Slab;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::task::Waker;
 
-const ABSENT: u32 = u32::MAX;
+const ABORTED: u32 = 1 << 31;
+const ABSENT: u32 = !ABORTED;
 /// Slabs up to this size, 16 KiB, are not worth shrinking.
 const KEPT_CAPACITY: usize = 1024;
 
-/// A future's place among the owned tasks. It changes only under the lock, and only in the future's polls.
+/// A future's place among the owned tasks, and in one bit whether it has been aborted, which keeps its
+/// allocation small. Both change only under the lock, and the place only in the future's polls.
 #[derive(Debug)]
 pub(crate) struct OwnedKey(AtomicU32);
 
@@ -28,7 +30,21 @@ impl OwnedKey {
 
     #[inline]
     pub(crate) fn is_inserted(&self) -> bool {
-        self.0.load(Relaxed) != ABSENT
+        self.index() != ABSENT
+    }
+
+    #[inline]
+    pub(crate) fn is_aborted(&self) -> bool {
+        self.0.load(Relaxed) & ABORTED != 0
+    }
+
+    #[inline]
+    fn index(&self) -> u32 {
+        self.0.load(Relaxed) & !ABORTED
+    }
+
+    fn set_index(&self, index: u32) {
+        self.0.store(self.0.load(Relaxed) & ABORTED | index, Relaxed);
     }
 }
 
@@ -46,15 +62,15 @@ impl OwnedTasks {
     pub(crate) fn insert(&self, key: &OwnedKey, waker: Waker) {
         let mut state = self.0.lock();
         let index = u32::try_from(state.wakers.insert(waker)).unwrap_or(ABSENT);
-        assert_ne!(index, ABSENT, "too many pending futures");
-        key.0.store(index, Relaxed);
+        assert!(index < ABSENT, "too many pending futures");
+        key.set_index(index);
         state.shrink_below = state.shrink_below.max(state.wakers.len() / 8);
     }
 
     pub(crate) fn remove(&self, key: &OwnedKey) {
         let mut state = self.0.lock();
-        let waker = state.wakers.remove(key.0.load(Relaxed) as usize);
-        key.0.store(ABSENT, Relaxed);
+        let waker = state.wakers.remove(key.index() as usize);
+        key.set_index(ABSENT);
         let len = state.wakers.len();
         if (len < state.shrink_below || len == 0) && state.wakers.capacity() > KEPT_CAPACITY {
             state.wakers.shrink_to_fit();
@@ -64,10 +80,11 @@ impl OwnedTasks {
         drop(waker);
     }
 
-    /// Wakes one future, if it is here.
-    pub(crate) fn wake(&self, key: &OwnedKey) {
+    /// Marks one future as aborted, and wakes it if it is here.
+    pub(crate) fn abort(&self, key: &OwnedKey) {
         let state = self.0.lock();
-        let waker = state.wakers.get(key.0.load(Relaxed) as usize).cloned();
+        key.0.store(key.index() | ABORTED, Relaxed);
+        let waker = state.wakers.get(key.index() as usize).cloned();
         drop(state);
         if let Some(waker) = waker {
             waker.wake();

@@ -4,7 +4,6 @@ use super::{Context, Handle, OwnedKey};
 use async_task::Runnable;
 use std::ptr::NonNull;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use tsdeque::work::Item;
 
 /// What the scheduler keeps in each future's allocation.
@@ -14,8 +13,6 @@ pub(crate) struct TaskHeader {
     /// Its places among the pending futures of its pool, and of its token.
     pub(crate) key: OwnedKey,
     pub(crate) token_key: OwnedKey,
-    /// The lock of the [`OwnedTasks`](super::OwnedTasks) orders this.
-    pub(crate) aborted: AtomicBool,
 }
 
 /// A future that is ready to be polled. Polling it never unwinds.

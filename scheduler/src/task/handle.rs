@@ -8,7 +8,6 @@ use std::any::Any;
 use std::error::Error;
 use std::fmt;
 use std::pin::Pin;
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, PoisonError};
 use std::task::{Context, Poll};
 
@@ -41,8 +40,7 @@ impl<T> JoinHandle<T> {
     pub fn abort(&self) {
         if let Some(header) = self.task.as_ref().map(Task::metadata) {
             header.handle.registry.assert_same_process();
-            header.aborted.store(true, Relaxed);
-            header.handle.owned_tasks().wake(&header.key);
+            header.handle.owned_tasks().abort(&header.key);
         }
     }
 

@@ -10,7 +10,6 @@ use crate::sys::unwind;
 use crate::worker::uncancellable;
 use std::pin::Pin;
 use std::ptr::NonNull;
-use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll};
 
 /// What becomes of a task at shutdown: a future is cancelled, and a closure with a handle is finished.
@@ -52,11 +51,10 @@ impl<F: Future, const AT_SHUTDOWN: bool> Future for Harness<F, AT_SHUTDOWN> {
             handle,
             key,
             token_key,
-            aborted,
             context: inherited,
         } = header;
         let cancelled = || {
-            aborted.load(Relaxed)
+            key.is_aborted()
                 || inherited.is_cancelled()
                 || AT_SHUTDOWN == CANCEL && handle.registry.is_closing()
         };

@@ -8,7 +8,6 @@ use crate::worker::{Readied, Worker, current_context, spawn_request_in};
 use async_task::{Runnable, ScheduleInfo, WithInfo};
 use futures_task::{FutureObj, Spawn, SpawnError};
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 
 /// Runs a future on the current pool.
 ///
@@ -19,6 +18,7 @@ use std::sync::atomic::AtomicBool;
 /// let handle = ts_scheduler::spawn_future(async { 6 * 7 });
 /// assert_eq!(ts_scheduler::block_on(handle).unwrap(), 42);
 /// ```
+#[inline]
 pub fn spawn_future<F>(future: F) -> JoinHandle<F::Output>
 where
     F: Future + Send + 'static,
@@ -180,7 +180,6 @@ where
         context: context.for_future(),
         key: OwnedKey::new(),
         token_key: OwnedKey::new(),
-        aborted: AtomicBool::new(false),
     };
     // SAFETY: async-task passes the header in its final place, and drops the future before it.
     let wrap = |header: &TaskHeader| unsafe { Harness::<F, AT_SHUTDOWN>::new(future, header) };

@@ -296,6 +296,15 @@ impl Worker {
         }
         let polls = self.remote().counters.polls.get();
         let has_polled = turns.polls.replace(polls) != polls;
+        // Most checks end here.
+        let is_overdue = |queue| self.is_overdue(Queue::Local(queue));
+        if !is_wide
+            && turns.len_after_overdue.get().is_none()
+            && !LocalQueue::ALL.into_iter().any(is_overdue)
+            && self.own_candidate(ANY).is_none()
+        {
+            return None;
+        }
         let is_mixed = self.is_alerted();
         let victims = (is_wide && !is_mixed).then(|| self.victims().take(Scan::SAMPLE.victims));
         let stealable = victims.into_iter().flatten().flat_map(|victim| {
