@@ -44,7 +44,8 @@ impl OwnedKey {
     }
 
     fn set_index(&self, index: u32) {
-        self.0.store(self.0.load(Relaxed) & ABORTED | index, Relaxed);
+        self.0
+            .store(self.0.load(Relaxed) & ABORTED | index, Relaxed);
     }
 }
 

@@ -168,12 +168,10 @@ impl Worker {
     /// without looking further.
     #[inline(always)]
     pub(super) fn quick_turn(&self) -> Option<Task> {
-        let fewer = self
-            .turns
-            .until_check
-            .get()
-            .checked_sub(1)
-            .filter(|_| !self.is_alerted())?;
+        let fewer = self.turns.until_check.get().checked_sub(1)?;
+        if self.is_alerted() {
+            return None;
+        }
         let has_closures = || {
             !self.lane().is_empty()
                 || self.remote().queues.broadcasts.len() > 0

@@ -75,6 +75,7 @@ impl Bias {
     }
 
     /// For the owner, who has claimed the item at `left`: keeps an open gate from admitting it again.
+    #[inline]
     pub(super) fn keep_above(&self, left: usize) {
         // A failure means that the gate is higher already, or shut.
         let _ = (self.gate).compare_exchange(left, left.wrapping_add(1), Relaxed, Relaxed);
