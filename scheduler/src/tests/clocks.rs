@@ -354,7 +354,7 @@ fn an_overdue_closure_overtakes_a_broadcast_only_behind_endless_own_closures() {
     }
     let _watchdog = watchdog();
     let (in_order, overtaken) = (["broadcast", "outside"], ["outside", "broadcast"]);
-    for (times, expected) in [(0, in_order), (900, in_order), (u32::MAX, overtaken)] {
+    for (times, expected) in [(0, in_order), (30, in_order), (u32::MAX, overtaken)] {
         for builder in [builder, |n, time: &_| {
             builder(n, time).time_slice(Duration::MAX)
         }] {
@@ -374,5 +374,22 @@ fn an_overdue_closure_overtakes_a_broadcast_only_behind_endless_own_closures() {
             pool.shutdown();
             assert_eq!(*log.lock().unwrap(), expected, "{times}");
         }
+    }
+}
+
+#[test]
+fn endless_broadcasts_let_a_closure_from_outside_through_under_any_clock() {
+    fn rebroadcast(done: Arc<AtomicBool>) {
+        if !done.load(SeqCst) {
+            ts::spawn_broadcast(move |_| rebroadcast(Arc::clone(&done)));
+        }
+    }
+    let _watchdog = watchdog();
+    for time in broken_clocks() {
+        let (pool, done) = (pool(1, &time), Arc::<AtomicBool>::default());
+        pool.install(|| rebroadcast(Arc::clone(&done)));
+        pool.install(|| done.store(true, SeqCst));
+        pool.shutdown();
+        assert_eq!(Arc::strong_count(&done), 1);
     }
 }

@@ -11,7 +11,7 @@
 //! Turns are a poor measure when polls are long and closures short. So after a long poll, closures get
 //! every turn for as long again.
 //!
-//! No closure from elsewhere overtakes one of the worker's broadcasts, for [`BROADCAST_HOLDS_FOR`].
+//! No closure from elsewhere overtakes one of the worker's broadcasts, for [`BROADCASTS_HOLD_FOR`].
 //!
 //! Now and then a check includes other workers' queues, to reach jobs whose owner is stuck. If the
 //! clock has stood still since the last such check, every job counts as overdue. So every queue is
@@ -26,9 +26,10 @@ use super::steal::{Candidate, QueueOwner, Scan};
 use crate::job::Place;
 use crate::registry::queue::LocalQueue;
 use crate::registry::{Filter, Policy, Source, Task, Urgency, Work};
-use crate::sys::time::age;
+use crate::sys::time::{Stopwatch, age};
 use std::cell::Cell;
 use std::sync::atomic::{Ordering::Acquire, fence};
+use std::time::Duration;
 use tscore::Interval;
 
 /// Nanoseconds that a job waits before it overtakes newer ones. At this bound skynet keeps the
@@ -48,9 +49,9 @@ const WIDE_CHECK_TURNS: u32 = 2048;
 /// The most nanoseconds that closures get in return for one long poll.
 const MAX_OWED: u64 = 100_000_000;
 
-/// A broadcast comes after the worker's own closures, which may never end. So after this many
-/// nanoseconds it no longer keeps others waiting.
-const BROADCAST_HOLDS_FOR: u64 = 1_000_000_000;
+/// A broadcast comes after the worker's own closures. Those may never end, nor the broadcasts, so after
+/// this long they no longer keep others waiting.
+const BROADCASTS_HOLD_FOR: Duration = Duration::from_secs(1);
 
 const ANY: &Filter = &Filter::Everything;
 
@@ -72,8 +73,8 @@ pub(super) struct Turns {
     last_check: Cell<(u64, u64, u64)>,
     /// The nanoseconds that closures still get for the last long poll.
     owed_to_closures: Cell<u64>,
-    /// The stamp of the last broadcast that kept a closure waiting, and when it first did.
-    holding_broadcast: Cell<Option<(u64, u64)>>,
+    /// How long closures have waited for our broadcasts, since a check last found none.
+    held_by_broadcasts: Cell<Stopwatch>,
 }
 
 /// Where the last overdue job came from.
@@ -99,7 +100,7 @@ impl Turns {
             polls: Cell::new(0),
             last_check: Cell::new((0, 0, 0)),
             owed_to_closures: Cell::new(0),
-            holding_broadcast: Cell::new(None),
+            held_by_broadcasts: Cell::default(),
         }
     }
 
@@ -174,7 +175,7 @@ impl Worker {
         }
         let has_closures = || {
             !self.lane().is_empty()
-                || self.remote().queues.broadcasts.len() > 0
+                || self.has_broadcasts()
                 || self.registry().queues.has_closures()
         };
         let deferred = || (!has_closures()).then(|| self.queues.deferred.pop_left())?;
@@ -198,6 +199,9 @@ impl Worker {
         let turns = &self.turns;
         let elapsed = self.plan_next_check();
         self.look_at_reactor_if_due();
+        if !self.has_broadcasts() {
+            turns.held_by_broadcasts.take();
+        }
         if let found @ Some(_) = self.take_owed_closure(elapsed) {
             return found;
         }
@@ -414,16 +418,15 @@ impl Worker {
         }
         // Pairs with the fence in `Registry::broadcast`, if the job that we saw was queued after that.
         fence(Acquire);
-        self.remote()
-            .queues
-            .broadcasts
-            .stamp(ANY)
-            .is_some_and(|stamp| {
-                let (holding, now) = (&self.turns.holding_broadcast, self.registry().real_time());
-                let ongoing = holding.get().filter(|&(held_by, _)| held_by == stamp);
-                let (_, since) = ongoing.unwrap_or((stamp, now));
-                holding.set(Some((stamp, since)));
-                age(since, now) < BROADCAST_HOLDS_FOR
-            })
+        let held = &self.turns.held_by_broadcasts;
+        self.has_broadcasts() && {
+            held.set(held.get().after_look());
+            held.get().watched() < BROADCASTS_HOLD_FOR
+        }
+    }
+
+    #[inline]
+    fn has_broadcasts(&self) -> bool {
+        self.remote().queues.broadcasts.len() > 0
     }
 }
