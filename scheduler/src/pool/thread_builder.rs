@@ -19,12 +19,11 @@ pub struct ThreadBuilder {
     registration: Registration,
 }
 
-/// Keeps the pool from finishing without this worker. If the worker never starts, dropping this
-/// lets the others go on.
+/// While active, keeps the pool from finishing without this worker. If the worker never starts,
+/// dropping this lets the others go on.
 struct Registration {
     registry: Arc<Registry>,
     index: usize,
-    /// Whether it counts in the pool's termination.
     is_active: bool,
 }
 
@@ -94,6 +93,9 @@ impl ThreadBuilder {
     }
 
     /// Runs the worker on this thread, until its pool has been dropped and has finished its work.
+    ///
+    /// The other workers do not wait for this call. If they have exited, it only runs the handlers, and
+    /// the pool's tokio runtime is gone.
     pub fn run(self) {
         let Self {
             core,

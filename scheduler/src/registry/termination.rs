@@ -1,10 +1,12 @@
 //! Finding the moment at which a dropped pool has nothing left to do.
 //!
 //! Everyone who could make new work counts as *active*: the `ThreadPool` value, each worker that is
-//! not asleep in its main loop, and any other thread while it runs the pool's jobs. Whoever brings
-//! that count to zero looks at the queues and the pending futures, holding the lock so that nobody
-//! can become active meanwhile. If something is left, someone has been woken for it, and the count
-//! will fall to zero again.
+//! not asleep in its main loop or waiting for a spawn handler's thread, and any other thread while it
+//! runs the pool's jobs.
+//!
+//! Whoever brings that count to zero looks at the queues and the pending futures, holding the lock so
+//! that nobody can become active meanwhile. If something is left, someone has been woken for it, and
+//! the count will fall to zero again.
 //!
 //! Unlike a count of jobs, this costs a spawn nothing.
 

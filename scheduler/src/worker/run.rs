@@ -198,6 +198,8 @@ impl Worker {
         for Leftover { job, kind, order } in leftovers {
             let order = match (kind, self.policy) {
                 (ClosureKind::Detached, Policy::Fifo) => Order::Fifo,
+                // The inbox knows no batches.
+                _ if order == Order::FifoWithinBatch => Order::Lifo,
                 _ => order,
             };
             (self.registry()).submit_in_order(job, context, order, Some(Origin { worker, stamp }));

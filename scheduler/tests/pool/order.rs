@@ -152,6 +152,30 @@ fn a_scope_whose_jobs_were_spawned_in_isolation_runs_no_others_for_them() {
 }
 
 #[test]
+fn two_scopes_that_get_jobs_in_turn_in_isolation_each_keep_their_order() {
+    let _watchdog = watchdog();
+    let log = Log::default();
+    let spawn_in = |scope: &ts::ScopeFifo<'_>, event| {
+        let write = log.writer(event);
+        scope.spawn_fifo(move |_| write());
+    };
+    pool(1).scope_fifo(|a| {
+        ts::scope_fifo(|b| ts::isolate(|| (spawn_in(a, 0), spawn_in(b, 1), spawn_in(a, 2)).0));
+    });
+    assert_eq!(log.events(), [0, 1, 2]);
+}
+
+#[test]
+fn a_yield_takes_a_computation_under_a_token_before_an_older_batch() {
+    let _watchdog = watchdog();
+    let (pool, log) = (pool(1), Log::default());
+    let compute = |event| CANCELLABLE(&mut || _ = ts::spawn_compute(log.writer(event)));
+    let later_job = || (compute(0), ts::yield_local()).0;
+    pool.install(|| (compute(1), ts::scope(|scope| scope.spawn(|_| later_job()))));
+    assert_eq!(log.wait_for(2), [0, 1]);
+}
+
+#[test]
 fn a_closure_from_outside_may_yield_until_those_that_it_overtook_have_run() {
     let _watchdog = watchdog();
     let (pool, ran) = (pool(1), Counter::default());

@@ -16,10 +16,10 @@ pub(crate) enum Order {
     FifoWithinScope(usize),
 }
 
-/// The latest queue for each order but `Lifo`. A ticket may run any job of its queue, so they must all
-/// have one context.
+/// The latest queue for each order. A ticket may run any job of its queue, so they must all have one
+/// context.
 #[derive(Default)]
-pub(super) struct Tickets(RefCell<[Option<Queue>; 3]>);
+pub(super) struct Tickets(RefCell<Vec<Queue>>);
 
 struct Queue {
     fifo: Arc<Fifo>,
@@ -32,20 +32,24 @@ impl Tickets {
     /// What to push for a closure that is to start in `order`. `spawner` numbers the running job.
     #[inline]
     pub(super) fn ticket_for(&self, job: Job, order: Order, spawner: u64) -> Job {
-        let (index, spawner) = match order {
-            Order::Lifo => return job,
-            Order::Fifo => (0, 0),
-            Order::FifoWithinBatch => (1, spawner),
-            Order::FifoWithinScope(_) => (2, 0),
-        };
-        let latest = &mut self.0.borrow_mut()[index];
+        match order {
+            Order::Lifo => job,
+            Order::FifoWithinBatch => self.queue(job, order, spawner),
+            Order::Fifo | Order::FifoWithinScope(_) => self.queue(job, order, 0),
+        }
+    }
+
+    fn queue(&self, job: Job, order: Order, spawner: u64) -> Job {
+        let queues = &mut *self.0.borrow_mut();
         // One that has no tickets out can serve anyone.
-        let fits = |queue: &Queue| {
-            (queue.order, queue.spawner) == (order, spawner) || Arc::strong_count(&queue.fifo) == 1
-        };
-        let fifo = (latest.take().filter(fits)).map_or_else(Arc::default, |queue| queue.fifo);
+        let is_free = |queue: &Queue| Arc::strong_count(&queue.fifo) == 1;
+        let index = (queues.iter().rposition(|queue| queue.order == order))
+            .or_else(|| queues.iter().rposition(is_free));
+        let fits = |queue: &Queue| queue.spawner == spawner || is_free(queue);
+        let fifo = (index.map(|index| queues.swap_remove(index)).filter(fits))
+            .map_or_else(Arc::default, |queue| queue.fifo);
         let ticket = fifo.ticket_for(job);
-        *latest = Some(Queue {
+        queues.push(Queue {
             fifo,
             order,
             spawner,
@@ -54,9 +58,9 @@ impl Tickets {
     }
 
     /// Undoes [`ticket_for`](Self::ticket_for), for a job that moves to another lane. The ticket of an
-    /// earlier queue stays a ticket.
+    /// earlier batch stays a ticket.
     pub(super) fn redeem(&self, mut job: Job) -> (Job, Order) {
-        for queue in self.0.borrow().iter().flatten() {
+        for queue in self.0.borrow().iter() {
             match queue.fifo.redeem(job) {
                 Ok(oldest) => return (oldest, queue.order),
                 Err(other) => job = other,
@@ -67,6 +71,6 @@ impl Tickets {
 
     /// For a change of context.
     pub(super) fn clear(&self) {
-        self.0.take();
+        self.0.borrow_mut().clear();
     }
 }
