@@ -22,7 +22,8 @@ struct State {
 impl Parker {
     /// Waits for the token and consumes it. Returns `false` if `timeout` passed first.
     pub(crate) fn park(&self, timeout: Option<Duration>) -> bool {
-        let (mut state, mut timed_out) = (self.state.lock(), false);
+        // Without threads, even the shortest wait on a condition variable panics.
+        let (mut state, mut timed_out) = (self.state.lock(), timeout == Some(Duration::ZERO));
         while !state.token && !timed_out {
             state.parked = true;
             (state, timed_out) = self.unparked.wait(state, timeout);
