@@ -23,7 +23,7 @@ pub(super) struct Chain<T> {
     newest: AtomicPtr<Segment<T>>,
     /// The address of the segment that is being unlinked, or else an odd number. That number never
     /// repeats, so an announcement fails if any unlink has happened since it was read.
-    unlinking: AtomicU64,
+    pub(super) unlinking: AtomicU64,
     owns: PhantomData<T>,
 }
 
@@ -122,16 +122,7 @@ impl<T> Chain<T> {
         let mut word = self.unlinking.load(SeqCst);
         while word.is_multiple_of(2) {
             let spent = Link(ptr::with_exposed_provenance_mut(word as usize), PhantomData);
-            // Its own links no longer change, so all helpers try the same two exchanges. A late
-            // helper's fail, because no link ever points to this segment again.
-            let (older, newer) = (spent.older(), spent.newer());
-            let newer = newer.expect("a spent segment is not the newest");
-            let forward = older.map_or(&self.oldest, |older| &older.get().newer);
-            _ = forward.compare_exchange(spent.0, newer.0, SeqCst, SeqCst);
-            let older = older.map_or(ptr::null_mut(), |older| older.0);
-            _ = (newer.get().older).compare_exchange(spent.0, older, SeqCst, SeqCst);
-            spent.get().is_unlinked.store(true, Release);
-
+            self.bypass(spent);
             let idle = spent.get().id() << 1 | 1;
             match (self.unlinking).compare_exchange(word, idle, SeqCst, SeqCst) {
                 Ok(_) => {
@@ -143,6 +134,19 @@ impl<T> Chain<T> {
             }
         }
         word
+    }
+
+    /// Links the neighbours of an announced segment to each other.
+    pub(super) fn bypass(&self, spent: Link<'_, T>) {
+        // Its own links no longer change, so all helpers try the same two exchanges. A late
+        // helper's fail, because no link ever points to this segment again.
+        let (older, newer) = (spent.older(), spent.newer());
+        let newer = newer.expect("a spent segment is not the newest");
+        let forward = older.map_or(&self.oldest, |older| &older.get().newer);
+        _ = forward.compare_exchange(spent.0, newer.0, SeqCst, SeqCst);
+        let older = older.map_or(ptr::null_mut(), |older| older.0);
+        _ = (newer.get().older).compare_exchange(spent.0, older, SeqCst, SeqCst);
+        spent.get().is_unlinked.store(true, Release);
     }
 }
 

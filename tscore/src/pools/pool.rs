@@ -287,6 +287,30 @@ mod tests {
         }
     }
 
+    /// A helper of that unlink would otherwise follow its segment's link to one that has been freed.
+    #[test]
+    fn stepping_back_ends_an_unlink_that_stalled_before_its_last_step() {
+        let (pool, guard) = (Pool::default(), &pin());
+        // SAFETY: this thread makes every push, one after another.
+        let push = |n: u64| unsafe { pool.push_stamped(n, Interval::at(n)) };
+        // Three segments, of which the first keeps one element and the others none.
+        (1..=13).for_each(push);
+        for _ in 2..=13 {
+            let Peek::Element(found) = pool.youngest(guard) else {
+                panic!("the pool has lost an element");
+            };
+            if found.take_and_leave_segment().unwrap().1.is_spent() {
+                assert!(pool.chain.announce(found.segment, guard));
+                pool.chain.bypass(found.segment);
+            }
+        }
+        let is_announced = || pool.chain.unlinking.load(Relaxed).is_multiple_of(2);
+        assert!(is_announced());
+        push(14);
+        assert!(pool.chain.newest(guard).older().is_none());
+        assert!(!is_announced());
+    }
+
     #[test]
     fn a_peek_that_stalls_does_not_skip_a_segment_that_was_reopened() {
         let (pool, guard) = (Pool::default(), &pin());
