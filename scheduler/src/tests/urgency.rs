@@ -339,7 +339,7 @@ fn deep_changes_of_context_cover_few_lanes_and_lose_no_closure() {
     /// Returns how many second closures have run, and the lanes under the innermost call.
     fn nest(depth: u32, enter: fn(&mut dyn FnMut())) -> (u32, usize) {
         if depth == 0 {
-            return (0, crate::worker::Worker::running().covered_lanes());
+            return (0, crate::worker::Worker::running().lane().level);
         }
         let mut inner = (0, 0);
         let first = || enter(&mut || inner = nest(depth - 1, enter));

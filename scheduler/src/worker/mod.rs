@@ -3,7 +3,7 @@
 //! | step | in |
 //! | --- | --- |
 //! | queueing a job | [`push`] |
-//! | picking one of its own | [`fairness`] |
+//! | picking one of its own | [`fairness`], with [`overdue`] and [`owed_time`] |
 //! | picking another's | [`steal`], and with priorities [`ranking`] |
 //! | spinning and sleeping when there is none | [`search`], [`reactor`] |
 //! | running it | [`run`] |
@@ -20,6 +20,8 @@ mod fork_point;
 mod give_way;
 mod guest;
 mod install;
+mod overdue;
+mod owed_time;
 mod push;
 mod ranking;
 mod reactor;
@@ -58,6 +60,7 @@ pub(crate) struct Worker {
     shared: (NonNull<Registry>, NonNull<Remote>),
     queues: LocalQueues,
     turns: fairness::Turns,
+    overdue: overdue::Overdue,
     idle: search::IdleState,
     give_way: give_way::GiveWay,
     reactor: reactor::Visits,
@@ -81,6 +84,7 @@ impl Worker {
             ),
             queues,
             turns: fairness::Turns::new(),
+            overdue: overdue::Overdue::default(),
             idle: search::IdleState::new(),
             give_way: give_way::GiveWay::default(),
             reactor: reactor::Visits::default(),
@@ -104,11 +108,6 @@ impl Worker {
     #[inline]
     pub(crate) fn lane(&self) -> &Lane {
         self.queues.lanes.top()
-    }
-
-    #[cfg(all(test, not(ts_loom)))]
-    pub(crate) fn covered_lanes(&self) -> usize {
-        self.queues.lanes.covered()
     }
 
     /// Whether this is the thread of `use_current_thread`, which runs no main loop.

@@ -172,7 +172,7 @@ impl Worker {
     #[inline(never)]
     pub(super) fn in_context<R>(&self, context: ActiveContext, body: impl FnOnce() -> R) -> R {
         self.shut_gate();
-        if self.has_no_lane_to_spare() {
+        if self.has_no_lane_to_spare() && !self.lane().is_empty() {
             self.move_to_inbox(self.queues.lanes.drain(), &self.context());
         }
         let mut entered = Some(self.queues.lanes.enter(context, &self.registry().settings));
@@ -189,7 +189,7 @@ impl Worker {
 
     #[inline]
     pub(super) fn has_no_lane_to_spare(&self) -> bool {
-        self.queues.lanes.covered() >= MAX_COVERED && self.registry().urgencies.are_in_use()
+        self.lane().level >= MAX_COVERED && self.registry().urgencies.are_in_use()
     }
 
     #[cold]
@@ -198,8 +198,6 @@ impl Worker {
         for Leftover { job, kind, order } in leftovers {
             let order = match (kind, self.policy) {
                 (ClosureKind::Detached, Policy::Fifo) => Order::Fifo,
-                // The inbox knows no batches.
-                _ if order == Order::FifoWithinBatch => Order::Lifo,
                 _ => order,
             };
             (self.registry()).submit_in_order(job, context, order, Some(Origin { worker, stamp }));

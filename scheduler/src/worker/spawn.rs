@@ -15,8 +15,6 @@ pub(crate) fn spawn_in(registry: &Registry, order: Order, body: impl FnOnce() + 
     });
     match worker {
         Some(worker) => worker.push_detached(job, order),
-        // The inbox knows no batches, and would unfold a recursion of them breadth first.
-        None if order == Order::FifoWithinBatch => registry.submit(job, &current_context()),
         None => registry.submit_in_order(job, &current_context(), order, None),
     }
 }

@@ -2,7 +2,7 @@
 //! that job.
 //!
 //! Three other places take jobs from the same queues, by their own rules: [`ranking`](super::ranking)
-//! replaces the scan once a pool has priorities, [`fairness`](super::fairness) has a busy worker take
+//! replaces the scan once a pool has priorities, [`overdue`](super::overdue) has a busy worker take
 //! what is overdue, and `registry/standby/thread.rs` takes futures.
 
 use super::Worker;

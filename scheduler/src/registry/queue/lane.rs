@@ -51,7 +51,7 @@ pub(crate) struct Lane {
     pub(super) tickets: Tickets,
     remote: Arc<RemoteLane>,
     /// How many lanes lie below this one.
-    pub(super) level: usize,
+    pub(crate) level: usize,
     above: OnceCell<Box<Lane>>,
 }
 

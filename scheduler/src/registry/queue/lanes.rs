@@ -173,12 +173,6 @@ impl Lanes {
         iter::from_fn(|| self.top().pop_oldest().map(leftover)).collect()
     }
 
-    /// How many lanes lie under the one in use.
-    #[inline]
-    pub(crate) fn covered(&self) -> usize {
-        self.top().level
-    }
-
     /// Gives the lane in use, which must be empty, another context. The gate must be shut.
     pub(crate) fn replace_context(&self, context: ActiveContext) -> ActiveContext {
         debug_assert!(!self.is_gate_open() && ListHead::is_empty());

@@ -1,0 +1,237 @@
+//! Which job overtakes newer ones, because it is *overdue*: has waited past [`OVERDUE_AFTER`].
+//!
+//! A check of the [main loop](super::fairness) takes the oldest job of one queue in which that is
+//! overdue. Work from outside and the workers' own work alternate in this, and within each the queue is
+//! picked at random. So an old backlog in one queue does not hold up the others.
+//!
+//! Now and then a check includes other workers' queues, to reach jobs whose owner is stuck. If the
+//! clock has stood still since the last such check, every job counts as overdue. So every queue is
+//! served under a broken clock, and under the policies without stamps.
+//!
+//! No closure from elsewhere overtakes one of the worker's broadcasts, for [`BROADCASTS_HOLD_FOR`].
+
+use super::Worker;
+use super::fairness::CHECK_PERIOD;
+use super::run::Found;
+use super::steal::{Candidate, QueueOwner, Scan};
+use crate::job::Place;
+use crate::registry::queue::LocalQueue;
+use crate::registry::{Filter, Policy, Source, Urgency};
+use crate::sys::time::{Stopwatch, age};
+use std::cell::Cell;
+use std::sync::atomic::{Ordering::Acquire, fence};
+use std::time::Duration;
+use tscore::Interval;
+
+/// Nanoseconds that a job waits before it overtakes newer ones. At this bound skynet keeps the
+/// speed of plain LIFO, with a queue about three times as long.
+pub(super) const OVERDUE_AFTER: u64 = 500_000;
+
+/// A check includes other workers after so many turns, or after twice [`OVERDUE_AFTER`].
+const WIDE_CHECK_TURNS: u32 = 2048;
+
+/// A broadcast comes after the worker's own closures. Those may never end, nor the broadcasts, so after
+/// this long they no longer keep others waiting.
+const BROADCASTS_HOLD_FOR: Duration = Duration::from_secs(1);
+
+const ANY: &Filter = &Filter::Everything;
+
+/// What a worker remembers from one look for overdue jobs to the next.
+#[derive(Default)]
+pub(super) struct Overdue {
+    turns_since_wide_check: Cell<u32>,
+    last_wide_check: Cell<u64>,
+    /// The count of polls at the last look at the workers' queues.
+    polls: Cell<u64>,
+    /// The length of the futures deque just after an overdue future was taken from it.
+    len_after_overdue: Cell<Option<usize>>,
+    /// When an overdue future last turned out to fan out.
+    fanned_out: Cell<Option<u64>>,
+    /// How long closures have waited for our broadcasts, since a check last found none.
+    held_by_broadcasts: Cell<Stopwatch>,
+}
+
+/// What has happened since the last look at the workers' queues.
+#[derive(Clone, Copy)]
+struct Since {
+    clock_has_stopped: bool,
+    has_polled: bool,
+}
+
+/// A queue that a check may take the oldest job from.
+#[derive(Clone, Copy)]
+enum Queue<'a> {
+    Local(LocalQueue),
+    Other(Candidate<'a>),
+}
+
+impl Worker {
+    /// Every check calls this, with the number of turns until the next.
+    pub(super) fn note_check(&self, turns: u32) {
+        let since = &self.overdue.turns_since_wide_check;
+        since.set(since.get().saturating_add(turns));
+        if !self.has_broadcasts() {
+            self.overdue.held_by_broadcasts.take();
+        }
+    }
+
+    /// An overdue job of the pool's shared queues.
+    pub(super) fn take_overdue_from_outside(&self) -> Option<Found> {
+        let queues = &self.registry().queues;
+        // Without ages, the classic rule: look outside at every check.
+        let has_no_ages = self.policy != Policy::Timestamp;
+        if self.is_alerted() {
+            let is_due = |since| has_no_ages || age(since, self.turns.now()) >= OVERDUE_AFTER;
+            return self.take_overdue_peer(is_due);
+        }
+        if !queues.has_closures() && !queues.has_futures() {
+            return None;
+        }
+        let shared = self.shared_candidates(ANY).map(Queue::Other);
+        self.take_oldest(self.pick(shared.filter(|&queue| has_no_ages || self.is_overdue(queue)))?)
+    }
+
+    /// An overdue job of our own queues, or of other workers' if it is their time.
+    pub(super) fn take_overdue_from_workers(&self) -> Option<Found> {
+        let (state, now) = (&self.overdue, self.turns.now());
+        let since_wide = age(state.last_wide_check.get(), now);
+        let is_wide = since_wide >= 2 * OVERDUE_AFTER
+            || state.turns_since_wide_check.get() >= WIDE_CHECK_TURNS;
+        if is_wide {
+            state.turns_since_wide_check.set(0);
+            state.last_wide_check.set(now);
+        }
+        let clock_has_stopped = is_wide && since_wide < CHECK_PERIOD;
+        if self.policy != Policy::Timestamp && !clock_has_stopped {
+            return None;
+        }
+        let polls = self.remote().counters.polls.get();
+        let since = Since {
+            clock_has_stopped,
+            has_polled: state.polls.replace(polls) != polls,
+        };
+        // Oldest first would unfold a recursive fan-out breadth first, and hold all of it in
+        // memory. So once an overdue future fans out, that deque goes newest first for a while.
+        let has_grown = |len| self.queues.futures.len() > len + 1;
+        if state.len_after_overdue.take().is_some_and(has_grown) {
+            state.fanned_out.set(Some(now));
+        }
+        let is_due = |&queue: &Queue<'_>| clock_has_stopped || self.is_overdue(queue);
+        let own = self.own_queues(since).filter(is_due);
+        let queue = match is_wide && !self.is_alerted() {
+            true => self.pick(own.chain(self.others_queues(since).filter(is_due))),
+            false => self.pick(own),
+        }?;
+        let found = self.take_oldest(queue)?;
+        if let Queue::Local(LocalQueue::Futures) = queue {
+            state.len_after_overdue.set(Some(self.queues.futures.len()));
+        }
+        Some(found)
+    }
+
+    /// Our own queues that hold a job which may be taken out of its usual order.
+    #[inline]
+    fn own_queues(&self, since: Since) -> impl Iterator<Item = Queue<'_>> {
+        let now = self.turns.now();
+        let is_recent = |when| age(when, now) < OVERDUE_AFTER && !since.clock_has_stopped;
+        let is_unfolding = self.overdue.fanned_out.get().is_some_and(is_recent);
+        // Closures keep the order that rayon documents, among themselves and before broadcasts. Age
+        // overrides that only if futures have been getting in their way.
+        let may_reorder = move |&queue: &LocalQueue| match queue {
+            LocalQueue::Futures => !is_unfolding,
+            LocalQueue::Lane => {
+                since.has_polled && self.lane().context().urgency(now) == Urgency::PLAIN
+            }
+            _ => true,
+        };
+        let has_job = |&queue: &LocalQueue| self.queues.oldest_stamp(queue).is_some();
+        let local = LocalQueue::ALL
+            .into_iter()
+            .filter(has_job)
+            .filter(may_reorder);
+        let other = self.own_candidate(ANY).filter(|candidate| {
+            !self.is_alerted()
+                && (since.has_polled
+                    || self.lane().is_empty()
+                    || matches!(candidate.source, Source::Lane(..)))
+        });
+        local.map(Queue::Local).chain(other.map(Queue::Other))
+    }
+
+    /// The queues that only a wide check looks at.
+    fn others_queues(&self, since: Since) -> impl Iterator<Item = Queue<'_>> {
+        let victims = self.victims().take(Scan::SAMPLE.victims);
+        let stealable = victims.flat_map(move |victim| {
+            // Futures may leave us too few turns to work through the closures that are older.
+            let owner = QueueOwner::Victim;
+            let forks = (victim.queues.fork_sources()).filter(move |_| since.has_polled);
+            (self.candidates_at(victim, ANY))
+                .chain(forks.map(move |source| Candidate { source, owner }))
+        });
+        let shared = since.clock_has_stopped.then(|| self.shared_candidates(ANY));
+        (stealable.chain(shared.into_iter().flatten())).map(Queue::Other)
+    }
+
+    /// Our own intervals have just been closed, so their ends give the least that a job has waited.
+    /// Another worker's may stay open for as long as it is stuck, so there we go by their starts.
+    fn is_overdue(&self, queue: Queue<'_>) -> bool {
+        let latest = |stamp: Interval| match stamp.is_open() {
+            true => stamp.start(),
+            false => stamp.end(),
+        };
+        let since = match queue {
+            Queue::Local(queue) => self.queues.oldest_stamp(queue).map(latest),
+            Queue::Other(Candidate { source, owner }) => match owner {
+                QueueOwner::Victim => source.stamp(ANY).map(Interval::start),
+                QueueOwner::ThisWorker | QueueOwner::Pool => source.stamp(ANY).map(latest),
+            },
+        };
+        since.is_some_and(|since| age(since, self.turns.now()) >= OVERDUE_AFTER)
+    }
+
+    /// Each with the same chance.
+    fn pick<'a>(&self, queues: impl Iterator<Item = Queue<'a>>) -> Option<Queue<'a>> {
+        let replaces = |&(seen, _): &(usize, _)| seen == 0 || self.random_below(seen + 1) == 0;
+        queues
+            .enumerate()
+            .filter(replaces)
+            .last()
+            .map(|(_, queue)| queue)
+    }
+
+    #[inline]
+    fn take_oldest(&self, queue: Queue<'_>) -> Option<Found> {
+        match queue {
+            Queue::Local(queue) => self.take_own_oldest(queue),
+            Queue::Other(candidate) if self.waits_for_broadcast(candidate) => None,
+            Queue::Other(candidate) => self.take(candidate, ANY),
+        }
+    }
+
+    /// Whether an overdue job has to wait until the worker has run its broadcasts.
+    pub(super) fn waits_for_broadcast(&self, candidate: Candidate<'_>) -> bool {
+        if candidate.owner == QueueOwner::ThisWorker || candidate.source.holds_futures() {
+            return false;
+        }
+        // Pairs with the fence in `Registry::broadcast`, if the job that we saw was queued after that.
+        fence(Acquire);
+        let held = &self.overdue.held_by_broadcasts;
+        self.has_broadcasts() && {
+            held.set(held.get().after_look());
+            held.get().watched() < BROADCASTS_HOLD_FOR
+        }
+    }
+
+    #[inline]
+    pub(super) fn take_own_oldest(&self, queue: LocalQueue) -> Option<Found> {
+        Some(Found::Work(
+            self.queues.pop_oldest(queue)?,
+            Place::SameThread,
+        ))
+    }
+
+    #[inline]
+    pub(super) fn has_broadcasts(&self) -> bool {
+        self.remote().queues.broadcasts.len() > 0
+    }
+}
