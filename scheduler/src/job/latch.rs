@@ -162,7 +162,7 @@ impl Latch for Timeout<'_> {
         };
         let left = self.limit.saturating_sub(waited);
         self.expired.set(left.is_zero());
-        Some(self.latch.time_left().map_or(left, |inner| inner.min(left)))
+        Some(park_limit(self.latch, left))
     }
 }
 
@@ -180,6 +180,11 @@ impl Latch for Deadline<'_> {
 
     fn time_left(&self) -> Option<Duration> {
         let left = self.1.saturating_duration_since(Instant::now());
-        Some(self.0.time_left().map_or(left, |inner| inner.min(left)))
+        Some(park_limit(self.0, left))
     }
+}
+
+/// `left`, or less if `latch` has a limit of its own.
+fn park_limit(latch: &dyn Latch, left: Duration) -> Duration {
+    latch.time_left().map_or(left, |own| own.min(left))
 }

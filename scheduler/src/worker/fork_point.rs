@@ -32,10 +32,10 @@ pub(crate) fn fork_point<R>(fork: impl FnOnce() -> R) -> R {
 #[inline(never)]
 fn fork_isolated<R>(fork: impl FnOnce() -> R) -> R {
     unwind_if_cancelled();
-    let context = match thread::panicking() {
-        true => current_context().without_cancel_flag(),
-        false => current_context(),
-    };
+    let mut context = current_context();
+    if thread::panicking() {
+        context = context.without_cancel_flag();
+    }
     with_context(context.in_new_region(), fork)
 }
 

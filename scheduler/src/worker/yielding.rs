@@ -55,8 +55,8 @@ impl Worker {
     }
 
     fn find_for_yield(&self, range: YieldTo) -> Option<Found> {
-        let filter = &Filter::for_waiter(&self.lane().context());
-        let priority = self.lane().context().priority();
+        let context = self.context();
+        let (filter, priority) = (&Filter::for_waiter(&context), context.priority());
         match range {
             YieldTo::Own => {
                 (self.take_newest(filter, Priority::Low)).or_else(|| self.take_own(filter))

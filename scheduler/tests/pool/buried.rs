@@ -323,15 +323,20 @@ fn one_that_keeps_waking_itself_keeps_no_job_from_the_wait_above() {
 #[test]
 fn a_call_that_sleeps_in_the_reactor_is_woken_after_a_task_has_waited_there() {
     let _watchdog = watchdog();
-    let pool = crate::builder(1).enable_tokio().build().unwrap();
+    let pool = Arc::new(crate::builder(1).enable_tokio().build().unwrap());
     let (waited, (wake, woken)) = (Flag::default(), oneshot::channel());
+    let observed = Arc::clone(&pool);
+    let parks = move || observed.stats().total.parks;
     let raise = waited.raiser();
     std::thread::scope(|threads| {
         threads.spawn(|| (waited.wait(), wake.send(1)));
         let result = pool.install(|| {
+            let before = parks();
             tokio::spawn(async move {
                 // The first look at the reactor may come before the sleep.
-                tokio::time::sleep(Duration::from_millis(5)).await;
+                while parks() == before {
+                    tokio::time::sleep(Duration::from_millis(1)).await;
+                }
                 block_on(ts::task::yield_now());
                 raise();
             });

@@ -79,6 +79,15 @@ struct Stall {
     length: Stopwatch,
 }
 
+impl Stall {
+    /// After a look that found this count of polls. Any poll since the last starts it afresh.
+    fn after_look(last: Option<Self>, polls: u64) -> Self {
+        let ongoing = last.filter(|stall| stall.polls == polls);
+        let length = (ongoing.map(|stall| stall.length).unwrap_or_default()).after_look();
+        Self { polls, length }
+    }
+}
+
 /// When a blocked thread looks whether it is needed.
 struct Ticks {
     next: Duration,
@@ -171,11 +180,9 @@ fn is_last_resort(registry: &Registry) -> bool {
     if standby.nesting.load(Relaxed) && BLOCKED.get() == Some(Blocked::Overflow) {
         return true;
     }
-    let polls = registry.all_polls();
-    let ongoing = STALL_SEEN.get().filter(|stall| stall.polls == polls);
-    let length = (ongoing.map(|stall| stall.length).unwrap_or_default()).after_look();
-    STALL_SEEN.set(Some(Stall { polls, length }));
-    let has_stalled = length.watched() >= STALL;
+    let stall = Stall::after_look(STALL_SEEN.get(), registry.all_polls());
+    STALL_SEEN.set(Some(stall));
+    let has_stalled = stall.length.watched() >= STALL;
     if has_stalled {
         standby.nesting.store(true, Relaxed);
         BLOCKED.set(Some(Blocked::Overflow));
@@ -202,5 +209,21 @@ pub(super) fn look_at_reactor(registry: &Registry) {
         drop(taken);
         // The last watcher may have left because we had it.
         registry.standby.ensure_watcher(registry);
+    }
+}
+
+#[cfg(all(test, not(ts_loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stall_grows_until_a_future_is_polled() {
+        let looks = std::iter::successors(Some(Stall::after_look(None, 7)), |&last| {
+            Some(Stall::after_look(Some(last), 7))
+        });
+        let _watchdog = testkit::watchdog();
+        let mut long = looks.filter(|stall| stall.length.watched() >= FIRST_TICK);
+        let after_poll = Stall::after_look(long.next(), 8);
+        assert_eq!(after_poll.length.watched(), Duration::ZERO);
     }
 }
