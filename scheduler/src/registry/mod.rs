@@ -112,10 +112,11 @@ impl Registry {
             victim_set: WorkerSet::empty(workers),
             queues: SharedQueues::default(),
             sleep: Sleep::new(workers),
-            standby: Standby::new(
-                settings.standby_threads.unwrap_or(workers.max(2)),
-                settings.max_blocking_threads,
-            ),
+            standby: Standby::new(standby::Limits {
+                polling: settings.standby_threads.unwrap_or(workers.max(2)),
+                blocked: settings.max_blocking_threads,
+                replaces_stuck: reactor.is_some(),
+            }),
             urgencies: Urgencies::default(),
             // The workers, and the `ThreadPool`.
             termination: CachePadded::new(Termination::new(workers + 1)),

@@ -48,11 +48,6 @@ impl Registry {
             if let Some(region) = context.region() {
                 region.add_pool(&self.this);
             }
-            // The inbox knows no batches, and would unfold a recursion of them breadth first.
-            let order = match order {
-                Order::FifoWithinBatch => Order::Lifo,
-                order => order,
-            };
             contention::count_lock();
             self.queues
                 .inbox

@@ -393,3 +393,64 @@ fn endless_broadcasts_let_a_closure_from_outside_through_under_any_clock() {
         assert_eq!(Arc::strong_count(&done), 1);
     }
 }
+
+/// Binary trees of spawns, whose jobs take a microsecond each.
+#[derive(Default)]
+struct Trees {
+    time: Arc<TestTime>,
+    queued: AtomicUsize,
+    most_queued: AtomicUsize,
+    leaves: AtomicUsize,
+}
+
+impl Trees {
+    const DEPTH: u32 = 15;
+    /// Breadth first, every leaf would be queued at once.
+    const FEW: usize = 1 << (Self::DEPTH - 4);
+
+    fn spawn(self: Arc<Self>, depth: u32) {
+        self.most_queued
+            .fetch_max(self.queued.fetch_add(1, SeqCst), SeqCst);
+        ts::spawn(move || {
+            self.queued.fetch_sub(1, SeqCst);
+            self.time.advance(1000);
+            match depth {
+                0 => _ = self.leaves.fetch_add(1, SeqCst),
+                _ => (0..2).for_each(|_| Arc::clone(&self).spawn(depth - 1)),
+            }
+        });
+    }
+
+    fn most_queued_after(&self, trees: usize) -> usize {
+        wait_until(|| self.leaves.load(SeqCst) == trees << Self::DEPTH);
+        self.most_queued.load(SeqCst)
+    }
+}
+
+#[test]
+fn a_tree_of_spawns_beside_busy_futures_is_not_held_in_memory() {
+    let _watchdog = watchdog();
+    let trees = Arc::<Trees>::default();
+    let pool = pool(1, &trees.time);
+    fn respawn(time: Arc<TestTime>) {
+        time.advance(1000);
+        spawn_future(async { respawn(time) });
+    }
+    pool.install(|| {
+        respawn(Arc::clone(&trees.time));
+        Arc::clone(&trees).spawn(Trees::DEPTH);
+    });
+    let most = trees.most_queued_after(1);
+    assert!(most < Trees::FEW, "{most}");
+}
+
+#[test]
+fn trees_of_spawns_that_take_turns_under_their_tokens_are_not_held_in_memory() {
+    let _watchdog = watchdog();
+    let trees = Arc::<Trees>::default();
+    let pool = pool(1, &trees.time);
+    let start = |_| ts::CancelToken::new().run(|| Arc::clone(&trees).spawn(Trees::DEPTH));
+    pool.install(|| (0..4).try_for_each(start)).unwrap();
+    let most = trees.most_queued_after(4);
+    assert!(most < 4 * Trees::FEW, "{most}");
+}

@@ -353,6 +353,9 @@ fn deep_changes_of_context_cover_few_lanes_and_lose_no_closure() {
     for enter in contexts {
         assert_eq!(f.pool.install(|| nest(200, enter)), (200, 64));
     }
+    // Also in a pool that has seen no priority.
+    let in_token = || nest(200, |body| ts::CancelToken::new().run(body).unwrap());
+    assert_eq!(Fixture::new(1, None).pool.install(in_token), (200, 64));
 }
 
 #[test]

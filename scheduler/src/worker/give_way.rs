@@ -9,13 +9,12 @@
 //! small request that had only just outlasted its slice would take as long as the largest.
 
 use super::Worker;
+use super::follow::Followed;
 use super::ranking::{RankedCandidate, Ranking};
 use super::run::Found;
 use super::steal::YoungFutures;
-use crate::job::Latch;
 use crate::registry::queue::Alert;
 use crate::registry::{Filter, Length, Priority, STARVATION, Urgency};
-use crate::sys::time::age;
 use crate::sys::trace::Event;
 use std::cell::Cell;
 use std::thread;
@@ -36,10 +35,6 @@ const STARVED_TURN: u64 = 1_000_000;
 const CHECK_PERIOD: u64 = 20_000;
 const MAX_STRIDE: u32 = 64;
 
-/// The most nanoseconds, and the most looks at the lane, for which an urgent job's own spawns follow it.
-const FOLLOW_FOR: u64 = 1_000_000;
-const FOLLOW_LOOKS: u32 = 4096;
-
 #[derive(Default)]
 pub(super) struct GiveWay {
     /// The jobs on this stack that have given way.
@@ -51,39 +46,6 @@ pub(super) struct GiveWay {
     pub(super) is_blocked: Cell<bool>,
     /// When the latest turn of starved work began.
     starved_turn: Cell<Option<u64>>,
-}
-
-/// Set once a job that was given way to, and what it has left in the lane, have had their turn.
-/// Without that turn a tree of urgent spawns would pass through the inbox, breadth first.
-struct Interruption<'a> {
-    worker: &'a Worker,
-    /// That of the interrupted job.
-    urgency: Urgency,
-    began: u64,
-    looks: Cell<u32>,
-}
-
-impl<'a> Interruption<'a> {
-    fn new(worker: &'a Worker) -> Self {
-        let began = worker.registry().real_time();
-        Self {
-            worker,
-            urgency: worker.lane().context().urgency(began),
-            began,
-            looks: Cell::new(0),
-        }
-    }
-}
-
-impl Latch for Interruption<'_> {
-    fn is_set(&self) -> bool {
-        let lane = self.worker.lane();
-        self.looks.set(self.looks.get().saturating_add(1));
-        lane.is_empty() || self.looks.get() > FOLLOW_LOOKS || {
-            let now = self.worker.registry().real_time();
-            age(self.began, now) >= FOLLOW_FOR || lane.context().urgency(now) <= self.urgency
-        }
-    }
 }
 
 impl Worker {
@@ -125,7 +87,7 @@ impl Worker {
                 state.buried.set(state.buried.get() + 1);
                 self.refresh_stamps();
                 self.look_at_reactor_if_due();
-                self.run_while_waiting(found, &Interruption::new(self));
+                self.run_while_waiting(found, &Followed::interrupting(self));
                 state.buried.set(state.buried.get() - 1);
             }
         });

@@ -6,7 +6,7 @@
 //! | picking one of its own | [`fairness`], with [`overdue`] and [`owed_time`] |
 //! | picking another's | [`steal`], and with priorities [`ranking`] |
 //! | spinning and sleeping when there is none | [`search`], [`reactor`] |
-//! | running it | [`run`] |
+//! | running it, and its spawns | [`run`], [`follow`] |
 //! | interrupting it at a fork | [`give_way`], [`mod@fork_point`] |
 //! | the loops around those: the main loop, waits and yields | [`wait`], [`yielding`] |
 //! | the same for threads that may be no worker | [`mod@install`], [`spawn`], [`wait_any`], [`guest`] |
@@ -16,6 +16,7 @@
 mod buried;
 mod current;
 mod fairness;
+mod follow;
 mod fork_point;
 mod give_way;
 mod guest;

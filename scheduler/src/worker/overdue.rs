@@ -43,12 +43,29 @@ pub(super) struct Overdue {
     last_wide_check: Cell<u64>,
     /// The count of polls at the last look at the workers' queues.
     polls: Cell<u64>,
-    /// The length of the futures deque just after an overdue future was taken from it.
-    len_after_overdue: Cell<Option<usize>>,
-    /// When an overdue future last turned out to fan out.
-    fanned_out: Cell<Option<u64>>,
+    futures: FanOut,
+    closures: FanOut,
     /// How long closures have waited for our broadcasts, since a check last found none.
     held_by_broadcasts: Cell<Stopwatch>,
+}
+
+/// Oldest first would unfold a recursive fan-out breadth first, and hold all of it in memory. So once
+/// an overdue job has spawned several more, its queue goes newest first for a while.
+#[derive(Default)]
+struct FanOut {
+    /// The length of the queue just after an overdue job was taken from it.
+    len_after_take: Cell<Option<usize>>,
+    last_seen: Cell<Option<u64>>,
+}
+
+impl FanOut {
+    #[inline]
+    fn is_under_way(&self, len: impl FnOnce() -> usize, now: u64) -> bool {
+        if (self.len_after_take.take()).is_some_and(|before| len() > before + 1) {
+            self.last_seen.set(Some(now));
+        }
+        (self.last_seen.get()).is_some_and(|when| age(when, now) < OVERDUE_AFTER)
+    }
 }
 
 /// What has happened since the last look at the workers' queues.
@@ -56,6 +73,7 @@ pub(super) struct Overdue {
 struct Since {
     clock_has_stopped: bool,
     has_polled: bool,
+    futures_fan_out: bool,
 }
 
 /// A queue that a check may take the oldest job from.
@@ -106,25 +124,34 @@ impl Worker {
             return None;
         }
         let polls = self.remote().counters.polls.get();
+        let (futures, lane) = (&self.queues.futures, self.lane());
+        let closures_fan_out =
+            state.closures.is_under_way(|| lane.len(), now) && !clock_has_stopped;
         let since = Since {
             clock_has_stopped,
             has_polled: state.polls.replace(polls) != polls,
+            futures_fan_out: state.futures.is_under_way(|| futures.len(), now)
+                && !clock_has_stopped,
         };
-        // Oldest first would unfold a recursive fan-out breadth first, and hold all of it in
-        // memory. So once an overdue future fans out, that deque goes newest first for a while.
-        let has_grown = |len| self.queues.futures.len() > len + 1;
-        if state.len_after_overdue.take().is_some_and(has_grown) {
-            state.fanned_out.set(Some(now));
-        }
         let is_due = |&queue: &Queue<'_>| clock_has_stopped || self.is_overdue(queue);
         let own = self.own_queues(since).filter(is_due);
         let queue = match is_wide && !self.is_alerted() {
             true => self.pick(own.chain(self.others_queues(since).filter(is_due))),
             false => self.pick(own),
         }?;
-        let found = self.take_oldest(queue)?;
-        if let Queue::Local(LocalQueue::Futures) = queue {
-            state.len_after_overdue.set(Some(self.queues.futures.len()));
+        let found = match queue {
+            // Futures come first in ordinary turns, so closures still need this one.
+            Queue::Local(LocalQueue::Lane) if closures_fan_out => {
+                return lane.pop().map(Found::InLane);
+            }
+            queue => self.take_oldest(queue)?,
+        };
+        match queue {
+            Queue::Local(LocalQueue::Futures) => {
+                state.futures.len_after_take.set(Some(futures.len()))
+            }
+            Queue::Local(LocalQueue::Lane) => state.closures.len_after_take.set(Some(lane.len())),
+            _ => {}
         }
         Some(found)
     }
@@ -133,12 +160,10 @@ impl Worker {
     #[inline]
     fn own_queues(&self, since: Since) -> impl Iterator<Item = Queue<'_>> {
         let now = self.turns.now();
-        let is_recent = |when| age(when, now) < OVERDUE_AFTER && !since.clock_has_stopped;
-        let is_unfolding = self.overdue.fanned_out.get().is_some_and(is_recent);
         // Closures keep the order that rayon documents, among themselves and before broadcasts. Age
         // overrides that only if futures have been getting in their way.
         let may_reorder = move |&queue: &LocalQueue| match queue {
-            LocalQueue::Futures => !is_unfolding,
+            LocalQueue::Futures => !since.futures_fan_out,
             LocalQueue::Lane => {
                 since.has_polled && self.lane().context().urgency(now) == Urgency::PLAIN
             }

@@ -1,6 +1,7 @@
 //! How a worker runs a job, in that job's context.
 
 use super::Worker;
+use super::follow::Followed;
 use super::fork_point::run_or_drop;
 use crate::job::{Job, Latch, Place, Runner};
 use crate::registry::queue::{ClosureKind, Entered, Leftover, Order, Origin};
@@ -10,9 +11,9 @@ use crate::sys::trace::Event;
 use crate::sys::unwind::Defer;
 use std::sync::atomic::Ordering::Relaxed;
 
-/// A scan by urgency visits every lane, so thousands of nested waits that each covered one would take
+/// Scans and yields visit every lane, so thousands of nested waits that each covered one would take
 /// quadratic time. Past this many, closures go to the inbox instead. A join whose second closure is
-/// there may run other jobs, as it may anyway in a pool with urgencies.
+/// there first runs the newer closures of its worker, as rayon's does.
 const MAX_COVERED: usize = 64;
 
 /// A job that a worker is about to run.
@@ -45,27 +46,54 @@ impl Worker {
         }
     }
 
-    /// The same for a waiter. A job of another context has a lane to itself, and all that it leaves
-    /// there runs first: in the inbox, a tree of spawns would unfold breadth first.
+    /// The same for a waiter, which lets all the spawns of a closure [follow](super::follow) it.
     pub(super) fn run_while_waiting(&self, found: Found, latch: &dyn Latch) {
         match found {
             Found::Work(Work::Closure(job, context), place)
                 if !self.lane().has_context(&context) =>
             {
-                self.in_context(context.activate(), || {
-                    self.run(
-                        Found::Work(Work::Closure(job, self.context()), place),
-                        latch,
-                    );
-                    while !latch.is_set()
-                        && let Some(job) = self.lane().pop()
-                    {
-                        self.run(Found::InLane(job), latch);
-                    }
-                });
+                self.run_on_own_lane(job, &context, place, latch, latch);
             }
             found => self.run(found, latch),
         }
+    }
+
+    /// The same for the main loop, which has other jobs to get back to.
+    #[inline(never)]
+    pub(super) fn run_in_main_loop(&self, found: Found, finished: &dyn Latch) {
+        match &found {
+            Found::InLane(_) => {}
+            Found::Work(Work::Closure(_, context), _) => self.reuse_lane_for(context),
+            Found::Work(Work::Future(task), _) => self.reuse_lane_for(task.context()),
+        }
+        match found {
+            Found::Work(Work::Closure(job, context), place)
+                if !self.lane().has_context(&context) =>
+            {
+                self.run_on_own_lane(job, &context, place, finished, &Followed::in_turn(self));
+            }
+            found => self.run(found, finished),
+        }
+    }
+
+    /// Like [`run`](Self::run), and then runs whatever is left in the lane until `followed` is set.
+    fn run_on_own_lane(
+        &self,
+        job: Job,
+        context: &Context,
+        place: Place,
+        latch: &dyn Latch,
+        followed: &dyn Latch,
+    ) {
+        self.in_context(context.activate(), || {
+            let found = Found::Work(Work::Closure(job, self.context()), place);
+            self.run(found, latch);
+            while !followed.is_set()
+                && let Some(job) = self.lane().pop()
+            {
+                self.run(Found::InLane(job), latch);
+            }
+        });
     }
 
     pub(super) fn context(&self) -> Context {
@@ -172,7 +200,11 @@ impl Worker {
     #[inline(never)]
     pub(super) fn in_context<R>(&self, context: ActiveContext, body: impl FnOnce() -> R) -> R {
         self.shut_gate();
-        if self.has_no_lane_to_spare() && !self.lane().is_empty() {
+        // Each open region costs the inbox as much as a lane costs a scan, but for scans by urgency.
+        let is_worth_it = || {
+            self.registry().urgencies.are_in_use() || self.lane().context().has_region_of(&context)
+        };
+        if self.has_no_lane_to_spare() && !self.lane().is_empty() && is_worth_it() {
             self.move_to_inbox(self.queues.lanes.drain(), &self.context());
         }
         let mut entered = Some(self.queues.lanes.enter(context, &self.registry().settings));
@@ -189,7 +221,7 @@ impl Worker {
 
     #[inline]
     pub(super) fn has_no_lane_to_spare(&self) -> bool {
-        self.lane().level >= MAX_COVERED && self.registry().urgencies.are_in_use()
+        self.lane().level >= MAX_COVERED
     }
 
     #[cold]

@@ -17,6 +17,9 @@ use crate::sys::unwind::abort_on_unwind;
 use std::ptr::NonNull;
 use std::time::Duration;
 
+/// Once in so many steals a waiter does not prefer its thief, which may never run out of jobs.
+const SCAN_PERIOD: u32 = 16;
+
 /// The latch of a caller that wants one job run, and no more.
 pub(super) struct AlreadySet;
 
@@ -67,16 +70,6 @@ impl Worker {
             }
             self.poll_here(task);
         }
-    }
-
-    #[inline(never)]
-    fn run_in_main_loop(&self, found: Found, finished: &dyn Latch) {
-        match &found {
-            Found::InLane(_) => {}
-            Found::Work(Work::Closure(_, context), _) => self.reuse_lane_for(context),
-            Found::Work(Work::Future(task), _) => self.reuse_lane_for(task.context()),
-        }
-        self.run(found, finished);
     }
 
     /// The end of a join whose frame was not simply unlinked. Returns whether the second closure is
@@ -147,8 +140,10 @@ impl Worker {
 
     fn run_closures(&self, latch: &dyn Latch, filter: &Filter) {
         // With several urgencies about, only a full scan knows what comes first.
-        let related = || {
-            let from_thief = || self.steal_back_from(latch.thief()?, filter);
+        let mut steals = 0;
+        let mut related = || {
+            steals = (steals + 1) % SCAN_PERIOD;
+            let from_thief = || self.steal_back_from(latch.thief().filter(|_| steals > 0)?, filter);
             (!self.is_alerted()).then(|| self.take_own(filter).or_else(from_thief))?
         };
         while !latch.is_set() {
@@ -160,7 +155,8 @@ impl Worker {
                 true => self.take_newest(filter, self.context().priority()),
                 false => self.lane().pop().map(Found::InLane),
             };
-            let found = (own.or_else(related)).or_else(|| self.search(latch, filter, Caller::Wait));
+            let found =
+                (own.or_else(&mut related)).or_else(|| self.search(latch, filter, Caller::Wait));
             if let Some(found) = found {
                 self.run_while_waiting(found, latch);
             }

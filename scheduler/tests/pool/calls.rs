@@ -107,6 +107,27 @@ fn futures_that_fill_the_limit_may_all_block_on_calls() {
 }
 
 #[test]
+fn futures_that_wait_for_forks_take_no_room_from_calls() {
+    const FUTURES: usize = 600;
+    let _watchdog = watchdog();
+    let (pool, forked, ended) = (default_pool(2), Counter::default(), Counter::default());
+    let (all_ended, all_forked, busy) = (ended.clone(), forked.clone(), Counter::default());
+    let lasting = pool.spawn_blocking(move || all_ended.wait_for(FUTURES));
+    let start = busy.bumper();
+    pool.spawn_broadcast(move |_| (start(), all_forked.wait_for(FUTURES)).1);
+    busy.wait_for(2);
+    for _ in 0..FUTURES {
+        let (fork, end) = (forked.bumper(), ended.bumper());
+        pool.spawn_future(async move {
+            fork();
+            ts::join(|| block_on(ts::spawn_blocking(end)).unwrap(), || ());
+        });
+    }
+    block_on(lasting).unwrap();
+    assert_eq!(ended.get(), FUTURES);
+}
+
+#[test]
 fn panics_aborts_tokens_and_priorities_are_as_for_other_handles() {
     let _watchdog = watchdog();
     let (pool, release) = (

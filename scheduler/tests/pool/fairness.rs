@@ -3,7 +3,7 @@
 use crate::{Counter, Flag, POLICIES, builder, join_stolen, pool};
 use futures::channel::{mpsc, oneshot};
 use futures::{SinkExt, StreamExt};
-use testkit::watchdog;
+use testkit::{wait_until, watchdog};
 use ts_scheduler::{self as ts, ThreadPool, block_on, task};
 
 fn spin_for_ever(turns: &Counter) {
@@ -163,7 +163,7 @@ fn a_detached_job_runs_while_its_spawner_keeps_a_scope_full() {
         pool.scope(|scope| {
             keep_full(scope);
             ts::spawn(stop.raiser());
-            testkit::wait_until(|| (keep_full(scope), stop.is_raised()).1);
+            wait_until(|| (keep_full(scope), stop.is_raised()).1);
         });
     }
 }
@@ -174,4 +174,57 @@ fn breadth_first_gets_to_the_older_half_of_a_join() {
     let (pool, stop) = (builder(1).policy(ts::Policy::Fifo), Flag::default());
     let endless = || ts::scope(|scope| (0..16).for_each(|_| respawn_in(scope, &stop)));
     pool.build().unwrap().join(endless, stop.raiser());
+}
+
+/// Keeps 16 jobs queued in a scope of its own, and calls `is_done` until that holds.
+fn keep_a_scope_full(is_done: impl Fn() -> bool + Send + Sync) {
+    let (queued, ran) = (Counter::default(), Counter::default());
+    ts::scope(|scope| {
+        loop {
+            // Each job lasts until there is another, so a thief never finds the queue empty.
+            while queued.get() < ran.get() + 16 {
+                queued.bump();
+                scope.spawn(|_| {
+                    wait_until(|| queued.get() > ran.get() + 8 || is_done());
+                    ran.bump();
+                });
+            }
+            if is_done() {
+                break;
+            }
+            std::thread::yield_now();
+        }
+    });
+}
+
+#[test]
+fn a_waiter_gets_to_a_third_worker_while_its_thief_always_has_jobs() {
+    type Wait = fn(&(dyn Fn() + Sync), &(dyn Fn() + Sync));
+    let waits: [Wait; 3] = [
+        |first, stolen| _ = ts::join(first, stolen),
+        |first, stolen| ts::scope(|scope| (scope.spawn(|_| stolen()), first()).1),
+        |first, stolen| {
+            let ended = Flag::default();
+            let yields = || wait_until(|| (ts::yield_now(), ended.is_raised()).1);
+            ts::join(|| (first(), yields()), || (stolen(), ended.raise()));
+        },
+    ];
+    let _watchdog = watchdog();
+    for (policy, wait) in POLICIES.into_iter().flat_map(|p| waits.map(|w| (p, w))) {
+        let pool = builder(3).policy(policy).build().unwrap();
+        let [blocked, full, queued, stop] = [(); 4].map(|()| Flag::default());
+        let third = || {
+            blocked.raise();
+            full.wait();
+            // A spawn above a fork reads the clock, and so has a later stamp than the thief's jobs.
+            let spawn = || (ts::spawn(stop.raiser()), queued.raise(), stop.wait());
+            ts::join(spawn, || ());
+        };
+        let thief = || keep_a_scope_full(|| (full.raise(), stop.is_raised()).1);
+        pool.in_place_scope(|scope| {
+            scope.spawn(|_| third());
+            blocked.wait();
+            pool.install(|| wait(&|| queued.wait(), &thief));
+        });
+    }
 }

@@ -179,6 +179,28 @@ fn a_flood_of_block_on_past_the_limit_still_gets_its_timers() {
 }
 
 #[test]
+fn futures_in_tokios_block_in_place_get_their_timers_and_are_replaced() {
+    const FUTURES: usize = 12;
+    let _watchdog = watchdog();
+    for workers in [1, 2] {
+        let (pool, all) = (pool(workers), Arc::new(std::sync::Barrier::new(FUTURES)));
+        let spawn = |_| {
+            let all = Arc::clone(&all);
+            let bridge = move || {
+                let leads = all.wait().is_leader();
+                tokio::runtime::Handle::current().block_on(timer());
+                leads
+            };
+            pool.spawn_future(async { tokio::task::block_in_place(bridge) })
+        };
+        let handles = Vec::from_iter((0..FUTURES).map(spawn));
+        let leaders = handles.into_iter().map(|handle| block_on(handle).unwrap());
+        assert_eq!(leaders.filter(|&leads| leads).count(), 1);
+        wait_until(|| pool.stats().standby_threads == 0);
+    }
+}
+
+#[test]
 fn a_blocked_thread_that_leaves_the_reactor_finds_it_a_watcher() {
     let _watchdog = watchdog();
     let builder = builder(1).standby_threads(1).max_blocking_threads(1);

@@ -78,6 +78,13 @@ impl Inbox {
         origin: Option<Origin>,
         stamp: u64,
     ) {
+        let order = match order {
+            // Nobody will ask for the newest, and each order takes a group of its own.
+            _ if origin.is_none() && context.region().is_none() => Order::Lifo,
+            // Groups know no batches, and would unfold a recursion of them breadth first.
+            Order::FifoWithinBatch => Order::Lifo,
+            order => order,
+        };
         let mut state = self.state.lock();
         state.merge_closed_regions();
         state.arrivals += 1;
@@ -254,11 +261,31 @@ mod tests {
         for arrived in 0..1000 {
             let (job, context) = inbox.pop(&Filter::Closures, Pick::Oldest).unwrap();
             assert_eq!(context.request().unwrap().arrived, arrived);
-            job.run(crate::job::Runner {
-                cache: &Default::default(),
-                place: crate::job::Place::SameThread,
-                is_cancelled: false,
-            });
+            run(job);
         }
+    }
+
+    #[test]
+    fn the_jobs_of_many_fifo_scopes_share_a_group() {
+        let (inbox, context) = (
+            Inbox::default(),
+            Context::PLAIN.with_priority(Priority::Low),
+        );
+        for scope in 0..100 {
+            let order = Order::FifoWithinScope(scope);
+            inbox.push(Job::boxed(None, |_| ()), context.clone(), order, None, 0);
+        }
+        assert_eq!(inbox.state.lock().groups.len(), 1);
+        while let Some((job, _)) = inbox.pop(&Filter::Closures, Pick::Oldest) {
+            run(job);
+        }
+    }
+
+    fn run(job: Job) {
+        job.run(crate::job::Runner {
+            cache: &Default::default(),
+            place: crate::job::Place::SameThread,
+            is_cancelled: false,
+        });
     }
 }

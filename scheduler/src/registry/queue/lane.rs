@@ -140,6 +140,10 @@ impl Lane {
         self.forks.is_empty() && self.detached.is_empty()
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.forks.len() + self.detached.len()
+    }
+
     #[inline]
     pub(crate) fn has_detached(&self) -> bool {
         !self.detached.is_empty()

@@ -4,7 +4,7 @@
 //! own stack would *bury* the future below, which could not return before they had. That is
 //! the last resort, for when `max_blocking_threads` are blocked and none of them gets anywhere.
 
-use super::roles::{Blocked, FIRST_TICK, LONGEST_TICK};
+use super::roles::{Awaited, Blocked, FIRST_TICK, LONGEST_TICK};
 use crate::job::{Latch, Timeout, block_until, park_until};
 use crate::registry::{Backlog, Context, Handle, Registry};
 use crate::sys::reactor::Driver;
@@ -62,14 +62,14 @@ pub(crate) fn wait_for_fork(latch: &dyn Latch) {
             return;
         }
     }
-    Blocking::begin().wait(latch);
+    Blocking::on(Awaited::Fork).wait(latch);
 }
 
 /// While this exists, a standby thread counts as blocked. On other threads it changes nothing.
 pub(crate) struct Blocking<'frame> {
     pool: Option<&'frame Arc<Registry>>,
-    /// False if an enclosing call has blocked the thread already.
-    unblocks: bool,
+    /// `None` if an enclosing call has blocked the thread already.
+    awaited: Option<Awaited>,
 }
 
 /// How long the pool's count of polls has stood still with futures queued, as one thread has seen it.
@@ -125,17 +125,21 @@ impl Ticks {
 }
 
 impl Blocking<'_> {
-    /// Keep the value within the calling frame.
+    /// For a `block_on`. Keep the value within the calling frame.
     pub(crate) fn begin() -> Self {
+        Self::on(Awaited::Future)
+    }
+
+    fn on(awaited: Awaited) -> Self {
         // SAFETY: the pointer is set only within `as_standby_thread`, which encloses this frame.
         let pool = unsafe { POOL.get().as_ref() };
         let newly_blocked = pool.filter(|_| BLOCKED.get().is_none());
         if let Some(registry) = newly_blocked {
-            BLOCKED.set(Some(registry.standby.block(&**registry)));
+            BLOCKED.set(Some(registry.standby.block(&**registry, awaited)));
         }
         Self {
             pool,
-            unblocks: newly_blocked.is_some(),
+            awaited: newly_blocked.map(|_| awaited),
         }
     }
 
@@ -192,12 +196,11 @@ fn is_last_resort(registry: &Registry) -> bool {
 
 impl Drop for Blocking<'_> {
     fn drop(&mut self) {
-        if let Some(registry) = self
-            .pool
-            .filter(|pool| self.unblocks && !pool.is_from_parent_process())
+        if let (Some(registry), Some(awaited)) = (self.pool, self.awaited)
+            && !registry.is_from_parent_process()
         {
             BLOCKED.set(None);
-            registry.standby.unblock(&**registry);
+            registry.standby.unblock(&**registry, awaited);
         }
     }
 }

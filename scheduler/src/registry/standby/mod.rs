@@ -1,13 +1,15 @@
 //! Standby threads, which poll futures while no worker will, and run blocking calls.
 //!
-//! [`roles`] decides when one is needed, [`thread`] is what it then does, and [`blocking`] is what
-//! happens when a future blocks it.
+//! [`roles`] decides when one is needed, within the limits of [`counts`]. [`thread`] is what it then does,
+//! and [`blocking`] is what happens when a future blocks it.
 
 mod blocking;
+mod counts;
 pub(crate) mod roles;
 mod thread;
 
 pub(crate) use blocking::{Blocking, forget_thread, wait_for_fork};
+pub(crate) use counts::Limits;
 
 use super::Task;
 use crate::sys::park::Parker;
@@ -35,9 +37,9 @@ pub(crate) struct Standby {
 }
 
 impl Standby {
-    pub(super) fn new(limit: usize, max_blocked: usize) -> Self {
+    pub(super) fn new(limits: Limits) -> Self {
         Self {
-            roles: Roles::new(limit, max_blocked),
+            roles: Roles::new(limits),
             handles: Mutex::default(),
             calls: Mutex::default(),
             driver: Parker::default(),

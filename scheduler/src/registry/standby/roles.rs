@@ -5,6 +5,7 @@
 //! | `Watching` | checks at each tick whether futures are being polled | `Polling` if they are stuck, `Idle` if none is queued |
 //! | `Polling` | polls until no future is ready or a worker is back | `Watching` if nobody is, else `Idle` |
 //! | blocked | waits inside a poll, and does not count against the limit | back to `Polling` |
+//! | stuck | has been in one poll for [`STUCK_AFTER`], and in a pool with a reactor counts as blocked | as for `Polling` |
 //! | `Calling` | runs the closures of `spawn_blocking`, and counts as blocked | `Idle` when none is queued |
 //! | `Idle` | sleeps | `Watching` or `Calling` if it is needed, else it exits |
 //!
@@ -13,6 +14,7 @@
 //! that flag. A thread that may leave them unwatched updates the flag, fences, and reads the
 //! queues. So one of the two calls a watcher.
 
+use super::counts::{CROWDED, Counts, Limits, SERVED, SOME_STUCK, UNAVAILABLE, WATCHED};
 use crate::sys::contention;
 use crate::sys::sync::atomic::{AtomicU8, fence};
 use crate::sys::sync::{Condvar, Mutex, MutexGuard};
@@ -27,14 +29,8 @@ pub(super) const FIRST_TICK: Duration = Duration::from_millis(1);
 pub(super) const LONGEST_TICK: Duration = Duration::from_millis(8);
 /// Long enough that starting a thread, some 100 µs, is rare beside it.
 const KEEP_ALIVE: Duration = Duration::from_millis(50);
-
-const WATCHED: u8 = 1;
-/// A thread is polling, or has been urged to.
-const SERVED: u8 = 2;
-/// Blocked threads have come back, and more are polling than the limit allows.
-const CROWDED: u8 = 4;
-/// Standby threads are turned off or dismissed, or the last one could not be started.
-const UNAVAILABLE: u8 = 8;
+/// After so long without a poll, the threads that are in one are taken to be stuck.
+const STUCK_AFTER: Duration = Duration::from_millis(100);
 
 /// What the protocol needs of its pool.
 pub(crate) trait Pool {
@@ -62,6 +58,13 @@ pub(crate) enum Role {
     Idle,
 }
 
+/// What a thread blocks on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Awaited {
+    Future,
+    Fork,
+}
+
 /// What becomes of a thread that blocks.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Blocked {
@@ -73,48 +76,19 @@ pub(crate) enum Blocked {
 }
 
 pub(crate) struct Roles {
-    /// The most threads that watch or poll.
-    limit: usize,
-    max_blocked: usize,
-    /// A summary of `counts`, for looking without the lock.
+    /// A copy of [`Counts::flags`].
     flags: CachePadded<AtomicU8>,
     counts: Mutex<Counts>,
     watcher_urged: Condvar,
     idle_called: Condvar,
 }
 
-#[derive(Default)]
-struct Counts {
-    watching: bool,
-    polling: usize,
-    blocked: usize,
-    idle: usize,
-    /// The watcher should look now, and not at its next tick.
-    urged: bool,
-    /// Of the blocked threads, those in a blocking call.
-    calling: usize,
-    /// Blocking calls that no thread has been given.
-    waiting_calls: usize,
-    /// Roles that have been given to idle threads, which have not noticed yet.
-    assigned: Vec<Role>,
-    start_failed: bool,
-    dismissed: bool,
-}
-
-impl Counts {
-    fn threads(&self) -> usize {
-        usize::from(self.watching) + self.polling + self.blocked + self.idle
-    }
-}
-
 impl Roles {
-    pub(crate) fn new(limit: usize, max_blocked: usize) -> Self {
-        let flags = u8::from(limit == 0) * (WATCHED | SERVED | UNAVAILABLE);
+    pub(crate) fn new(limits: Limits) -> Self {
+        let counts = Counts::new(limits);
         Self {
-            limit,
-            max_blocked,
-            flags: CachePadded::new(AtomicU8::new(flags)),
-            counts: Mutex::default(),
+            flags: CachePadded::new(AtomicU8::new(counts.flags())),
+            counts: Mutex::new(counts),
             watcher_urged: Condvar::default(),
             idle_called: Condvar::default(),
         }
@@ -136,9 +110,13 @@ impl Roles {
         self.flags.load(Relaxed) & CROWDED != 0
     }
 
+    pub(super) fn are_some_stuck(&self) -> bool {
+        self.flags.load(Relaxed) & SOME_STUCK != 0
+    }
+
     /// Whether no further thread can be had for a blocked one.
     pub(super) fn are_exhausted(&self) -> bool {
-        self.are_unavailable() || self.counts.lock().blocked > self.max_blocked
+        self.are_unavailable() || self.counts.lock().is_past_limit()
     }
 
     /// Lets every thread exit, and starts no more.
@@ -182,7 +160,7 @@ impl Roles {
     fn call_watcher(&self, pool: &impl Pool) -> MutexGuard<'_, Counts> {
         contention::count_lock();
         let mut counts = self.counts.lock();
-        if self.is_watched(&counts) || counts.dismissed {
+        if counts.is_watched() || counts.dismissed {
             return counts;
         }
         // After a failure, the next future that is queued tries again.
@@ -218,13 +196,8 @@ impl Roles {
         !is_stranded
     }
 
-    /// Blocked futures may fill the limit and all wait for calls, so one call may always run.
-    fn has_room_for_call(&self, counts: &Counts) -> bool {
-        counts.waiting_calls > 0 && (counts.blocked < self.max_blocked || counts.calling == 0)
-    }
-
     fn start_call(&self, counts: &mut Counts, pool: &impl Pool) {
-        if self.has_room_for_call(counts)
+        if counts.has_room_for_call()
             && !counts.dismissed
             && self.assign(counts, Role::Calling, pool)
         {
@@ -235,19 +208,8 @@ impl Roles {
         }
     }
 
-    fn is_watched(&self, counts: &Counts) -> bool {
-        let most_threads = self.limit.saturating_add(self.max_blocked);
-        counts.watching
-            || counts.polling >= self.limit
-            || counts.idle == 0 && counts.threads() >= most_threads
-    }
-
     fn update_flags(&self, counts: &Counts) {
-        let flags = (u8::from(self.is_watched(counts)) * WATCHED)
-            | (u8::from(counts.urged || counts.polling > 0 || self.limit == 0) * SERVED)
-            | (u8::from(counts.polling > self.limit) * CROWDED)
-            | (u8::from(counts.start_failed || counts.dismissed || self.limit == 0) * UNAVAILABLE);
-        self.flags.store(flags, Relaxed);
+        self.flags.store(counts.flags(), Relaxed);
         // Pairs with the fence after a future is queued.
         fence(SeqCst);
     }
@@ -268,6 +230,7 @@ impl Roles {
     fn watch(&self, pool: &impl Pool) -> Role {
         let mut counts = self.counts.lock();
         let (mut tick, mut progress_a_tick_ago) = (FIRST_TICK, None);
+        let mut stall = Duration::ZERO;
         loop {
             // Giving up the role comes first, so that the look at the queues follows that fence.
             // While workers poll we stay in any case, or their next wake would call us back.
@@ -284,7 +247,12 @@ impl Roles {
             counts.idle -= usize::from(!counts.watching);
 
             let stuck = is_still && !pool.summon_worker(tick);
-            let needed = queued && (stuck || counts.polling == 0 && pool.all_workers_in_closures());
+            stall = if stuck { stall + tick } else { Duration::ZERO };
+            if stall >= STUCK_AFTER {
+                counts.note_stall();
+            }
+            let is_unserved = counts.active() == 0 && pool.all_workers_in_closures();
+            let needed = queued && (stuck || is_unserved) && counts.has_room_for_poller();
             counts.watching = !needed;
             counts.polling += usize::from(needed);
             self.update_flags(&counts);
@@ -303,8 +271,10 @@ impl Roles {
     fn poll(&self, pool: &impl Pool) -> Role {
         pool.poll_futures();
         let mut counts = self.counts.lock();
-        counts.polling -= 1;
-        let role = if counts.watching || counts.polling >= self.limit {
+        counts.stop_polling();
+        // A stuck thread may have kept a call waiting.
+        self.start_call(&mut counts, pool);
+        let role = if counts.watching || !counts.has_room_for_watcher() {
             counts.idle += 1;
             Role::Idle
         } else {
@@ -349,11 +319,12 @@ impl Roles {
     }
 
     /// For a polling thread that is about to wait. It must [`unblock`](Self::unblock) afterwards.
-    pub(crate) fn block(&self, pool: &impl Pool) -> Blocked {
+    pub(crate) fn block(&self, pool: &impl Pool, awaited: Awaited) -> Blocked {
         let mut counts = self.counts.lock();
-        counts.polling -= 1;
+        counts.stop_polling();
         counts.blocked += 1;
-        let blocked = if counts.blocked > self.max_blocked {
+        counts.forking += usize::from(awaited == Awaited::Fork);
+        let blocked = if counts.is_past_limit() {
             Blocked::Overflow
         } else {
             Blocked::Replaceable
@@ -366,9 +337,10 @@ impl Roles {
         blocked
     }
 
-    pub(crate) fn unblock(&self, pool: &impl Pool) {
+    pub(crate) fn unblock(&self, pool: &impl Pool, awaited: Awaited) {
         let mut counts = self.counts.lock();
         counts.blocked -= 1;
+        counts.forking -= usize::from(awaited == Awaited::Fork);
         counts.polling += 1;
         self.start_call(&mut counts, pool);
         self.update_flags(&counts);

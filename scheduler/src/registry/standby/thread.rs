@@ -175,7 +175,9 @@ impl Registry {
             // This poll may be long too, so someone must watch the rest.
             self.notify_futures(self.backlog());
             if self.reactor().is_some() {
-                if self.standby.polls().is_multiple_of(POLLS_PER_LOOK) {
+                // Stuck threads may be waiting for its events, and this one may get stuck too.
+                let standby = &self.standby;
+                if standby.polls().is_multiple_of(POLLS_PER_LOOK) || standby.are_some_stuck() {
                     look_at_reactor(self);
                 }
                 self.standby.ensure_watcher(self);

@@ -3,7 +3,8 @@
 
 use super::{Queue, model};
 use crate::job::{CountLatch, OnceLatch, block_until};
-use crate::registry::standby::roles::{Pool, Role, Roles};
+use crate::registry::standby::Limits;
+use crate::registry::standby::roles::{Awaited, Pool, Role, Roles};
 use loom::sync::atomic::AtomicUsize;
 use loom::thread::{self, JoinHandle};
 use std::io;
@@ -68,7 +69,11 @@ impl Pool for Busy {
 /// Waits for two futures or calls to end, and returns how many threads that took.
 fn run(futures: usize, limit: usize, poll: fn(&Busy, usize)) -> usize {
     let pool = Arc::new_cyclic(|this| Busy {
-        roles: Roles::new(limit, 1),
+        roles: Roles::new(Limits {
+            polling: limit,
+            blocked: 1,
+            replaces_stuck: false,
+        }),
         futures: Queue::default(),
         poll,
         polls: AtomicUsize::new(0),
@@ -100,9 +105,9 @@ fn a_future_is_not_lost_while_a_thread_changes_its_role() {
 fn a_thread_that_blocks_is_replaced() {
     fn first_waits_for_second(pool: &Busy, future: usize) {
         if future == 0 {
-            pool.roles.block(pool);
+            pool.roles.block(pool, Awaited::Future);
             block_until(&pool.second_ran);
-            pool.roles.unblock(pool);
+            pool.roles.unblock(pool, Awaited::Future);
         } else {
             // SAFETY: only this future sets it, and the `Arc` keeps it valid.
             unsafe { OnceLatch::set(&pool.second_ran) };
@@ -115,10 +120,10 @@ fn a_thread_that_blocks_is_replaced() {
 fn a_call_runs_although_its_waiter_has_filled_the_limit() {
     fn future_waits_for_call(pool: &Busy, number: usize) {
         if number == 0 {
-            pool.roles.block(pool);
+            pool.roles.block(pool, Awaited::Future);
             assert!(pool.roles.notify_call(pool));
             block_until(&pool.second_ran);
-            pool.roles.unblock(pool);
+            pool.roles.unblock(pool, Awaited::Future);
         } else {
             // SAFETY: only the call sets it, and the `Arc` keeps it valid.
             unsafe { OnceLatch::set(&pool.second_ran) };
