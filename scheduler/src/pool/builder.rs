@@ -240,6 +240,10 @@ impl<S> ThreadPoolBuilder<S> {
     /// every 200 µs, and a standby thread takes over while they all compute. Polls get tokio's
     /// cooperative budget. The runtime ends with the pool.
     ///
+    /// A future may use tokio's `block_in_place`, of which the pool hears nothing. So one more standby
+    /// thread watches the others, and if no future has been polled for 100 ms, those count against
+    /// [`max_blocking_threads`](Self::max_blocking_threads) and are replaced.
+    ///
     /// Tasks from `tokio::spawn` run one at a time, on whichever thread is driving the reactor, as on
     /// tokio's current-thread runtime. They inherit no priority or token, and their forks are
     /// isolated. While one blocks or forks, no event is delivered. Give such work
@@ -292,8 +296,9 @@ impl<S> ThreadPoolBuilder<S> {
     /// [`spawn_blocking`](crate::spawn_blocking) or hold a future that is blocked in
     /// [`block_on`](crate::block_on) or a long join. The default is 512.
     ///
-    /// Past this limit, calls and futures wait for one of those threads to come free, but one call may
-    /// always run. If no future has been polled for a second, blocked threads poll them
+    /// Past this limit, calls and futures wait for one of those threads to come free. But one call may
+    /// always run, and a call does not wait for the threads in joins, which may so come on top of the
+    /// limit. If no future has been polled for a second, blocked threads poll them
     /// [on top of their own calls](crate::block_on#jobs-on-top-of-the-call).
     pub fn max_blocking_threads(mut self, max_blocking_threads: usize) -> Self {
         self.config.settings.max_blocking_threads = max_blocking_threads;

@@ -4,7 +4,7 @@
 //! | --- | --- |
 //! | queueing a job | [`push`] |
 //! | picking one of its own | [`fairness`], with [`overdue`] and [`owed_time`] |
-//! | picking another's | [`steal`], and with priorities [`ranking`] |
+//! | picking another's | [`steal`], with priorities [`ranking`], and in a wait [`related`] |
 //! | spinning and sleeping when there is none | [`search`], [`reactor`] |
 //! | running it, and its spawns | [`run`], [`follow`] |
 //! | interrupting it at a fork | [`give_way`], [`mod@fork_point`] |
@@ -26,6 +26,7 @@ mod owed_time;
 mod push;
 mod ranking;
 mod reactor;
+mod related;
 mod run;
 mod search;
 mod spawn;

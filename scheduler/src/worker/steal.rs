@@ -1,9 +1,9 @@
 //! Where a steal is decided: one scan of the pool's queues, the choice among what it saw, and taking
 //! that job.
 //!
-//! Three other places take jobs from the same queues, by their own rules: [`ranking`](super::ranking)
+//! Four other places take jobs from the same queues, by their own rules: [`ranking`](super::ranking)
 //! replaces the scan once a pool has priorities, [`overdue`](super::overdue) has a busy worker take
-//! what is overdue, and `registry/standby/thread.rs` takes futures.
+//! what is overdue, [`related`](super::related) has a waiter's preferences, and `registry/standby/thread.rs` takes futures.
 
 use super::Worker;
 use super::ranking::Ranking;
@@ -168,7 +168,7 @@ impl Worker {
 
     /// The candidate with the oldest job, or the first under a policy without stamps.
     #[inline]
-    fn choose<'a>(
+    pub(super) fn choose<'a>(
         &self,
         mut candidates: impl Iterator<Item = Candidate<'a>>,
         filter: &Filter,
@@ -266,16 +266,5 @@ impl Worker {
     pub(super) fn find_any(&self, filter: &Filter) -> Option<Found> {
         std::iter::from_fn(|| self.scan(filter, Scan::ALL).best)
             .find_map(|candidate| self.take(candidate, filter))
-    }
-
-    /// Takes a closure from the worker that stole ours. It probably descends from that one, so running
-    /// it brings our wait nearer to its end.
-    pub(super) fn steal_back_from(&self, thief: usize, filter: &Filter) -> Option<Found> {
-        let thief = self
-            .registry()
-            .remotes
-            .get(thief)
-            .filter(|_| thief != self.index)?;
-        self.take_batch(self.candidates_at(thief, filter).next()?, filter)
     }
 }

@@ -4,6 +4,7 @@
 //! then what its thief has forked, then any. It only holds back from less urgent work for a while.
 //! It polls futures only in its main loop, or in a `block_on` when no standby thread can be had.
 
+use super::related::Steals;
 use super::run::Found;
 use super::search::Caller;
 use super::steal::Scan;
@@ -16,9 +17,6 @@ use crate::sys::trace::Event;
 use crate::sys::unwind::abort_on_unwind;
 use std::ptr::NonNull;
 use std::time::Duration;
-
-/// Once in so many steals a waiter does not prefer its thief, which may never run out of jobs.
-const SCAN_PERIOD: u32 = 16;
 
 /// The latch of a caller that wants one job run, and no more.
 pub(super) struct AlreadySet;
@@ -139,13 +137,7 @@ impl Worker {
     }
 
     fn run_closures(&self, latch: &dyn Latch, filter: &Filter) {
-        // With several urgencies about, only a full scan knows what comes first.
-        let mut steals = 0;
-        let mut related = || {
-            steals = (steals + 1) % SCAN_PERIOD;
-            let from_thief = || self.steal_back_from(latch.thief().filter(|_| steals > 0)?, filter);
-            (!self.is_alerted()).then(|| self.take_own(filter).or_else(from_thief))?
-        };
+        let mut steals = Steals::default();
         while !latch.is_set() {
             if self.give_way_if_alerted() {
                 continue;
@@ -155,8 +147,8 @@ impl Worker {
                 true => self.take_newest(filter, self.context().priority()),
                 false => self.lane().pop().map(Found::InLane),
             };
-            let found =
-                (own.or_else(&mut related)).or_else(|| self.search(latch, filter, Caller::Wait));
+            let found = (own.or_else(|| self.take_for_waiter(latch, filter, &mut steals)))
+                .or_else(|| self.search(latch, filter, Caller::Wait));
             if let Some(found) = found {
                 self.run_while_waiting(found, latch);
             }
@@ -211,12 +203,6 @@ impl Worker {
                 self.run(found, &AlreadySet);
             }
         });
-    }
-
-    /// A closure of a covered lane, or a broadcast.
-    pub(super) fn take_own(&self, filter: &Filter) -> Option<Found> {
-        // A thief may empty a covered lane between our look and our take.
-        std::iter::from_fn(|| self.own_candidate(filter)).find_map(|own| self.take(own, filter))
     }
 
     /// Sets the worker up to run other jobs on top of the calling frame.

@@ -128,6 +128,26 @@ fn futures_that_wait_for_forks_take_no_room_from_calls() {
 }
 
 #[test]
+fn a_future_may_await_its_closure_or_call_however_many_do() {
+    const FUTURES: usize = 600;
+    let _watchdog = watchdog();
+    let (pool, ended) = (default_pool(2), Counter::default());
+    let all_ended = ended.clone();
+    let lasting = pool.spawn_blocking(move || all_ended.wait_for(2 * FUTURES));
+    let all = Arc::new(tokio::sync::Barrier::new(FUTURES));
+    for _ in 0..FUTURES {
+        let (all, closure, call) = (Arc::clone(&all), ended.bumper(), ended.bumper());
+        pool.spawn_future(async move {
+            all.wait().await;
+            block_on(ts::spawn_compute(closure)).unwrap();
+            ts::spawn_blocking(call).await.unwrap();
+        });
+    }
+    block_on(lasting).unwrap();
+    assert_eq!(ended.get(), 2 * FUTURES);
+}
+
+#[test]
 fn panics_aborts_tokens_and_priorities_are_as_for_other_handles() {
     let _watchdog = watchdog();
     let (pool, release) = (

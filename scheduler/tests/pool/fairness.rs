@@ -3,6 +3,7 @@
 use crate::{Counter, Flag, POLICIES, builder, join_stolen, pool};
 use futures::channel::{mpsc, oneshot};
 use futures::{SinkExt, StreamExt};
+use std::time::Duration;
 use testkit::{wait_until, watchdog};
 use ts_scheduler::{self as ts, ThreadPool, block_on, task};
 
@@ -199,7 +200,6 @@ fn keep_a_scope_full(is_done: impl Fn() -> bool + Send + Sync) {
 
 #[test]
 fn a_waiter_gets_to_a_third_worker_while_its_thief_always_has_jobs() {
-    type Wait = fn(&(dyn Fn() + Sync), &(dyn Fn() + Sync));
     let waits: [Wait; 3] = [
         |first, stolen| _ = ts::join(first, stolen),
         |first, stolen| ts::scope(|scope| (scope.spawn(|_| stolen()), first()).1),
@@ -211,20 +211,28 @@ fn a_waiter_gets_to_a_third_worker_while_its_thief_always_has_jobs() {
     ];
     let _watchdog = watchdog();
     for (policy, wait) in POLICIES.into_iter().flat_map(|p| waits.map(|w| (p, w))) {
-        let pool = builder(3).policy(policy).build().unwrap();
-        let [blocked, full, queued, stop] = [(); 4].map(|()| Flag::default());
-        let third = || {
-            blocked.raise();
-            full.wait();
-            // A spawn above a fork reads the clock, and so has a later stamp than the thief's jobs.
-            let spawn = || (ts::spawn(stop.raiser()), queued.raise(), stop.wait());
-            ts::join(spawn, || ());
-        };
-        let thief = || keep_a_scope_full(|| (full.raise(), stop.is_raised()).1);
-        pool.in_place_scope(|scope| {
-            scope.spawn(|_| third());
-            blocked.wait();
-            pool.install(|| wait(&|| queued.wait(), &thief));
-        });
+        third_worker_is_reached(&builder(3).policy(policy).build().unwrap(), wait);
     }
+    let sliced = builder(3).time_slice(Duration::from_millis(1));
+    third_worker_is_reached(&sliced.build().unwrap(), waits[0]);
+}
+
+/// Makes its first closure wait, and has the second stolen.
+type Wait = fn(&(dyn Fn() + Sync), &(dyn Fn() + Sync));
+
+fn third_worker_is_reached(pool: &ThreadPool, wait: Wait) {
+    let [blocked, full, queued, stop] = [(); 4].map(|()| Flag::default());
+    let third = || {
+        blocked.raise();
+        full.wait();
+        // A spawn above a fork reads the clock, and so has a later stamp than the thief's jobs.
+        let spawn = || (ts::spawn(stop.raiser()), queued.raise(), stop.wait());
+        ts::join(spawn, || ());
+    };
+    let thief = || keep_a_scope_full(|| (full.raise(), stop.is_raised()).1);
+    pool.in_place_scope(|scope| {
+        scope.spawn(|_| third());
+        blocked.wait();
+        pool.install(|| wait(&|| queued.wait(), &thief));
+    });
 }
