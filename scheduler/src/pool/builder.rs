@@ -242,7 +242,8 @@ impl<S> ThreadPoolBuilder<S> {
     ///
     /// A future may use tokio's `block_in_place`, of which the pool hears nothing. So one more standby
     /// thread watches the others, and if no future has been polled for 100 ms, those count against
-    /// [`max_blocking_threads`](Self::max_blocking_threads) and are replaced.
+    /// [`max_blocking_threads`](Self::max_blocking_threads) and are replaced, be they blocked or
+    /// computing.
     ///
     /// Tasks from `tokio::spawn` run one at a time, on whichever thread is driving the reactor, as on
     /// tokio's current-thread runtime. They inherit no priority or token, and their forks are
@@ -276,7 +277,7 @@ impl<S> ThreadPoolBuilder<S> {
     }
 
     /// The most standby threads that poll at a time. The default is the number of workers, and at least 2.
-    /// Zero turns them off.
+    /// Zero turns them off. With `enable_tokio`, those that are stuck in a poll do not count.
     ///
     /// A standby thread polls futures that no worker will get to soon: at once if all workers are
     /// running closures, and after 1 to 16 ms if they are stuck in long polls. One starts when a

@@ -1,7 +1,7 @@
 //! What a waiter takes before it scans the pool: work that is related to its wait.
 //!
 //! Such work may never run out, and nor may that of an older request. So each preference has an
-//! exception, through which any queued closure gets its turn.
+//! exception, through which the closures of other workers get their turn.
 
 use super::Worker;
 use super::run::Found;
@@ -12,8 +12,8 @@ use crate::sys::time::age;
 /// Once in so many steals a waiter does not prefer its thief.
 const SCAN_PERIOD: u32 = 16;
 
-/// After so many nanoseconds, or steals, a waiter takes the oldest closure whatever its urgency. That
-/// may bury an urgent wait under a long job, so it is rare.
+/// After so many nanoseconds, or steals under a stopped clock, a waiter takes the oldest closure
+/// whatever its urgency. That may bury an urgent wait under a long job, so it is rare.
 const UNRANKED_AFTER: u64 = 1_000_000_000;
 const UNRANKED_STEALS: u32 = 1 << 16;
 
@@ -26,7 +26,10 @@ pub(super) struct Steals {
 
 impl Steals {
     fn are_too_many(&mut self, now: u64) -> bool {
-        self.count >= UNRANKED_STEALS || age(*self.since.get_or_insert(now), now) >= UNRANKED_AFTER
+        match age(*self.since.get_or_insert(now), now) {
+            0 => self.count >= UNRANKED_STEALS,
+            nanos => nanos >= UNRANKED_AFTER,
+        }
     }
 }
 

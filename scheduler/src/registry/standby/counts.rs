@@ -1,6 +1,7 @@
 //! How many standby threads have each role, and what the limits then allow.
 
 use super::roles::Role;
+use std::cell::Cell;
 
 pub(super) const WATCHED: u8 = 1;
 /// A thread is polling, or has been urged to.
@@ -12,9 +13,14 @@ pub(super) const UNAVAILABLE: u8 = 8;
 /// Some threads have been replaced because they were stuck in a poll.
 pub(super) const SOME_STUCK: u8 = 16;
 
+thread_local! {
+    /// [`Counts::stalls`] when this thread last began to poll, or came back from being stuck.
+    static STALLS_SEEN: Cell<u64> = const { Cell::new(0) };
+}
+
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Limits {
-    /// The most threads that watch or poll.
+    /// The most threads that watch or poll, but for `replaces_stuck`.
     pub(crate) polling: usize,
     pub(crate) blocked: usize,
     /// Whether threads that are stuck in a poll count as blocked. tokio's `block_in_place` makes it
@@ -26,9 +32,10 @@ pub(crate) struct Limits {
 pub(super) struct Counts {
     limits: Limits,
     pub(super) watching: bool,
-    pub(super) polling: usize,
-    /// Of the polling threads, as many as were found stuck. Some may have come back since.
+    polling: usize,
+    /// Of the polling threads, those that have been in one poll since the last stall.
     stuck: usize,
+    stalls: u64,
     pub(super) blocked: usize,
     /// Of the blocked threads, those in a blocking call.
     pub(super) calling: usize,
@@ -62,19 +69,31 @@ impl Counts {
         self.polling - self.stuck
     }
 
+    /// This and the next two are for the calling thread.
+    pub(super) fn start_polling(&mut self) {
+        self.polling += 1;
+        STALLS_SEEN.set(self.stalls);
+    }
+
+    pub(super) fn note_return(&mut self) {
+        self.stuck -= usize::from(STALLS_SEEN.replace(self.stalls) != self.stalls);
+    }
+
     pub(super) fn stop_polling(&mut self) {
+        self.note_return();
         self.polling -= 1;
-        self.stuck = self.stuck.min(self.polling);
     }
 
     /// For when no future has been polled for a long time, although some are ready.
     pub(super) fn note_stall(&mut self) {
         if self.limits.replaces_stuck {
             self.stuck = self.polling;
+            self.stalls += 1;
         }
     }
 
-    /// Whether the watcher may begin to poll. Mostly there would be no watcher otherwise.
+    /// Whether the watcher may begin to poll. Without `replaces_stuck`, a watcher exists only while
+    /// there is room.
     pub(super) fn has_room_for_poller(&self) -> bool {
         self.active() < self.limits.polling || !self.limits.replaces_stuck
     }
@@ -86,9 +105,9 @@ impl Counts {
     /// Whether a watcher is there, or none can be.
     pub(super) fn is_watched(&self) -> bool {
         let most_threads = self.limits.polling.saturating_add(self.limits.blocked);
-        self.watching
-            || !self.has_room_for_watcher()
-            || self.idle == 0 && self.threads() >= most_threads
+        // Calls that took no notice of the threads in forks must not use up the pollers' share.
+        let threads = self.threads() - self.forking.min(self.calling);
+        self.watching || !self.has_room_for_watcher() || self.idle == 0 && threads >= most_threads
     }
 
     pub(super) fn is_past_limit(&self) -> bool {
@@ -110,5 +129,41 @@ impl Counts {
             | (u8::from(self.active() > self.limits.polling) * CROWDED)
             | (u8::from(self.start_failed || self.dismissed || are_off) * UNAVAILABLE)
             | (u8::from(self.stuck > 0) * SOME_STUCK)
+    }
+}
+
+#[cfg(all(test, not(ts_loom)))]
+mod tests {
+    use super::*;
+
+    fn counts() -> Counts {
+        Counts::new(Limits {
+            polling: 2,
+            blocked: 4,
+            replaces_stuck: true,
+        })
+    }
+
+    #[test]
+    fn a_thread_is_stuck_from_a_stall_until_it_comes_back_itself() {
+        let mut counts = counts();
+        counts.start_polling();
+        counts.note_stall();
+        assert_eq!(counts.active(), 0);
+        let on_another_thread = |counts: &mut Counts, step: fn(&mut Counts)| {
+            std::thread::scope(|threads| _ = threads.spawn(|| step(counts)));
+        };
+        on_another_thread(&mut counts, |c| (c.start_polling(), c.stop_polling()).1);
+        on_another_thread(&mut counts, Counts::start_polling);
+        assert_eq!((counts.stuck, counts.active()), (1, 1));
+        counts.stop_polling();
+        assert_eq!((counts.stuck, counts.active()), (0, 1));
+    }
+
+    #[test]
+    fn calls_on_top_of_forks_leave_room_for_a_watcher() {
+        let mut counts = counts();
+        (counts.forking, counts.calling, counts.blocked) = (2, 4, 6);
+        assert!(!counts.is_watched());
     }
 }

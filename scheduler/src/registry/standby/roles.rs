@@ -5,7 +5,7 @@
 //! | `Watching` | checks at each tick whether futures are being polled | `Polling` if they are stuck, `Idle` if none is queued |
 //! | `Polling` | polls until no future is ready or a worker is back | `Watching` if nobody is, else `Idle` |
 //! | blocked | waits inside a poll, and does not count against the limit | back to `Polling` |
-//! | stuck | has been in one poll for [`STUCK_AFTER`], and in a pool with a reactor counts as blocked | as for `Polling` |
+//! | stuck | is in a poll since a stall of [`STUCK_AFTER`], in a pool with a reactor, and counts as blocked | back to `Polling` |
 //! | `Calling` | runs the closures of `spawn_blocking`, and counts as blocked | `Idle` when none is queued |
 //! | `Idle` | sleeps | `Watching` or `Calling` if it is needed, else it exits |
 //!
@@ -254,7 +254,9 @@ impl Roles {
             let is_unserved = counts.active() == 0 && pool.all_workers_in_closures();
             let needed = queued && (stuck || is_unserved) && counts.has_room_for_poller();
             counts.watching = !needed;
-            counts.polling += usize::from(needed);
+            if needed {
+                counts.start_polling();
+            }
             self.update_flags(&counts);
             if needed {
                 return Role::Polling;
@@ -318,12 +320,23 @@ impl Roles {
         role
     }
 
+    /// For a polling thread after a poll, during which it may have been found stuck.
+    pub(super) fn note_return(&self, pool: &impl Pool) {
+        if self.are_some_stuck() {
+            let mut counts = self.counts.lock();
+            counts.note_return();
+            self.start_call(&mut counts, pool);
+            self.update_flags(&counts);
+        }
+    }
+
     /// For a polling thread that is about to wait. It must [`unblock`](Self::unblock) afterwards.
     pub(crate) fn block(&self, pool: &impl Pool, awaited: Awaited) -> Blocked {
         let mut counts = self.counts.lock();
         counts.stop_polling();
         counts.blocked += 1;
         counts.forking += usize::from(awaited == Awaited::Fork);
+        self.start_call(&mut counts, pool);
         let blocked = if counts.is_past_limit() {
             Blocked::Overflow
         } else {
@@ -341,7 +354,7 @@ impl Roles {
         let mut counts = self.counts.lock();
         counts.blocked -= 1;
         counts.forking -= usize::from(awaited == Awaited::Fork);
-        counts.polling += 1;
+        counts.start_polling();
         self.start_call(&mut counts, pool);
         self.update_flags(&counts);
     }

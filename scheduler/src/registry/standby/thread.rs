@@ -82,7 +82,10 @@ impl Pool for Registry {
             self.sleep.has_idle_worker()
                 || self.poll_count() != polls_of_workers && !self.all_workers_in_closures()
         };
-        let is_needed = || !workers_are_back() && !self.standby.are_crowded();
+        let is_needed = || {
+            self.standby.note_return(self);
+            !workers_are_back() && !self.standby.are_crowded()
+        };
         loop {
             self.while_active(|| while self.poll_one() && is_needed() {});
             if self.backlog() == Backlog::None {
