@@ -221,6 +221,24 @@ impl Step {
         }
     }
 
+    /// Futures that block without telling the pool, for so long that their threads are replaced.
+    #[cfg(feature = "tokio")]
+    async fn stall_in_place(&mut self) {
+        let end = Instant::now() + Duration::from_millis(self.rng.u64(100..400));
+        let stall = move || thread::sleep(end.saturating_duration_since(Instant::now()));
+        let spawn = |_| {
+            let mut step = Self::new(self.rng.fork(), 1, false, &self.ledger);
+            step.excused = true;
+            ts::spawn_future(async move {
+                tokio::task::block_in_place(stall);
+                step.run();
+            })
+        };
+        for handle in Vec::from_iter((0..24).map(spawn)) {
+            check(handle.await);
+        }
+    }
+
     fn run_in<'scope>(mut self, scope: &ts::Scope<'scope>) {
         if self.depth > 0 {
             let child = self.child();
@@ -262,6 +280,8 @@ impl Step {
                     let timer = tokio::spawn(tokio::time::sleep(Duration::from_micros(1)));
                     assert!(timer.await.err().is_none_or(|error| error.is_cancelled()));
                 }
+                #[cfg(feature = "tokio")]
+                9 if self.rng.u32(..128) == 0 => self.stall_in_place().await,
                 6 => self.fork_under_lock(),
                 5 => {
                     let failing: ts::JoinHandle<()> =
