@@ -1,6 +1,6 @@
 //! The processor's time-stamp counter, where it can be trusted.
 
-use std::sync::LazyLock;
+use once_cell::race::OnceBool;
 
 /// Proof that this machine's counter ticks at a constant rate and agrees across cores.
 #[derive(Clone, Copy, Debug)]
@@ -8,8 +8,8 @@ pub(crate) struct Counter(());
 
 impl Counter {
     pub(crate) fn trusted() -> Option<Self> {
-        static TRUSTED: LazyLock<bool> = LazyLock::new(arch::is_trusted);
-        TRUSTED.then_some(Self(()))
+        static TRUSTED: OnceBool = OnceBool::new();
+        TRUSTED.get_or_init(arch::is_trusted).then_some(Self(()))
     }
 
     /// Reads the counter. The processor may move the read across neighbouring instructions.

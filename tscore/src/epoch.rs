@@ -11,8 +11,8 @@
 #![cfg_attr(any(ts_shuttle, all(test, ts_loom)), expect(dead_code))]
 
 use crossbeam_epoch::{Collector, Guard, LocalHandle};
+use once_cell::race::OnceBox;
 use std::cell::Cell;
-use std::sync::LazyLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// How much garbage a thread keeps to itself before it passes it on as a batch.
@@ -22,7 +22,7 @@ const BATCH_BYTES: usize = 16 << 10;
 /// thread stalls.
 const USUAL_BACKLOG: usize = 3;
 
-static COLLECTOR: LazyLock<Collector> = LazyLock::new(Collector::new);
+static COLLECTOR: OnceBox<Collector> = OnceBox::new();
 
 /// Garbage that has been passed on and not yet freed, in batches.
 static BACKLOG: AtomicUsize = AtomicUsize::new(0);
@@ -37,7 +37,8 @@ impl Participant {
     fn new() -> Self {
         #[cfg(test)]
         crate::steps::count();
-        let (handle, kept_bytes) = (COLLECTOR.register(), Cell::new(0));
+        let collector = COLLECTOR.get_or_init(Box::default);
+        let (handle, kept_bytes) = (collector.register(), Cell::new(0));
         Self { handle, kept_bytes }
     }
 }

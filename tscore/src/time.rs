@@ -4,8 +4,8 @@ mod calibrated;
 
 use crate::counter::Counter;
 use calibrated::Calibrated;
+use once_cell::race::OnceBox;
 use std::fmt::Debug;
-use std::sync::{LazyLock, OnceLock};
 use std::time::Instant;
 
 /// False where [`Instant::now`] panics, which is on wasm without an operating system.
@@ -41,17 +41,16 @@ enum Source {
 impl MachineTime {
     /// The process's clock. The first call spends about 100 µs measuring the counter's rate.
     pub fn new() -> Self {
-        static CALIBRATED: OnceLock<Calibrated> = OnceLock::new();
-        static SHARED: LazyLock<MachineTime> = LazyLock::new(|| {
-            if let Some(counter) = Counter::trusted()
-                && let Some(time) = Calibrated::new(|| counter.read())
-            {
-                MachineTime(Source::Hardware(counter, CALIBRATED.get_or_init(|| time)))
-            } else {
-                MachineTime::portable()
-            }
-        });
-        *SHARED
+        static SHARED: OnceBox<MachineTime> = OnceBox::new();
+        *SHARED.get_or_init(|| Box::new(Self::hardware().unwrap_or_else(Self::portable)))
+    }
+
+    fn hardware() -> Option<Self> {
+        static CALIBRATED: OnceBox<Calibrated> = OnceBox::new();
+        let counter = Counter::trusted()?;
+        let time = Calibrated::new(|| counter.read())?;
+        let time = CALIBRATED.get_or_init(|| Box::new(time));
+        Some(Self(Source::Hardware(counter, time)))
     }
 
     fn portable() -> Self {

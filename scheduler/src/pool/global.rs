@@ -5,6 +5,7 @@ use super::{Cause, DefaultSpawn, ThreadPoolBuildError};
 use crate::registry::Handle;
 use crate::sys::process_fork;
 use crate::worker::{self, Worker};
+use once_cell::race::OnceBox;
 use std::iter;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
@@ -13,13 +14,13 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 struct Global {
     building: Mutex<()>,
     pool: OnceLock<Threads>,
-    of_child: OnceLock<Box<Global>>,
+    of_child: OnceBox<Global>,
 }
 
 static FIRST: Global = Global {
     building: Mutex::new(()),
     pool: OnceLock::new(),
-    of_child: OnceLock::new(),
+    of_child: OnceBox::new(),
 };
 
 /// Those of the ancestors, and last this process's own.
@@ -29,7 +30,7 @@ fn globals() -> impl Iterator<Item = &'static Global> {
     iter::successors(Some(&FIRST), move |parent| {
         forks
             .next()
-            .map(|_| &**parent.of_child.get_or_init(Box::default))
+            .map(|_| parent.of_child.get_or_init(Box::default))
     })
 }
 

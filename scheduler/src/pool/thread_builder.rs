@@ -2,7 +2,7 @@
 
 use crate::job::CountLatch;
 use crate::registry::{LocalQueues, Registry};
-use crate::sys::{affinity, stack};
+use crate::sys::{affinity, process_fork, stack};
 use crate::worker::Worker;
 use core_affinity::CoreId;
 use std::sync::Arc;
@@ -171,7 +171,7 @@ pub struct DefaultSpawn;
 
 impl ThreadSpawn for DefaultSpawn {
     fn spawn(&mut self, thread: ThreadBuilder) -> io::Result<Option<JoinHandle<()>>> {
-        thread.std_builder().spawn(|| thread.run()).map(Some)
+        process_fork::spawn_thread(thread.std_builder(), || thread.run()).map(Some)
     }
 }
 

@@ -3,11 +3,17 @@
 use crate::{Flag, builder, caught, default_pool, fib, join_stolen};
 use libc::{SECCOMP_RET_ERRNO, SECCOMP_RET_KILL_PROCESS, SYS_membarrier, SYS_sched_setaffinity};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use testkit::{in_own_process, run_in_child};
 use ts_scheduler::{self as ts, ThreadPool, ThreadPoolBuilder, block_on};
 
 /// Has the kernel answer a system call of any of this process's threads with `action`.
 fn filter(call: libc::c_long, action: u32) {
+    filter_threads(call, action, libc::SECCOMP_FILTER_FLAG_TSYNC);
+}
+
+/// With no `flags`, only those of this thread and of the threads that it starts.
+fn filter_threads(call: libc::c_long, action: u32, flags: libc::c_ulong) {
     let step = |code: u32, jf, k| libc::sock_filter {
         code: code as u16,
         jt: 0,
@@ -24,18 +30,18 @@ fn filter(call: libc::c_long, action: u32) {
         len: 4,
         filter: steps.as_mut_ptr(),
     };
-    let (mode, all_threads) = (
-        libc::SECCOMP_SET_MODE_FILTER,
-        libc::SECCOMP_FILTER_FLAG_TSYNC,
-    );
+    let mode = libc::SECCOMP_SET_MODE_FILTER;
     // SAFETY: the program outlives the call, which copies it.
     unsafe {
         assert_eq!(libc::prctl(libc::PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0), 0);
-        assert_eq!(
-            libc::syscall(libc::SYS_seccomp, mode, all_threads, &program),
-            0
-        );
+        assert_eq!(libc::syscall(libc::SYS_seccomp, mode, flags, &program), 0);
     }
+}
+
+/// Has `handler` run in place of a system call that a filter traps.
+fn on_trap(handler: extern "C" fn(libc::c_int)) {
+    // SAFETY: the handlers of this file only use atomics, and sleep.
+    unsafe { libc::signal(libc::SIGSYS, handler as libc::sighandler_t) };
 }
 
 /// Has a join, a scope job and a future stolen from a worker that is blocked after a long calm.
@@ -178,6 +184,63 @@ fn a_forked_child_gets_a_new_global_pool_with_the_same_settings() {
             assert_eq!(ts::current_num_threads(), 5);
         }));
         use_the_global_pool();
+    });
+}
+
+#[test]
+fn a_process_may_fork_while_another_thread_makes_its_first_call() {
+    static STOPPED: AtomicBool = AtomicBool::new(false);
+    extern "C" fn stop_for_good(_signal: libc::c_int) {
+        STOPPED.store(true, SeqCst);
+        loop {
+            // SAFETY: it has no preconditions, and is allowed in a signal handler.
+            unsafe { libc::pause() };
+        }
+    }
+    let first_call = || {
+        builder(2).heavy_fences(true).build_global().unwrap();
+        assert_eq!(ts::broadcast(|_| fib(10)), [55; 2]);
+    };
+    let fork_during = |call: libc::c_long| {
+        on_trap(stop_for_good);
+        let other = std::thread::spawn(move || {
+            filter_threads(call, libc::SECCOMP_RET_TRAP, 0);
+            first_call();
+        });
+        testkit::wait_until(|| STOPPED.load(SeqCst) || other.is_finished());
+        assert!(in_forked_child(first_call));
+    };
+    // The calls with which a process sets up its heavy fences and its clock.
+    for call in [SYS_membarrier, libc::SYS_openat] {
+        let child = run_in_child(&[("CALL", &call.to_string())], || {
+            fork_during(std::env::var("CALL").unwrap().parse().unwrap());
+        });
+        assert!(child.status.success(), "{child:?}");
+    }
+}
+
+#[test]
+fn a_fork_waits_for_a_worker_that_is_starting() {
+    static STARTING: AtomicBool = AtomicBool::new(false);
+    static FORKED: AtomicBool = AtomicBool::new(false);
+    extern "C" fn stop_until_forked(_signal: libc::c_int) {
+        STARTING.store(true, SeqCst);
+        while !FORKED.load(SeqCst) {
+            std::thread::yield_now();
+        }
+    }
+    in_own_process(|| {
+        // The standard library names a thread before it runs that thread's closure.
+        on_trap(stop_until_forked);
+        filter_threads(libc::SYS_prctl, libc::SECCOMP_RET_TRAP, 0);
+        let pool = builder(1).thread_name(|_| "worker".into()).build().unwrap();
+        testkit::wait_until(|| STARTING.load(SeqCst));
+        // This worker never gets on by itself, so the fork gives up on it.
+        let began = std::time::Instant::now();
+        assert!(in_forked_child(|| ()));
+        assert!(began.elapsed().as_secs() >= 1);
+        FORKED.store(true, SeqCst);
+        assert_eq!(pool.install(|| fib(10)), 55);
     });
 }
 

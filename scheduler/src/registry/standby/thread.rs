@@ -8,8 +8,8 @@ use crate::registry::{
     Urgency, Work,
 };
 use crate::sys::reactor::{Driver, Reactor, with_budget};
-use crate::sys::stack;
 use crate::sys::trace::Event;
+use crate::sys::{process_fork, stack};
 use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
@@ -65,10 +65,8 @@ impl Pool for Registry {
         }
         // Locked first, so that the thread cannot detach itself before its handle is there.
         let mut handles = self.standby.handles.lock();
-        handles.push(
-            self.cpus
-                .apply(|| builder.spawn(move || main(&registry, role)))?,
-        );
+        let spawn = || process_fork::spawn_thread(builder, move || main(&registry, role));
+        handles.push(self.cpus.apply(spawn)?);
         Ok(())
     }
 

@@ -3,19 +3,18 @@
 //! There is no lock here, since a forked child could inherit it held.
 
 use super::HEAVY_FENCES;
+use once_cell::race::{OnceBool, OnceBox};
 use rustix::thread::{CpuSet, MembarrierCommand, membarrier, sched_getaffinity, sched_setaffinity};
-use std::sync::LazyLock;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU64, compiler_fence, fence};
 use std::thread;
 use std::time::{Duration, Instant};
 
-/// The first use registers the process. A sandbox may still forbid the call later.
-static AVAILABLE: LazyLock<AtomicBool> = LazyLock::new(|| {
-    AtomicBool::new(membarrier(MembarrierCommand::RegisterPrivateExpedited).is_ok())
-});
+static REGISTERED: OnceBool = OnceBool::new();
+/// A sandbox may forbid the call after the process has registered for it.
+static REFUSED: AtomicBool = AtomicBool::new(false);
 
-static ORIGIN: LazyLock<Instant> = LazyLock::new(Instant::now);
+static ORIGIN: OnceBox<Instant> = OnceBox::new();
 static LIMIT: RateLimit = RateLimit(AtomicU64::new(0));
 
 /// The numbers of the latest fence that has started, and of the latest that has finished.
@@ -24,7 +23,8 @@ static FINISHED: AtomicU64 = AtomicU64::new(0);
 
 /// Whether this process has heavy fences.
 pub fn is_available() -> bool {
-    AVAILABLE.load(Relaxed)
+    let register = || membarrier(MembarrierCommand::RegisterPrivateExpedited).is_ok();
+    REGISTERED.get_or_init(register) && !REFUSED.load(Relaxed)
 }
 
 /// The cheap side of the pair.
@@ -44,7 +44,7 @@ pub(super) fn heavy_unless(answered: impl Fn() -> bool) -> bool {
         if answered() {
             return false;
         }
-        if LIMIT.admits(ORIGIN.elapsed()) {
+        if LIMIT.admits(ORIGIN.get_or_init(|| Box::new(Instant::now())).elapsed()) {
             let number = STARTED.fetch_add(1, SeqCst) + 1;
             heavy();
             FINISHED.fetch_max(number, Release);
@@ -61,7 +61,7 @@ fn heavy() {
         return;
     }
     // No bias is taken from now on, so the slow ways are needed only for those that stand.
-    AVAILABLE.store(false, Relaxed);
+    REFUSED.store(true, Relaxed);
     fence(SeqCst);
     if !run_on_every_cpu() {
         // With no help from the kernel, we rely on time: a store reaches other cores in microseconds.
