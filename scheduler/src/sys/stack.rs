@@ -4,6 +4,7 @@
 //! it runs them on a new segment, where each has at least a whole stack's worth of room. Frames
 //! still end in order, and on the thread where they began.
 
+use super::unwind::Defer;
 use std::cell::Cell;
 use std::ops::Range;
 
@@ -19,7 +20,7 @@ struct Window {
 
 thread_local! {
     static WINDOW: Cell<Window> = const { Cell::new(Window { low: 0, len: 0 }) };
-    /// The size of the thread's own stack, or zero until it has been measured.
+    /// The stack that a job may count on, mostly the thread's own. Zero until that has been measured.
     static SIZE: Cell<usize> = const { Cell::new(0) };
 }
 
@@ -44,6 +45,20 @@ pub(crate) fn with_room(body: impl FnOnce()) {
     if has_room() { body() } else { grow(body) }
 }
 
+/// The same for a job that was meant for another thread, whose stack of `size` may be larger.
+pub(crate) fn with_room_for(size: Option<usize>, body: impl FnOnce()) {
+    measure_once();
+    let (size, own) = (size.unwrap_or(DEFAULT_SIZE), SIZE.get());
+    if size <= own {
+        return with_room(body);
+    }
+    SIZE.set(size);
+    let _restore = Defer(|| SIZE.set(own));
+    // It was made for the smaller size.
+    free_spare();
+    on_segment(body);
+}
+
 #[inline(always)]
 fn has_room() -> bool {
     let window = WINDOW.get();
@@ -53,15 +68,19 @@ fn has_room() -> bool {
 #[cold]
 #[inline(never)]
 fn grow(body: impl FnOnce()) {
+    measure_once();
+    if has_room() { body() } else { on_segment(body) }
+}
+
+fn measure_once() {
     if SIZE.get() == 0 {
         measure(None);
     }
-    if has_room() {
-        body();
-    } else {
-        let mut body = Some(body);
-        segment::run(&mut || body.take().expect("it is called once")());
-    }
+}
+
+fn on_segment(body: impl FnOnce()) {
+    let mut body = Some(body);
+    segment::run(&mut || body.take().expect("it is called once")());
 }
 
 #[inline(always)]

@@ -56,6 +56,14 @@ pub(super) fn is_current_host(registry: &Registry) -> bool {
         && is_guest_in(registry)
 }
 
+/// A guest's fork, which takes several times the stack that a worker's does.
+#[cold]
+pub(super) fn run_fork<R>(fork: impl FnOnce() -> R) -> R {
+    let mut result = None;
+    stack::with_room(|| result = Some(fork()));
+    result.expect("it has returned")
+}
+
 /// A guest's yield, which runs a job of its region. Returns whether there was one, or `None` if the
 /// thread is no guest in `registry`.
 pub(crate) fn yield_as_guest(registry: &Registry) -> Option<bool> {
@@ -119,7 +127,7 @@ fn run(registry: &Arc<Registry>, job: Job, context: &Context) {
         place: Place::OtherThread,
         is_cancelled: false,
     };
-    let run = || stack::with_room(|| run_or_drop(job, runner));
+    let run = || stack::with_room_for(registry.settings.stack_size, || run_or_drop(job, runner));
     let hosts = Hosts {
         registry: Arc::as_ptr(registry),
         outer: HOSTS.get(),

@@ -16,7 +16,7 @@ const CANCEL_CHECK: Duration = Duration::from_millis(5);
 pub(crate) fn install<R: Send>(registry: &Registry, body: impl FnOnce() -> R + Send) -> R {
     fork_point(|| match Worker::of_pool(registry) {
         Some(worker) => worker.in_own_pool(body),
-        None if guest::is_current_host(registry) => body(),
+        None if guest::is_current_host(registry) => guest::run_fork(body),
         None => install_from_outside(registry, body),
     })
 }

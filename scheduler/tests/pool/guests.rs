@@ -210,3 +210,37 @@ fn a_guest_keeps_the_order_of_each_fifo_scope() {
     with_workers_blocked(&pool, || isolate(|| pool.install(nested)));
     assert_eq!(log.events(), Vec::from_iter(0..9));
 }
+
+/// Runs `job` as a guest, on a thread with 256 KiB of stack, in a pool whose workers have 16 MiB.
+fn as_guest_with_a_small_stack<R: Send>(job: impl FnOnce() -> R + Send) -> R {
+    let pool = crate::builder(1).stack_size(16 << 20).build().unwrap();
+    let call = || with_workers_blocked(&pool, || isolate(|| pool.install(job)));
+    let thread = std::thread::Builder::new().stack_size(256 << 10);
+    std::thread::scope(|threads| thread.spawn_scoped(threads, call).unwrap().join().unwrap())
+}
+
+#[test]
+fn a_guest_has_as_much_stack_as_a_worker() {
+    fn recurse(levels: u32) -> u32 {
+        let frame = std::hint::black_box([1u8; 1024]);
+        let below = levels.checked_sub(1).map_or(0, recurse);
+        below + u32::from(std::hint::black_box(&frame)[0])
+    }
+    let _watchdog = watchdog();
+    assert_eq!(as_guest_with_a_small_stack(|| recurse(3_999)), 4_000);
+}
+
+#[test]
+fn a_guests_forks_nest_without_limit() {
+    fn joins(levels: u32) -> u32 {
+        let deeper = |fewer| ts::join(|| joins(fewer), || ()).0 + 1;
+        levels.checked_sub(1).map_or(0, deeper)
+    }
+    fn scopes(levels: u32) -> u32 {
+        let deeper = |fewer| ts::scope(|_| scopes(fewer)) + 1;
+        levels.checked_sub(1).map_or(0, deeper)
+    }
+    let _watchdog = watchdog();
+    let both = || (joins(50_000), scopes(50_000));
+    assert_eq!(as_guest_with_a_small_stack(both), (50_000, 50_000));
+}
