@@ -48,7 +48,7 @@ pub(crate) use yielding::YieldTo;
 use crate::job::JobCache;
 use crate::registry::queue::Lane;
 use crate::registry::{Handle, LocalQueues, Policy, Registry, Remote};
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ptr::NonNull;
 use std::sync::Arc;
 
@@ -61,6 +61,8 @@ pub(crate) struct Worker {
     /// Shortcuts into what `handle` keeps alive.
     shared: (NonNull<Registry>, NonNull<Remote>),
     queues: LocalQueues,
+    /// How many closures had started when the running one did.
+    closure_number: Cell<u64>,
     turns: fairness::Turns,
     overdue: overdue::Overdue,
     idle: search::IdleState,
@@ -85,6 +87,7 @@ impl Worker {
                 NonNull::from(&registry.remotes[index]),
             ),
             queues,
+            closure_number: Cell::new(0),
             turns: fairness::Turns::new(),
             overdue: overdue::Overdue::default(),
             idle: search::IdleState::new(),

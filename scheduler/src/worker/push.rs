@@ -82,13 +82,12 @@ impl Worker {
         self.notify_closure();
     }
 
-    /// A number that changes from job to job. A poll keeps its own while it runs a scope's jobs.
+    /// A number that changes from job to job. A job has its own again after running others.
     #[inline]
     fn running_job(&self) -> u64 {
-        let counters = &self.remote().counters;
         match self.remote().is_in_closure() {
-            true => counters.jobs() * 2,
-            false => counters.polls.get() * 2 + 1,
+            true => self.closure_number.get() * 2,
+            false => self.remote().counters.polls.get() * 2 + 1,
         }
     }
 

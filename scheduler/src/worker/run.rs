@@ -137,7 +137,9 @@ impl Worker {
     /// The caller flushes the cached count afterwards.
     #[inline]
     pub(super) fn run_job(&self, job: Job, place: Place) {
-        self.remote().counters.closures.add(1);
+        let closures = &self.remote().counters.closures;
+        closures.add(1);
+        let interrupted = self.closure_number.replace(closures.get());
         let runner = Runner {
             cache: &self.cache,
             place,
@@ -151,6 +153,7 @@ impl Worker {
         } else {
             self.run_job_with_context(job, runner);
         }
+        self.closure_number.set(interrupted);
     }
 
     #[inline(never)]

@@ -295,17 +295,20 @@ fn a_batch_of_computations_starts_oldest_first() {
 }
 
 #[test]
-fn a_futures_batch_may_have_scopes_in_between() {
+fn a_batch_may_have_scopes_in_between() {
     let _watchdog = watchdog();
     let (pool, log) = (pool(1), Log::default());
-    let writers = Vec::from_iter((0..20).map(|event| log.writer(event)));
-    pool.spawn_future(async {
-        for write in writers {
-            ts::spawn_compute(write);
+    let batch = |log: Log, first| {
+        for event in first..first + 20 {
+            ts::spawn_compute(log.writer(event));
             ts::scope(|scope| scope.spawn(|_| ()));
         }
-    });
-    assert_eq!(log.wait_for(20), Vec::from_iter(0..20));
+    };
+    let for_future = log.clone();
+    pool.spawn_future(async move { batch(for_future, 0) });
+    log.wait_for(20);
+    pool.install(|| batch(log.clone(), 20));
+    assert_eq!(log.wait_for(40), Vec::from_iter(0..40));
 }
 
 #[test]
