@@ -77,7 +77,8 @@ impl Worker {
     fn take_unranked(&self) -> Option<Found> {
         let filter = &Filter::for_waiter(&self.lane().context());
         let stealable = (self.victims()).flat_map(|victim| self.candidates_at(victim, filter));
-        let oldest = || self.choose(stealable.chain(self.shared_candidates(filter)), filter);
+        let shared = self.shuffled_shared_candidates(filter);
+        let oldest = || self.choose(stealable.chain(shared), filter);
         self.take(self.own_candidate(filter).or_else(oldest)?, filter)
     }
 }

@@ -102,7 +102,7 @@ impl Worker {
             };
             let victims = self.victims().take(scan.victims);
             let stealable = victims.filter_map(best_of).take(SAMPLE);
-            let shared = self.shared_candidates(filter);
+            let shared = self.shuffled_shared_candidates(filter);
             let chosen = if filter.admits_futures() {
                 self.choose(stealable.chain(shared), filter)
             } else {
@@ -133,6 +133,21 @@ impl Worker {
     pub(super) fn shared_candidates(&self, filter: &Filter) -> impl Iterator<Item = Candidate<'_>> {
         let owner = QueueOwner::Pool;
         (self.registry().queues.sources(filter)).map(move |source| Candidate { source, owner })
+    }
+
+    /// The same, with either queue of closures first. That decides where stamps do not, and neither
+    /// queue may keep the other waiting for ever.
+    #[inline]
+    pub(super) fn shuffled_shared_candidates(
+        &self,
+        filter: &Filter,
+    ) -> impl Iterator<Item = Candidate<'_>> {
+        let mut rest = self.shared_candidates(filter);
+        let mut pair = [rest.next(), rest.next()];
+        if pair[1].is_some_and(|second| !second.source.holds_futures()) {
+            pair.rotate_left(self.random_below(2));
+        }
+        pair.into_iter().flatten().chain(rest)
     }
 
     /// The other workers that may have a job, from a random start.

@@ -1,8 +1,9 @@
 //! Nothing starves behind futures that never stop.
 
-use crate::{Counter, Flag, POLICIES, builder, join_stolen, pool};
+use crate::{Counter, Flag, POLICIES, builder, from_outside, join_stolen, pool};
 use futures::channel::{mpsc, oneshot};
 use futures::{SinkExt, StreamExt};
+use std::sync::Arc;
 use std::time::Duration;
 use testkit::{wait_until, watchdog};
 use ts_scheduler::{self as ts, ThreadPool, block_on, task};
@@ -235,4 +236,26 @@ fn third_worker_is_reached(pool: &ThreadPool, wait: Wait) {
         blocked.wait();
         pool.install(|| wait(&|| queued.wait(), &thief));
     });
+}
+
+#[test]
+fn a_stream_of_closures_under_a_token_keeps_no_plain_one_from_a_waiter() {
+    fn feed(pool: Arc<ThreadPool>, stop: Flag) {
+        if stop.is_raised() {
+            return;
+        }
+        let next = Arc::clone(&pool);
+        let spawn = || pool.spawn(|| feed(next, stop));
+        from_outside(|| ts::CancelToken::new().run(spawn).unwrap());
+    }
+    let _watchdog = watchdog();
+    for policy in POLICIES {
+        let pool = Arc::new(builder(1).policy(policy).build().unwrap());
+        let stop = Flag::default();
+        pool.install(|| {
+            feed(Arc::clone(&pool), stop.clone());
+            from_outside(|| pool.spawn(stop.raiser()));
+            wait_until(|| (ts::yield_now(), stop.is_raised()).1);
+        });
+    }
 }
