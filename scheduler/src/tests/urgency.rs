@@ -118,6 +118,32 @@ fn a_starved_priority_gets_the_next_free_worker_and_at_last_a_busy_one() {
 }
 
 #[test]
+fn a_waiter_gives_the_turn_of_its_starved_priority_to_a_queued_job() {
+    /// Each takes 10 ms, and they go on for far longer than a priority may starve.
+    fn urgent_line(f: &Arc<Fixture>, left: u32) {
+        f.time.advance(10 * MILLISECOND);
+        match left {
+            0 => f.note(2),
+            _ => f.submit(High, move |f| urgent_line(f, left - 1)),
+        }
+    }
+    let waits: [fn(&Fixture); 2] = [
+        |f| _ = Fixture::new(1, None).pool.install(|| f.events(1)),
+        |f| wait_until(|| (ts::yield_now(), !f.events(0).is_empty()).1),
+    ];
+    let _watchdog = watchdog();
+    for wait in waits {
+        let f = Fixture::new(1, None);
+        f.submit(Normal, move |f| {
+            f.submit(Normal, |f| f.note(1));
+            urgent_line(f, 30);
+            wait(f);
+        });
+        assert_eq!(f.events(2), [1, 2]);
+    }
+}
+
+#[test]
 fn a_waiter_holds_back_from_lower_work() {
     let _watchdog = watchdog();
     let (f, other) = (Fixture::new(1, None), Fixture::new(1, None));

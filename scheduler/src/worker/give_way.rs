@@ -35,6 +35,14 @@ const STARVED_TURN: u64 = 1_000_000;
 const CHECK_PERIOD: u64 = 20_000;
 const MAX_STRIDE: u32 = 64;
 
+/// What a job does when it does not give way.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Progress {
+    Running,
+    /// That is no turn for its urgency, whose queued jobs it may be waiting for.
+    Waiting,
+}
+
 #[derive(Default)]
 pub(super) struct GiveWay {
     /// The jobs on this stack that have given way.
@@ -66,24 +74,35 @@ impl Worker {
     /// Runs all queued work that is more urgent than the running job, and returns whether there was any.
     #[inline]
     pub(crate) fn give_way_if_alerted(&self) -> bool {
-        self.is_alerted() && self.give_way()
+        self.is_alerted() && self.give_way(Progress::Running)
+    }
+
+    /// The same for a job that waits or yields.
+    #[inline]
+    pub(super) fn give_way_while_waiting(&self) -> bool {
+        self.is_alerted() && self.give_way(Progress::Waiting)
     }
 
     #[cold]
-    fn give_way(&self) -> bool {
+    fn give_way(&self, progress: Progress) -> bool {
         let state = &self.give_way;
         let is_isolated = self.lane().context().region().is_some();
         if is_isolated || self.is_in_tokio_task() || thread::panicking() || !self.is_time_to_check()
         {
             return false;
         }
-        let mut first = self.find_job_to_give_way_to();
+        // A waiter that does not give way goes on with the closures in its lane.
+        let mut first = self.find_job_to_give_way_to(match self.lane().is_empty() {
+            true => progress,
+            false => Progress::Running,
+        });
         if first.is_none() {
             return false;
         }
         self.remote().counters.gave_way.add(1);
         self.while_waiting(Event::GiveWay, &mut || {
-            while let Some(found) = first.take().or_else(|| self.find_job_to_give_way_to()) {
+            let next = || self.find_job_to_give_way_to(progress);
+            while let Some(found) = first.take().or_else(next) {
                 state.buried.set(state.buried.get() + 1);
                 self.refresh_stamps();
                 self.look_at_reactor_if_due();
@@ -111,7 +130,7 @@ impl Worker {
         true
     }
 
-    fn find_job_to_give_way_to(&self) -> Option<Found> {
+    fn find_job_to_give_way_to(&self, progress: Progress) -> Option<Found> {
         let (state, urgencies) = (&self.give_way, &self.registry().urgencies);
         let now = self.registry().real_time();
         let own = self.lane().context().urgency(now);
@@ -137,7 +156,7 @@ impl Worker {
             true => None,
             false => self.take_of_other_urgency(now, own, &goes_first),
         };
-        if found.is_none() {
+        if found.is_none() && progress == Progress::Running {
             urgencies.note_turn(own);
         }
         found

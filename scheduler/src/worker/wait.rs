@@ -139,7 +139,7 @@ impl Worker {
     fn run_closures(&self, latch: &dyn Latch, filter: &Filter) {
         let mut steals = Steals::default();
         while !latch.is_set() {
-            if self.give_way_if_alerted() {
+            if self.give_way_while_waiting() {
                 continue;
             }
             let own = match self.has_no_lane_to_spare() {

@@ -29,7 +29,7 @@ impl Worker {
     /// Runs one closure if there is one, and says whether there was.
     pub(super) fn run_one(&self, range: YieldTo) -> bool {
         self.publish_joins();
-        if matches!(range, YieldTo::Pool) && self.give_way_if_alerted() {
+        if matches!(range, YieldTo::Pool) && self.give_way_while_waiting() {
             return true;
         }
         // A closure that yields to another of its lane needs none of a wait's preparations.
