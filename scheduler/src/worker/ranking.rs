@@ -108,7 +108,13 @@ impl Worker {
         let broadcasts = &self.remote().queues.broadcasts;
         broadcasts.for_each_ranked(filter, now, &mut |ranked| {
             if of_lane != Some(ranked.urgency) || of_futures.is_some() {
-                enter(own, Ranked { since: 0, ..ranked });
+                let mut next = ranked;
+                (self.queues.lanes).for_each_covered(filter, now, &mut |covered| {
+                    if covered.urgency == ranked.urgency {
+                        next = covered;
+                    }
+                });
+                enter(own, Ranked { since: 0, ..next });
             }
         });
         (oldest, skipped)

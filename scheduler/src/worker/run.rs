@@ -237,6 +237,9 @@ impl Worker {
             };
             (self.registry()).submit_in_order(job, context, order, Some(Origin { worker, stamp }));
         }
+        // Thieves go by age, so what we push from now on must be younger than those.
+        let now = self.registry().stamp_time();
+        self.queues.refresh_to(now.saturating_add(1));
     }
 
     /// Queues the closures that are left in the lane again, where they keep their context.
