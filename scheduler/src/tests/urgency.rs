@@ -221,6 +221,35 @@ fn a_long_request_leaves_a_new_one_to_an_older_request_for_one_slice() {
 }
 
 #[test]
+fn a_long_request_gets_as_much_time_as_long_polls() {
+    fn request(f: &Arc<Fixture>) {
+        for f in vec![Arc::clone(f); 40] {
+            ts::spawn(move || (f.time.advance(MILLISECOND / 10), f.note(1)).1);
+        }
+    }
+    async fn long_poll(f: Arc<Fixture>) {
+        if f.events(0).len() == 5 {
+            f.submit(Normal, request);
+        }
+        f.time.advance(10 * MILLISECOND);
+        f.note(0);
+    }
+    let _watchdog = watchdog();
+    for from_outside in [false, true] {
+        let f = Fixture::sliced(1);
+        let spawn_polls = || {
+            (0..50).for_each(|_| _ = f.pool.spawn_future(long_poll(Arc::clone(&f))));
+        };
+        match from_outside {
+            true => spawn_polls(),
+            false => f.pool.install(spawn_polls),
+        }
+        let last_closure = f.events(90).iter().rposition(|&event| event == 1);
+        assert!(last_closure < Some(50), "{last_closure:?}");
+    }
+}
+
+#[test]
 fn each_computation_is_a_request() {
     let _watchdog = watchdog();
     let f = Fixture::sliced(1);
@@ -322,6 +351,42 @@ fn a_broadcast_comes_after_the_workers_own_closures_of_that_urgency() {
         f.time.advance(MILLISECOND);
     });
     assert_eq!(f.events(5), [3, 2, 1, 0, 9]);
+}
+
+#[test]
+fn a_broadcast_under_a_token_comes_after_the_closures_from_before_the_token() {
+    let _watchdog = watchdog();
+    let f = Fixture::sliced(1);
+    f.submit(Normal, |f| {
+        let spawned = Arc::clone(f);
+        ts::spawn(move || spawned.note(1));
+        _ = ts::CancelToken::new().run(|| ts::broadcast(|_| f.note(2)));
+    });
+    assert_eq!(f.events(2), [1, 2]);
+}
+
+#[test]
+fn a_thief_takes_a_closure_that_was_left_behind_before_later_ones() {
+    let _watchdog = watchdog();
+    for f in [Fixture::new(2, None), Fixture::sliced(2)] {
+        let (queued, all_here) = (AtomicBool::new(false), std::sync::Barrier::new(2));
+        let victim = |scope: &ts::Scope<'_>| {
+            let (first, second) = (Arc::clone(&f), Arc::clone(&f));
+            f.time.advance(60_000);
+            _ = ts::CancelToken::new().run(|| ts::spawn(move || first.note(1)));
+            scope.spawn(move |_| second.note(2));
+            queued.store(true, SeqCst);
+            f.events(2);
+        };
+        f.pool.broadcast(|context| {
+            all_here.wait();
+            match context.index() {
+                0 => ts::scope(victim),
+                _ => wait_until(|| queued.load(SeqCst)),
+            }
+        });
+        assert_eq!(f.events(2), [1, 2]);
+    }
 }
 
 #[test]

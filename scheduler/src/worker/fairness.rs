@@ -16,7 +16,7 @@ use super::run::Found;
 use super::steal::Scan;
 use crate::job::Place;
 use crate::registry::queue::LocalQueue;
-use crate::registry::{Filter, Policy, Task, Work};
+use crate::registry::{Filter, Policy, Priority, Task, Work};
 use crate::sys::time::age;
 use std::cell::Cell;
 
@@ -74,13 +74,10 @@ impl Worker {
 
     /// The next job for a worker that takes futures, unless it has none of its own.
     pub(super) fn next_turn(&self) -> Option<Found> {
-        if self.is_alerted() {
-            // Urgent turns may keep the checks from coming round.
-            self.refresh_stamps();
-            self.look_at_reactor_if_due();
-            if let found @ Some(_) = self.find_urgent_turn() {
-                return found;
-            }
+        if self.is_alerted()
+            && let found @ Some(_) = self.alerted_turn()
+        {
+            return found;
         }
         match self.turns.until_check.get().checked_sub(1) {
             Some(fewer) => self.turns.until_check.set(fewer),
@@ -103,6 +100,16 @@ impl Worker {
             .or_else(|| self.shared_candidates(&Filter::Closures).next())
             .and_then(|candidate| self.take(candidate, ANY));
         closure.or_else(|| self.take_own_oldest(LocalQueue::Deferred))
+    }
+
+    /// Urgent turns may keep the checks from coming round, so this does part of their work.
+    fn alerted_turn(&self) -> Option<Found> {
+        let before = self.turns.now();
+        self.refresh_stamps();
+        self.look_at_reactor_if_due();
+        let is_owed = self.is_turn_owed(age(before, self.turns.now()));
+        let owed = || is_owed.then(|| self.take_owed_closure())?;
+        self.find_urgent_turn(is_owed).or_else(owed)
     }
 
     /// A short cut through [`next_turn`](Self::next_turn), for when that would give a future
@@ -140,7 +147,9 @@ impl Worker {
         let busy = self.plan_next_check();
         self.look_at_reactor_if_due();
         self.note_check(turns.stride.get());
-        if let found @ Some(_) = self.take_owed_closure(busy) {
+        if self.is_turn_owed(busy)
+            && let found @ Some(_) = self.take_owed_closure()
+        {
             return found;
         }
         let outside = || Some((self.take_overdue_from_outside()?, LastOverdue::Outside));
@@ -164,19 +173,22 @@ impl Worker {
         Some(found)
     }
 
-    fn take_owed_closure(&self, busy: u64) -> Option<Found> {
+    fn is_turn_owed(&self, busy: u64) -> bool {
         let (turns, counters) = (&self.turns, &self.remote().counters);
         let progress = Progress {
             polls: counters.polls.get(),
             closures: counters.closures.get(),
             now: turns.now(),
         };
-        if !turns.owed_to_closures.update(progress, busy) {
-            return None;
-        }
-        let elsewhere = || self.find(&Filter::Closures, Scan::SAMPLE);
-        let closure = || self.lane().pop().map(Found::InLane).or_else(elsewhere);
-        let found = (!self.is_alerted()).then(closure).flatten();
+        turns.owed_to_closures.update(progress, busy)
+    }
+
+    /// Nothing is owed to closures of a lower priority than our futures have.
+    fn take_owed_closure(&self) -> Option<Found> {
+        let (turns, lane) = (&self.turns, self.lane());
+        let filter = &Filter::AtLeast(Priority::Normal);
+        let own = (filter.admits_closures_of(&lane.context())).then(|| lane.pop());
+        let found = (own.flatten().map(Found::InLane)).or_else(|| self.find(filter, Scan::SAMPLE));
         match found {
             Some(_) => turns.until_check.set(0),
             None => turns.owed_to_closures.clear(),

@@ -168,8 +168,9 @@ impl Worker {
             && registry.runs_older_request(&self.lane().context())
     }
 
-    /// For the main loop: a job that should go before all of our own.
-    pub(super) fn find_urgent_turn(&self) -> Option<Found> {
+    /// For the main loop: a job that should go before all of our own. While closures are
+    /// [owed time](super::owed_time), it takes a higher priority for a future to do so.
+    pub(super) fn find_urgent_turn(&self, closures_are_owed: bool) -> Option<Found> {
         let (urgencies, now) = (&self.registry().urgencies, self.registry().real_time());
         let (of_lane, of_futures) = self.own_urgencies(now);
         let own = of_lane.max(of_futures)?;
@@ -180,7 +181,10 @@ impl Worker {
         let turn = lesser.filter(|_| lesser_starves).unwrap_or(own);
         if !own_starves && !lesser_starves {
             let goes_first = |ranked: &RankedCandidate<'_>| {
-                ranked.urgency > own || ranked.starved_for >= STARVATION
+                let owes = closures_are_owed
+                    && ranked.candidate.source.holds_futures()
+                    && ranked.urgency.priority == own.priority;
+                ranked.urgency > own && !owes || ranked.starved_for >= STARVATION
             };
             if let found @ Some(_) = self.take_of_other_urgency(now, own, &goes_first) {
                 return found;
