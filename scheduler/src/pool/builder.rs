@@ -128,8 +128,9 @@ impl<S> ThreadPoolBuilder<S> {
 
     /// Makes the building thread worker 0, for the rest of its life.
     ///
-    /// It runs no main loop and none of the handlers for a thread's start and end, so it takes jobs only while it waits or
-    /// yields. The pool's memory is never freed.
+    /// It runs no main loop and none of the handlers for a thread's start and end, so it takes jobs only
+    /// while it waits or yields. If it is the only worker and another thread shuts the pool down, the
+    /// last closures and futures wait for that. The pool's memory is never freed.
     pub fn use_current_thread(mut self) -> Self {
         self.config.use_current_thread = true;
         self

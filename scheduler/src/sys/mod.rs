@@ -6,7 +6,7 @@
 //! | spinning and sleeping | [`backoff`], [`park`], and tokio's [`reactor`] |
 //! | a thread's stack and CPUs | [`stack`], [`affinity`] |
 //! | catching panics, and unwinding to cancel | [`unwind`] |
-//! | noticing a `fork()` | [`process_fork`] |
+//! | noticing a `fork()`, and starting threads safely beside one | [`process_fork`] |
 //! | measuring | [`time`], [`trace`], [`contention`] |
 
 pub(crate) mod affinity;

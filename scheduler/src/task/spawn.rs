@@ -30,7 +30,9 @@ where
 /// Runs a closure on the current pool as [`spawn`](crate::spawn) does, and lets a future await it.
 ///
 /// The closure runs on a worker, never on a standby thread, and may fork. A pool that is dropped
-/// still runs it. The closures that one poll or job spawns in this way start oldest first.
+/// still runs it. The closures that one poll or job spawns in this way start oldest first, unless an
+/// [isolated](crate::isolate) caller has to run them itself. Under a time slice each is a request of its
+/// own, so a later [`broadcast`](crate::broadcast) may overtake it.
 ///
 /// ```
 /// let halves = ts_scheduler::spawn_compute(|| ts_scheduler::join(|| 20, || 22));
