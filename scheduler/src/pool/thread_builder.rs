@@ -111,7 +111,8 @@ impl ThreadBuilder {
             affinity::pin(core);
         }
         let settings = &registry.settings;
-        stack::measure(settings.stack_size);
+        let stack_size = stack::measure(settings.stack_size);
+        registry.largest_stack.fetch_max(stack_size, Relaxed);
         let worker = Worker::new(registry, *index, queues);
         let work = || {
             settings.call_handler(&settings.on_thread_start, ());

@@ -48,17 +48,17 @@ pub(crate) use urgency::{Length, Request, STARVATION, Urgency};
 
 use crate::job::{CountLatch, Job};
 use crate::sys::affinity::CpuMask;
-use crate::sys::process_fork;
 use crate::sys::reactor::Reactor;
 use crate::sys::trace::Trace;
 use crate::sys::unwind::Defer;
+use crate::sys::{process_fork, stack};
 use crossbeam_utils::CachePadded;
 use handoff::HandoffSlot;
 use queue::SharedQueues;
 use sleep::Sleep;
 use standby::Standby;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::{Arc, Weak};
 use termination::Termination;
 use tscore::time::TimeSource;
@@ -88,6 +88,8 @@ pub(crate) struct Registry {
     pub(crate) cpus: CpuMask,
     /// Until this time guests wait only briefly for a worker, since one has just waited in vain.
     pub(crate) unresponsive_until: AtomicU64,
+    /// The size of the largest stack that a worker has, which a guest gets too.
+    pub(crate) largest_stack: AtomicUsize,
     reactor: Option<Reactor>,
     handoff_slots: Box<[CachePadded<HandoffSlot<Job, Task>>]>,
     /// One for each worker's spawns, and a last one for everyone else's.
@@ -124,6 +126,7 @@ impl Registry {
             trace: Trace::new(workers),
             cpus: CpuMask::of_this_thread(),
             unresponsive_until: AtomicU64::new(0),
+            largest_stack: AtomicUsize::new(settings.stack_size.unwrap_or(stack::DEFAULT_SIZE)),
             handoff_slots: (0..workers.div_ceil(WORKERS_PER_SLOT))
                 .map(|_| CachePadded::new(HandoffSlot::new()))
                 .collect(),

@@ -9,7 +9,7 @@ use std::cell::Cell;
 use std::ops::Range;
 
 /// The standard library's default, for a stack of unknown size.
-const DEFAULT_SIZE: usize = 2 << 20;
+pub(crate) const DEFAULT_SIZE: usize = 2 << 20;
 
 /// The addresses at which a job may start.
 #[derive(Clone, Copy)]
@@ -24,8 +24,9 @@ thread_local! {
     static SIZE: Cell<usize> = const { Cell::new(0) };
 }
 
-/// Measures the calling thread's stack. `expected` serves where the platform does not tell.
-pub(crate) fn measure(expected: Option<usize>) {
+/// Measures the calling thread's stack and returns its size. `expected` serves where the platform does
+/// not tell.
+pub(crate) fn measure(expected: Option<usize>) -> usize {
     let here = address();
     let (top, size) = match os_bounds().filter(|bounds| bounds.contains(&here)) {
         // A main thread's stack can be unlimited.
@@ -37,6 +38,7 @@ pub(crate) fn measure(expected: Option<usize>) {
         low: top.saturating_sub(size / 8),
         len: size / 8,
     });
+    size
 }
 
 /// Runs `body` here if the stack has room for a job, and else on a new segment.
@@ -46,16 +48,14 @@ pub(crate) fn with_room(body: impl FnOnce()) {
 }
 
 /// The same for a job that was meant for another thread, whose stack of `size` may be larger.
-pub(crate) fn with_room_for(size: Option<usize>, body: impl FnOnce()) {
+pub(crate) fn with_room_for(size: usize, body: impl FnOnce()) {
     measure_once();
-    let (size, own) = (size.unwrap_or(DEFAULT_SIZE), SIZE.get());
+    let own = SIZE.get();
     if size <= own {
         return with_room(body);
     }
     SIZE.set(size);
     let _restore = Defer(|| SIZE.set(own));
-    // It was made for the smaller size.
-    free_spare();
     on_segment(body);
 }
 

@@ -144,6 +144,27 @@ fn a_waiter_gives_the_turn_of_its_starved_priority_to_a_queued_job() {
 }
 
 #[test]
+fn a_long_loop_of_yields_still_gives_way() {
+    let _watchdog = watchdog();
+    let f = Fixture::new(1, None);
+    f.submit(Normal, |f| {
+        with_priority(High, || ts::spawn_future(async {}));
+        for _ in 0..5 {
+            ts::yield_now();
+            f.time.advance(60 * MILLISECOND);
+        }
+        let urgent = Arc::clone(f);
+        with_priority(High, || ts::spawn_future(async move { urgent.note(1) }));
+        for _ in 0..5 {
+            f.time.advance(2 * MILLISECOND);
+            ts::yield_now();
+        }
+        f.note(2);
+    });
+    assert_eq!(f.events(2), [1, 2]);
+}
+
+#[test]
 fn a_waiter_holds_back_from_lower_work() {
     let _watchdog = watchdog();
     let (f, other) = (Fixture::new(1, None), Fixture::new(1, None));
@@ -247,6 +268,20 @@ fn a_long_request_gets_as_much_time_as_long_polls() {
         let last_closure = f.events(90).iter().rposition(|&event| event == 1);
         assert!(last_closure < Some(50), "{last_closure:?}");
     }
+}
+
+#[test]
+fn long_polls_of_a_higher_priority_owe_closures_nothing() {
+    let _watchdog = watchdog();
+    let f = Fixture::new(1, None);
+    f.submit(Normal, |f| {
+        f.submit(Normal, |f| f.note(2));
+        for f in vec![Arc::clone(f); 80] {
+            let long_poll = async move { (f.time.advance(MILLISECOND), f.note(1)).1 };
+            with_priority(High, || ts::spawn_future(long_poll));
+        }
+    });
+    assert_eq!(f.events(81).last(), Some(&2));
 }
 
 #[test]

@@ -173,6 +173,7 @@ impl Worker {
         Some(found)
     }
 
+    /// Brings the account of [owed time](super::owed_time) up to date. Urgent futures go first anyway.
     fn is_turn_owed(&self, busy: u64) -> bool {
         let (turns, counters) = (&self.turns, &self.remote().counters);
         let progress = Progress {
@@ -181,9 +182,10 @@ impl Worker {
             now: turns.now(),
         };
         turns.owed_to_closures.update(progress, busy)
+            && self.registry().queues.futures(Priority::High).len() == 0
     }
 
-    /// Nothing is owed to closures of a lower priority than our futures have.
+    /// Nothing is owed to closures of low priority.
     fn take_owed_closure(&self) -> Option<Found> {
         let (turns, lane) = (&self.turns, self.lane());
         let filter = &Filter::AtLeast(Priority::Normal);

@@ -39,7 +39,7 @@ const MAX_STRIDE: u32 = 64;
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Progress {
     Running,
-    /// That is no turn for its urgency, whose queued jobs it may be waiting for.
+    /// That is no turn for its urgency while closures of it are queued, for which it may be waiting.
     Waiting,
 }
 
@@ -156,7 +156,11 @@ impl Worker {
             true => None,
             false => self.take_of_other_urgency(now, own, &goes_first),
         };
-        if found.is_none() && progress == Progress::Running {
+        let awaits_turn = || {
+            progress == Progress::Waiting
+                && (!self.lane().is_empty() || self.is_closure_queued(own, now))
+        };
+        if found.is_none() && !awaits_turn() {
             urgencies.note_turn(own);
         }
         found

@@ -127,7 +127,8 @@ fn run(registry: &Arc<Registry>, job: Job, context: &Context) {
         place: Place::OtherThread,
         is_cancelled: false,
     };
-    let run = || stack::with_room_for(registry.settings.stack_size, || run_or_drop(job, runner));
+    let stack_size = registry.largest_stack.load(Relaxed);
+    let run = || stack::with_room_for(stack_size, || run_or_drop(job, runner));
     let hosts = Hosts {
         registry: Arc::as_ptr(registry),
         outer: HOSTS.get(),

@@ -4,7 +4,7 @@
 use super::Worker;
 use super::steal::{Candidate, QueueOwner, ScanResult, YoungFutures};
 use crate::registry::queue::Ranked;
-use crate::registry::{Filter, STARVATION, Urgency};
+use crate::registry::{Filter, Policy, STARVATION, Urgency};
 use std::sync::atomic::{Ordering::Acquire, fence};
 
 /// The claim of the oldest closure or future of one urgency to go first.
@@ -31,7 +31,8 @@ impl Worker {
     /// Counts the result as its urgency's turn, so the caller should try to take it.
     pub(super) fn most_urgent(&self, filter: &Filter, ranking: Ranking<'_>) -> ScanResult<'_> {
         let (urgencies, now) = (&self.registry().urgencies, ranking.now);
-        let (mut oldest, skipped_young_future) = self.oldest_per_urgency(filter, ranking);
+        let (mut oldest, skipped_young_future) =
+            self.oldest_per_urgency(filter, now, ranking.young_futures);
         let highest = oldest
             .iter()
             .flatten()
@@ -60,28 +61,46 @@ impl Worker {
         }
     }
 
+    /// Whether any queue but the lane in use holds a closure of this urgency.
+    pub(super) fn is_closure_queued(&self, urgency: Urgency, now: u64) -> bool {
+        let (oldest, _) = self.oldest_per_urgency(&Filter::Closures, now, YoungFutures::Skip);
+        (oldest.iter().flatten()).any(|ranked| ranked.urgency == urgency)
+    }
+
+    /// Whether a job goes before one of the same urgency that the scan saw earlier.
+    fn replaces(&self, new: &RankedCandidate<'_>, earlier: &RankedCandidate<'_>) -> bool {
+        match (new.candidate.owner, earlier.candidate.owner) {
+            // Without stamps only the inbox has ages, and neither shared queue may always win.
+            (QueueOwner::Pool, QueueOwner::Pool)
+                if self.policy != Policy::Timestamp && new.since == 0 =>
+            {
+                self.random_below(2) == 0
+            }
+            // A broadcast, or what must come before it.
+            (QueueOwner::ThisWorker, QueueOwner::Victim | QueueOwner::Pool) => true,
+            _ => new.since < earlier.since,
+        }
+    }
+
     /// Also returns whether a young future was skipped.
     fn oldest_per_urgency<'a>(
         &'a self,
         filter: &Filter,
-        ranking: Ranking<'_>,
+        now: u64,
+        young_futures: YoungFutures,
     ) -> ([Option<RankedCandidate<'a>>; 2 * Urgency::COUNT], bool) {
-        let (mut oldest, mut skipped, now) = ([None::<RankedCandidate<'a>>; _], false, ranking.now);
-        let mut enter = |owner,
-                         Ranked {
-                             source,
-                             urgency,
-                             since,
-                         }: Ranked<'a>| {
+        let (mut oldest, mut skipped) = ([None::<RankedCandidate<'a>>; _], false);
+        let mut enter = |owner, ranked: Ranked<'a>| {
+            let (source, urgency) = (ranked.source, ranked.urgency);
+            let new = RankedCandidate {
+                candidate: Candidate { source, owner },
+                urgency,
+                since: ranked.since,
+                starved_for: 0,
+            };
             let place = &mut oldest[urgency.index() * 2 + usize::from(source.holds_futures())];
-            if place.is_none_or(|earlier| since < earlier.since) {
-                let candidate = Candidate { source, owner };
-                *place = Some(RankedCandidate {
-                    candidate,
-                    urgency,
-                    since,
-                    starved_for: 0,
-                });
+            if place.is_none_or(|earlier| self.replaces(&new, &earlier)) {
+                *place = Some(new);
             }
         };
         let own = QueueOwner::ThisWorker;
@@ -89,7 +108,7 @@ impl Worker {
         for victim in self.victims() {
             self.remote().counters.victims_scanned.add(1);
             victim.queues.for_each_ranked(filter, now, &mut |ranked| {
-                if ranking.young_futures == YoungFutures::Skip
+                if young_futures == YoungFutures::Skip
                     && self.is_lone_and_young(victim, ranked.source)
                 {
                     skipped = true;

@@ -8,28 +8,35 @@ use super::run::Found;
 use crate::job::Latch;
 use crate::registry::Filter;
 use crate::sys::time::age;
+use std::mem;
 
 /// Once in so many steals a waiter does not prefer its thief.
 const SCAN_PERIOD: u32 = 16;
 
-/// After so many nanoseconds, or steals under a stopped clock, a waiter takes the oldest closure
+/// After so many nanoseconds, or looks at a stopped clock, a waiter takes the oldest closure
 /// whatever its urgency. That may bury an urgent wait under a long job, so it is rare.
 const UNRANKED_AFTER: u64 = 1_000_000_000;
-const UNRANKED_STEALS: u32 = 1 << 16;
+const UNRANKED_LOOKS: u32 = 1 << 12;
 
 /// The steals of one wait since it last disregarded urgency.
 #[derive(Default)]
 pub(super) struct Steals {
     count: u32,
     since: Option<u64>,
+    last_reading: u64,
+    equal_readings: u32,
 }
 
 impl Steals {
     fn are_too_many(&mut self, now: u64) -> bool {
-        match age(*self.since.get_or_insert(now), now) {
-            0 => self.count >= UNRANKED_STEALS,
-            nanos => nanos >= UNRANKED_AFTER,
-        }
+        let has_stopped = mem::replace(&mut self.last_reading, now) == now;
+        self.equal_readings = if has_stopped {
+            self.equal_readings + 1
+        } else {
+            0
+        };
+        self.equal_readings >= UNRANKED_LOOKS
+            || age(*self.since.get_or_insert(now), now) >= UNRANKED_AFTER
     }
 }
 
@@ -80,5 +87,21 @@ impl Worker {
         let shared = self.shuffled_shared_candidates(filter);
         let oldest = || self.choose(stealable.chain(shared), filter);
         self.take(self.own_candidate(filter).or_else(oldest)?, filter)
+    }
+}
+
+#[cfg(all(test, not(ts_loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_exception_comes_after_a_second_or_under_a_clock_that_has_stopped() {
+        let looks_until_due = |clock: fn(u64) -> u64| {
+            let mut steals = Steals::default();
+            (0..1_000_000).find(|&look| steals.are_too_many(clock(look)))
+        };
+        assert_eq!(looks_until_due(|look| look * 10_000), Some(100_000));
+        let stopped = looks_until_due(|look| look.min(10));
+        assert_eq!(stopped, Some(10 + u64::from(UNRANKED_LOOKS)));
     }
 }

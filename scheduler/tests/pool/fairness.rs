@@ -239,23 +239,32 @@ fn third_worker_is_reached(pool: &ThreadPool, wait: Wait) {
 }
 
 #[test]
-fn a_stream_of_closures_under_a_token_keeps_no_plain_one_from_a_waiter() {
-    fn feed(pool: Arc<ThreadPool>, stop: Flag) {
-        if stop.is_raised() {
-            return;
-        }
-        let next = Arc::clone(&pool);
-        let spawn = || pool.spawn(|| feed(next, stop));
-        from_outside(|| ts::CancelToken::new().run(spawn).unwrap());
+fn a_stream_of_closures_from_outside_keeps_none_of_another_context_from_a_waiter() {
+    type Enter = fn(&mut dyn FnMut());
+    fn spawn(pool: &ThreadPool, enter: Enter, job: impl FnOnce() + Send + 'static) {
+        let mut job = Some(job);
+        from_outside(|| enter(&mut || pool.spawn(job.take().unwrap())));
     }
+    fn feed(pool: Arc<ThreadPool>, enter: Enter, stop: Flag) {
+        if !stop.is_raised() {
+            spawn(&Arc::clone(&pool), enter, move || feed(pool, enter, stop));
+        }
+    }
+    let plain: Enter = |body| body();
+    let token: Enter = |body| ts::CancelToken::new().run(body).unwrap();
     let _watchdog = watchdog();
     for policy in POLICIES {
         let pool = Arc::new(builder(1).policy(policy).build().unwrap());
-        let stop = Flag::default();
-        pool.install(|| {
-            feed(Arc::clone(&pool), stop.clone());
-            from_outside(|| pool.spawn(stop.raiser()));
+        let wait_behind = |stream, awaited| {
+            let stop = Flag::default();
+            feed(Arc::clone(&pool), stream, stop.clone());
+            spawn(&pool, awaited, stop.raiser());
             wait_until(|| (ts::yield_now(), stop.is_raised()).1);
-        });
+        };
+        let both_ways = || (wait_behind(token, plain), wait_behind(plain, token));
+        pool.install(both_ways);
+        // A pool that has seen a priority scans in another way.
+        ts::with_priority(ts::Priority::High, || pool.install(|| ()));
+        pool.install(both_ways);
     }
 }

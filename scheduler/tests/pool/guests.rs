@@ -213,7 +213,10 @@ fn a_guest_keeps_the_order_of_each_fifo_scope() {
 
 /// Runs `job` as a guest, on a thread with 256 KiB of stack, in a pool whose workers have 16 MiB.
 fn as_guest_with_a_small_stack<R: Send>(job: impl FnOnce() -> R + Send) -> R {
-    let pool = crate::builder(1).stack_size(16 << 20).build().unwrap();
+    // The pool is not told the size.
+    let large = || std::thread::Builder::new().stack_size(16 << 20);
+    let spawn = |worker: ts::ThreadBuilder| large().spawn(|| worker.run()).map(drop);
+    let pool = crate::builder(1).spawn_handler(spawn).build().unwrap();
     let call = || with_workers_blocked(&pool, || isolate(|| pool.install(job)));
     let thread = std::thread::Builder::new().stack_size(256 << 10);
     std::thread::scope(|threads| thread.spawn_scoped(threads, call).unwrap().join().unwrap())

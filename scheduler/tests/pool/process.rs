@@ -208,6 +208,8 @@ fn a_process_may_fork_while_another_thread_makes_its_first_call() {
             first_call();
         });
         testkit::wait_until(|| STOPPED.load(SeqCst) || other.is_finished());
+        // Only some processors have a counter to ask the kernel about.
+        assert!(STOPPED.load(SeqCst) || call != SYS_membarrier);
         assert!(in_forked_child(first_call));
     };
     // The calls with which a process sets up its heavy fences and its clock.

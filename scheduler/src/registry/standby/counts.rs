@@ -20,7 +20,7 @@ thread_local! {
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Limits {
-    /// The most threads that watch or poll, but for `replaces_stuck`.
+    /// The most threads that watch or poll. `replaces_stuck` allows more.
     pub(crate) polling: usize,
     pub(crate) blocked: usize,
     /// Whether threads that are stuck in a poll count as blocked. tokio's `block_in_place` makes it

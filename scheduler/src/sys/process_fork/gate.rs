@@ -4,14 +4,16 @@
 //! inherited it held could start no thread. Our threads come and go unseen, so users cannot avoid that.
 //!
 //! Ordering: each side raises its own count and then reads the other's, all `SeqCst`, so one of the two
-//! waits. Neither waits for long, since another `pthread_atfork` handler may be using the pool.
+//! waits. Both waits are bounded, since another `pthread_atfork` handler may be using the pool.
 
 use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
-const LONGEST_WAIT: Duration = Duration::from_secs(1);
+const FORK_WAITS_FOR: Duration = Duration::from_secs(1);
+/// Shorter, since whoever starts a standby thread holds the pool's locks.
+const PASSAGE_WAITS_FOR: Duration = Duration::from_millis(100);
 
 static FORKING: AtomicUsize = AtomicUsize::new(0);
 static PASSING: AtomicUsize = AtomicUsize::new(0);
@@ -19,6 +21,8 @@ static PASSING: AtomicUsize = AtomicUsize::new(0);
 thread_local! {
     /// Thread-locals are dropped after the standard library has given up its lock.
     static EXIT: Cell<Option<Passage>> = const { Cell::new(None) };
+    /// Whether this thread is forking, and so must not wait for that in another handler.
+    static IS_FORKING: Cell<bool> = const { Cell::new(false) };
 }
 
 /// A start or an exit that is under way.
@@ -30,8 +34,8 @@ impl Passage {
             PASSING.fetch_add(1, SeqCst);
             Self
         };
-        let unless_forking = || Some(count()).filter(|_| FORKING.load(SeqCst) == 0);
-        wait_for(unless_forking).unwrap_or_else(count)
+        let may_pass = || FORKING.load(SeqCst) == 0 || IS_FORKING.get();
+        wait_for(PASSAGE_WAITS_FOR, || Some(count()).filter(|_| may_pass())).unwrap_or_else(count)
     }
 }
 
@@ -42,11 +46,11 @@ impl Drop for Passage {
     }
 }
 
-fn wait_for<T>(attempt: impl Fn() -> Option<T>) -> Option<T> {
+fn wait_for<T>(longest: Duration, attempt: impl Fn() -> Option<T>) -> Option<T> {
     let began = Instant::now();
     loop {
         let outcome = attempt();
-        if outcome.is_some() || began.elapsed() >= LONGEST_WAIT {
+        if outcome.is_some() || began.elapsed() >= longest {
             return outcome;
         }
         thread::sleep(Duration::from_micros(50));
@@ -69,16 +73,20 @@ pub(crate) fn spawn_thread(
 /// Before a fork.
 pub(super) extern "C" fn close() {
     FORKING.fetch_add(1, SeqCst);
-    wait_for(|| (PASSING.load(SeqCst) == 0).then_some(()));
+    if !IS_FORKING.replace(true) {
+        wait_for(FORK_WAITS_FOR, || (PASSING.load(SeqCst) == 0).then_some(()));
+    }
 }
 
 /// After it, in the parent.
 pub(super) extern "C" fn open() {
+    IS_FORKING.set(false);
     FORKING.fetch_sub(1, SeqCst);
 }
 
 /// After it, in the child.
 pub(super) fn reset() {
+    IS_FORKING.set(false);
     FORKING.store(0, SeqCst);
     PASSING.store(0, SeqCst);
 }

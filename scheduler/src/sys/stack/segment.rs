@@ -14,8 +14,10 @@ thread_local! {
 }
 
 pub(super) fn run(body: &mut dyn FnMut()) {
-    let spare = SPARE.try_with(Cell::take).ok().flatten();
-    let Some(mut segment) = spare.or_else(|| DefaultStack::new(SIZE.get() + WINDOW_LEN).ok()) else {
+    let size = SIZE.get() + WINDOW_LEN;
+    let fits = |spare: &DefaultStack| spare.base().get() - spare.limit().get() >= size;
+    let spare = SPARE.try_with(Cell::take).ok().flatten().filter(fits);
+    let Some(mut segment) = spare.or_else(|| DefaultStack::new(size).ok()) else {
         // The stack that we are on may still be enough.
         return body();
     };
