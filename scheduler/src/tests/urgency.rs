@@ -274,11 +274,10 @@ fn a_long_request_gets_as_much_time_as_long_polls() {
 fn long_polls_of_a_higher_priority_owe_closures_nothing() {
     let _watchdog = watchdog();
     let f = Fixture::new(1, None);
-    f.submit(Normal, |f| {
+    f.submit(High, |f| {
         f.submit(Normal, |f| f.note(2));
         for f in vec![Arc::clone(f); 80] {
-            let long_poll = async move { (f.time.advance(MILLISECOND), f.note(1)).1 };
-            with_priority(High, || ts::spawn_future(long_poll));
+            ts::spawn_future(async move { (f.time.advance(MILLISECOND), f.note(1)).1 });
         }
     });
     assert_eq!(f.events(81).last(), Some(&2));
