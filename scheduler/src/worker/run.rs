@@ -16,6 +16,10 @@ use std::sync::atomic::Ordering::Relaxed;
 /// there first runs the newer closures of its worker, as rayon's does.
 const MAX_COVERED: usize = 64;
 
+/// The most closures that such a high lane hands to the one below. Thousands of nested regions that each
+/// added one would copy them all at every level.
+const MAX_HANDED_DOWN: usize = 32;
+
 /// A job that a worker is about to run.
 pub(super) enum Found {
     /// From the lane in use, and so of the current context.
@@ -254,7 +258,8 @@ impl Worker {
         let context = active.clone();
         drop(active);
         let context = context.updated();
-        if !self.lane().has_context(&context) {
+        let is_piling_up = self.has_no_lane_to_spare() && leftovers.len() > MAX_HANDED_DOWN;
+        if !self.lane().has_context(&context) || is_piling_up {
             return self.move_to_inbox(leftovers, &context);
         }
         for Leftover { job, kind, order } in leftovers {

@@ -167,3 +167,19 @@ fn a_job_that_spawns_itself_in_a_new_context_leaks_nothing() {
         }
     });
 }
+
+#[test]
+fn closures_that_outlive_many_nested_regions_take_no_room_in_each() {
+    fn nest(depth: u32) {
+        if let Some(fewer) = depth.checked_sub(1) {
+            ts::isolate(|| (ts::spawn(|| ()), ts::join(|| nest(fewer), || ())));
+        }
+    }
+    const DEPTH: u32 = 2000;
+    in_own_process(|| {
+        let pool = builder(1).stack_size(64 << 20).build().unwrap();
+        let before = Heap::live_bytes();
+        let grown = pool.install(|| (nest(DEPTH), Heap::live_bytes() - before).1);
+        assert!(grown < DEPTH as usize * (16 << 10), "{grown}");
+    });
+}

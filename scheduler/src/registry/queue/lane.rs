@@ -237,12 +237,9 @@ impl Lane {
         self.detached.refresh_to(now);
     }
 
-    /// Gives back the memory of past bursts, here and in the unused lanes above.
     pub(super) fn shrink(&self) {
-        for lane in self.and_above() {
-            lane.forks.shrink_to_fit();
-            lane.detached.shrink_to_fit();
-        }
+        self.forks.shrink_to_fit();
+        self.detached.shrink_to_fit();
     }
 
     pub(super) fn and_above(&self) -> impl Iterator<Item = &Self> {

@@ -24,6 +24,8 @@ pub(crate) struct Lanes {
     top: Cell<NonNull<Lane>>,
     /// No closure of a covered lane starts later, and none that is pushed from now on starts earlier.
     floor: Cell<u64>,
+    /// The highest level in use since the last [`shrink`](Self::shrink).
+    highest: Cell<usize>,
     pub(crate) joins: JoinList,
     remote: Arc<RemoteLanes>,
 }
@@ -64,6 +66,7 @@ impl Lanes {
             top: Cell::new(NonNull::from(&*lowest)),
             lowest,
             floor: Cell::new(0),
+            highest: Cell::new(0),
             joins: JoinList::new(Arc::clone(&remote.joins), settings.fences),
             remote,
         }
@@ -188,7 +191,16 @@ impl Lanes {
         self.floor.get()
     }
 
+    /// Gives back the memory of past bursts, in the lane in use and above. One deep recursion may have left
+    /// thousands of lanes, so this skips those that have not been used again.
+    pub(super) fn shrink(&self) {
+        let top = self.top();
+        let above = self.highest.replace(top.level) - top.level;
+        top.and_above().take(above + 1).for_each(Lane::shrink);
+    }
+
     fn set_top(&self, lane: &Lane) {
+        self.highest.set(self.highest.get().max(lane.level));
         lane.refresh_to(self.floor.get());
         self.top.set(NonNull::from(lane));
         self.remote.top_level.store(lane.level, Relaxed);

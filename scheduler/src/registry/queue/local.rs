@@ -84,7 +84,7 @@ impl LocalQueues {
 
     /// Gives back the memory of past bursts.
     pub(crate) fn shrink(&self) {
-        self.lanes.top().shrink();
+        self.lanes.shrink();
         self.futures.shrink_to_fit();
         self.deferred.shrink_to_fit();
     }
