@@ -63,6 +63,26 @@ fn memory_is_flat_under_load_and_comes_back_after_a_burst() {
 }
 
 #[test]
+fn memory_comes_back_after_each_burst_in_nested_regions() {
+    /// The queued half of each join keeps its lane, so the burst goes into one further up.
+    fn burst(depth: u32, jobs: usize) {
+        match depth.checked_sub(1) {
+            Some(fewer) => _ = ts::join(|| ts::isolate(|| burst(fewer, jobs)), || ()),
+            None => ts::scope(|scope| (0..jobs).for_each(|_| scope.spawn(|_| ()))),
+        }
+    }
+    in_own_process(|| {
+        let pool = pool(1);
+        pool.install(|| burst(3, 100));
+        let settled = Heap::live_bytes();
+        for depth in [3, 1, 3] {
+            pool.install(|| burst(depth, 200_000));
+            wait_until(|| Heap::live_bytes() < settled + (512 << 10));
+        }
+    });
+}
+
+#[test]
 fn a_million_pending_futures_take_no_more_memory_than_on_tokio() {
     const FUTURES: usize = 1_000_000;
     fn compare<const PADDING: usize>(futures: usize) {

@@ -90,3 +90,23 @@ pub(super) fn reset() {
     FORKING.store(0, SeqCst);
     PASSING.store(0, SeqCst);
 }
+
+#[cfg(all(test, not(ts_loom)))]
+mod tests {
+    use super::*;
+    use std::sync::mpsc;
+
+    #[test]
+    fn an_exit_waits_for_a_fork_but_not_for_ever() {
+        testkit::in_own_process(|| {
+            let (release, released) = mpsc::channel::<()>();
+            let thread = spawn_thread(thread::Builder::new(), move || _ = released.recv()).unwrap();
+            close();
+            let closed = Instant::now();
+            drop(release);
+            thread.join().unwrap();
+            assert!(closed.elapsed() >= PASSAGE_WAITS_FOR);
+            assert_eq!(PASSING.load(SeqCst), 0);
+        });
+    }
+}
