@@ -9,7 +9,7 @@ use super::Worker;
 use super::ranking::Ranking;
 use super::run::Found;
 use crate::job::Place;
-use crate::registry::queue::Injector;
+use crate::registry::queue::{InboxOrder, Injector};
 use crate::registry::{Backlog, Filter, Policy, Priority, Remote, Source, Task};
 use crate::sys::time::age;
 use crate::sys::trace::Event;
@@ -142,12 +142,10 @@ impl Worker {
         &self,
         filter: &Filter,
     ) -> impl Iterator<Item = Candidate<'_>> {
-        let mut rest = self.shared_candidates(filter);
-        let mut pair = [rest.next(), rest.next()];
-        if pair[1].is_some_and(|second| !second.source.holds_futures()) {
-            pair.rotate_left(self.random_below(2));
-        }
-        pair.into_iter().flatten().chain(rest)
+        let inbox = [InboxOrder::First, InboxOrder::Second][self.random_below(2)];
+        let owner = QueueOwner::Pool;
+        (self.registry().queues.sources_from(inbox, filter))
+            .map(move |source| Candidate { source, owner })
     }
 
     /// The other workers that may have a job, from a random start.

@@ -40,6 +40,6 @@ pub(crate) use lane::{ClosureKind, Lane};
 pub(crate) use lanes::{Entered, Leftover};
 pub(crate) use local::{LocalQueue, LocalQueues};
 pub(crate) use remote::RemoteQueues;
-pub(crate) use shared::SharedQueues;
+pub(crate) use shared::{InboxOrder, SharedQueues};
 pub(crate) use source::{Ranked, Source, Work};
 pub(crate) use tickets::Order;

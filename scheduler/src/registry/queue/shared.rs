@@ -16,20 +16,51 @@ pub(crate) struct SharedQueues {
     futures: [Injector<Task>; 3],
 }
 
+/// Where the inbox comes among the two queues of closures.
+#[derive(Clone, Copy)]
+pub(crate) enum InboxOrder {
+    First,
+    Second,
+}
+
 impl SharedQueues {
     #[inline]
     pub(crate) fn futures(&self, priority: Priority) -> &Injector<Task> {
         &self.futures[priority as usize]
     }
 
-    /// The queues that hold a job which `filter` admits.
+    /// The queues that hold a job which `filter` admits: those of closures, then those of futures by priority.
     #[inline]
     pub(crate) fn sources(&self, filter: &Filter) -> impl Iterator<Item = Source<'_>> {
-        let inbox = (self.inbox.stamp(filter)).map(|_| Source::Inbox(&self.inbox, Pick::Oldest));
-        let futures = self.futures.iter().rev();
-        let futures = futures.filter(|queue| filter.admits_futures() && queue.len() > 0);
-        (inbox.into_iter().chain(self.closure_source(filter)))
-            .chain(futures.map(Source::SharedFutures))
+        self.sources_from(InboxOrder::First, filter)
+    }
+
+    /// The same, in either order of the two queues of closures.
+    #[inline]
+    pub(crate) fn sources_from(
+        &self,
+        inbox: InboxOrder,
+        filter: &Filter,
+    ) -> impl Iterator<Item = Source<'_>> {
+        // Every scan builds and moves this. A chain of iterators would slow a call from outside by a tenth.
+        (0..5).filter_map(move |index| match (index, inbox) {
+            (0, InboxOrder::First) | (1, InboxOrder::Second) => self.inbox_source(filter),
+            (0 | 1, _) => self.closure_source(filter),
+            (2, _) => self.future_source(Priority::High, filter),
+            (3, _) => self.future_source(Priority::Normal, filter),
+            _ => self.future_source(Priority::Low, filter),
+        })
+    }
+
+    #[inline]
+    fn inbox_source(&self, filter: &Filter) -> Option<Source<'_>> {
+        (self.inbox.stamp(filter)).map(|_| Source::Inbox(&self.inbox, Pick::Oldest))
+    }
+
+    #[inline]
+    fn future_source(&self, priority: Priority, filter: &Filter) -> Option<Source<'_>> {
+        let queue = self.futures(priority);
+        (filter.admits_futures() && queue.len() > 0).then_some(Source::SharedFutures(queue))
     }
 
     #[inline]
@@ -49,9 +80,8 @@ impl SharedQueues {
             visit(source.ranked_as(Urgency::PLAIN));
         }
         for priority in [Priority::High, Priority::Normal, Priority::Low] {
-            let queue = self.futures(priority);
-            if filter.admits_futures() && queue.len() > 0 {
-                visit(Source::SharedFutures(queue).ranked_as(Urgency::short(priority)));
+            if let Some(source) = self.future_source(priority, filter) {
+                visit(source.ranked_as(Urgency::short(priority)));
             }
         }
     }
