@@ -83,6 +83,23 @@ enum Queue<'a> {
     Other(Candidate<'a>),
 }
 
+/// One of the queues that it is offered, each with the same chance.
+#[derive(Default)]
+struct RandomPick<'a> {
+    offers: usize,
+    queue: Option<Queue<'a>>,
+}
+
+impl<'a> RandomPick<'a> {
+    #[inline(always)]
+    fn offer(&mut self, queue: Queue<'a>, worker: &Worker) {
+        self.offers += 1;
+        if self.offers == 1 || worker.random_below(self.offers) == 0 {
+            self.queue = Some(queue);
+        }
+    }
+}
+
 impl Worker {
     /// Every check calls this, with the number of turns until the next.
     pub(super) fn note_check(&self, turns: u32) {
@@ -105,8 +122,13 @@ impl Worker {
         if !queues.has_closures() && !queues.has_futures() {
             return None;
         }
-        let shared = self.shared_candidates(ANY).map(Queue::Other);
-        self.take_oldest(self.pick(shared.filter(|&queue| has_no_ages || self.is_overdue(queue)))?)
+        let mut pick = RandomPick::default();
+        for queue in self.shared_candidates(ANY).map(Queue::Other) {
+            if has_no_ages || self.is_overdue(queue) {
+                pick.offer(queue, self);
+            }
+        }
+        self.take_oldest(pick.queue?)
     }
 
     /// An overdue job of our own queues, or of other workers' if it is their time.
@@ -133,12 +155,7 @@ impl Worker {
             futures_fan_out: state.futures.is_under_way(|| futures.len(), now)
                 && !clock_has_stopped,
         };
-        let is_due = |&queue: &Queue<'_>| clock_has_stopped || self.is_overdue(queue);
-        let own = self.own_queues(since).filter(is_due);
-        let queue = match is_wide && !self.is_alerted() {
-            true => self.pick(own.chain(self.others_queues(since).filter(is_due))),
-            false => self.pick(own),
-        }?;
+        let queue = self.pick_overdue(since, is_wide)?;
         let found = match queue {
             // Futures come first in ordinary turns, so closures still need this one.
             Queue::Local(LocalQueue::Lane) if closures_fan_out => {
@@ -156,31 +173,45 @@ impl Worker {
         Some(found)
     }
 
-    /// Our own queues that hold a job which may be taken out of its usual order.
+    /// A backlog brings every second turn here. A chain of iterators would spend most of that on copying itself.
     #[inline]
-    fn own_queues(&self, since: Since) -> impl Iterator<Item = Queue<'_>> {
-        let now = self.turns.now();
-        // Closures keep the order that rayon documents, among themselves and before broadcasts. Age
-        // overrides that only if futures have been getting in their way.
-        let may_reorder = move |&queue: &LocalQueue| match queue {
-            LocalQueue::Futures => !since.futures_fan_out,
-            LocalQueue::Lane => {
-                since.has_polled && self.lane().context().urgency(now) == Urgency::PLAIN
+    fn pick_overdue(&self, since: Since, is_wide: bool) -> Option<Queue<'_>> {
+        let is_due = |queue| since.clock_has_stopped || self.is_overdue(queue);
+        let mut pick = RandomPick::default();
+        for &local in &LocalQueue::ALL {
+            let has_job = self.queues.oldest_stamp(local).is_some();
+            if has_job && self.may_reorder(local, since) && is_due(Queue::Local(local)) {
+                pick.offer(Queue::Local(local), self);
             }
-            _ => true,
-        };
-        let has_job = |&queue: &LocalQueue| self.queues.oldest_stamp(queue).is_some();
-        let local = LocalQueue::ALL
-            .into_iter()
-            .filter(has_job)
-            .filter(may_reorder);
-        let other = self.own_candidate(ANY).filter(|candidate| {
-            !self.is_alerted()
-                && (since.has_polled
-                    || self.lane().is_empty()
-                    || matches!(candidate.source, Source::Lane(..)))
-        });
-        local.map(Queue::Local).chain(other.map(Queue::Other))
+        }
+        if self.is_alerted() {
+            return pick.queue;
+        }
+        if let Some(candidate) = self.own_candidate(ANY)
+            && (since.has_polled
+                || self.lane().is_empty()
+                || matches!(candidate.source, Source::Lane(..)))
+            && is_due(Queue::Other(candidate))
+        {
+            pick.offer(Queue::Other(candidate), self);
+        }
+        if is_wide {
+            (self.others_queues(since).filter(|&queue| is_due(queue)))
+                .for_each(|queue| pick.offer(queue, self));
+        }
+        pick.queue
+    }
+
+    /// Closures keep the order that rayon documents, among themselves and before broadcasts. Age
+    /// overrides that only if futures have been getting in their way.
+    #[inline]
+    fn may_reorder(&self, queue: LocalQueue, since: Since) -> bool {
+        let urgency = || self.lane().context().urgency(self.turns.now());
+        match queue {
+            LocalQueue::Futures => !since.futures_fan_out,
+            LocalQueue::Deferred => true,
+            LocalQueue::Lane => since.has_polled && urgency() == Urgency::PLAIN,
+        }
     }
 
     /// The queues that only a wide check looks at.
@@ -214,17 +245,7 @@ impl Worker {
         since.is_some_and(|since| age(since, self.turns.now()) >= OVERDUE_AFTER)
     }
 
-    /// Each with the same chance.
-    fn pick<'a>(&self, queues: impl Iterator<Item = Queue<'a>>) -> Option<Queue<'a>> {
-        let replaces = |&(seen, _): &(usize, _)| seen == 0 || self.random_below(seen + 1) == 0;
-        queues
-            .enumerate()
-            .filter(replaces)
-            .last()
-            .map(|(_, queue)| queue)
-    }
-
-    #[inline]
+    #[inline(always)]
     fn take_oldest(&self, queue: Queue<'_>) -> Option<Found> {
         match queue {
             Queue::Local(queue) => self.take_own_oldest(queue),
@@ -247,7 +268,7 @@ impl Worker {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn take_own_oldest(&self, queue: LocalQueue) -> Option<Found> {
         Some(Found::Work(
             self.queues.pop_oldest(queue)?,

@@ -55,6 +55,7 @@ impl LocalQueues {
         }
     }
 
+    #[inline(always)]
     pub(crate) fn pop_oldest(&self, queue: LocalQueue) -> Option<Work> {
         let lane = self.lanes.top();
         match queue {
