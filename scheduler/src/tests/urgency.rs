@@ -1,52 +1,13 @@
 //! The order of priorities and requests, under a clock that the test moves.
 
-use super::clocks::{MILLISECOND, TestTime, builder};
+use super::clocks::MILLISECOND;
+use super::fixture::Fixture;
 use crate::Priority::{High, Low, Normal};
-use crate::{self as ts, Priority, ThreadPool, with_priority};
+use crate::{self as ts, with_priority};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::{Arc, Mutex};
 use std::time::Duration;
 use testkit::{wait_until, watchdog};
-
-struct Fixture {
-    pool: ThreadPool,
-    time: Arc<TestTime>,
-    log: Mutex<Vec<u32>>,
-}
-
-impl Fixture {
-    fn new(workers: usize, slice: Option<Duration>) -> Arc<Self> {
-        let time = Arc::<TestTime>::default();
-        time.advance(MILLISECOND);
-        let builder = builder(workers, &time);
-        let pool = slice
-            .into_iter()
-            .fold(builder, |b, slice| b.time_slice(slice));
-        let (pool, log) = (pool.build().unwrap(), Mutex::default());
-        Arc::new(Self { pool, time, log })
-    }
-
-    fn sliced(workers: usize) -> Arc<Self> {
-        Self::new(workers, Some(Duration::from_millis(1)))
-    }
-
-    /// Submits a closure from outside, a little later than the last.
-    fn submit(self: &Arc<Self>, priority: Priority, job: impl FnOnce(&Arc<Self>) + Send + 'static) {
-        self.time.advance(60_000);
-        let this = Arc::clone(self);
-        let spawn = || with_priority(priority, || self.pool.spawn(move || job(&this)));
-        std::thread::scope(|threads| _ = threads.spawn(spawn));
-    }
-
-    fn note(&self, event: u32) {
-        self.log.lock().unwrap().push(event);
-    }
-
-    fn events(&self, at_least: usize) -> Vec<u32> {
-        wait_until(|| self.log.lock().unwrap().len() >= at_least);
-        self.log.lock().unwrap().clone()
-    }
-}
 
 #[test]
 fn a_free_worker_takes_the_highest_priority_and_the_oldest_within_it() {
@@ -353,7 +314,10 @@ fn a_thief_helps_the_long_request_that_arrived_first() {
 fn urgent_futures_do_not_keep_a_worker_from_the_reactor() {
     let _watchdog = watchdog();
     // The clock stands still, so the lesser closure never starves.
-    let pool = builder(1, &Arc::default()).enable_tokio().build().unwrap();
+    let pool = super::clocks::builder(1, &Arc::default())
+        .enable_tokio()
+        .build()
+        .unwrap();
     let until_a_timer = async {
         let timer = ts::spawn_future(async { tokio::time::sleep(Duration::from_millis(2)).await });
         while !timer.is_finished() {
@@ -368,77 +332,6 @@ fn urgent_futures_do_not_keep_a_worker_from_the_reactor() {
             .1
     };
     ts::block_on(pool.install(start)).unwrap();
-}
-
-#[test]
-fn a_broadcast_comes_after_the_workers_own_closures_of_that_urgency() {
-    let _watchdog = watchdog();
-    let f = Fixture::sliced(1);
-    f.submit(Normal, |f| {
-        let noter = |event| {
-            let f = Arc::clone(f);
-            move || (f.time.advance(MILLISECOND), f.note(event)).1
-        };
-        let note = noter(9);
-        ts::spawn_broadcast(move |_| note());
-        (0..4).for_each(|event| ts::spawn(noter(event)));
-        f.time.advance(MILLISECOND);
-    });
-    assert_eq!(f.events(5), [3, 2, 1, 0, 9]);
-}
-
-#[test]
-fn a_broadcast_under_a_token_comes_after_the_closures_from_before_the_token() {
-    let _watchdog = watchdog();
-    let f = Fixture::sliced(1);
-    f.submit(Normal, |f| {
-        let spawned = Arc::clone(f);
-        ts::spawn(move || spawned.note(1));
-        _ = ts::CancelToken::new().run(|| ts::broadcast(|_| f.note(2)));
-    });
-    assert_eq!(f.events(2), [1, 2]);
-}
-
-#[test]
-fn a_thief_takes_a_closure_that_was_left_behind_before_later_ones() {
-    let _watchdog = watchdog();
-    for f in [Fixture::new(2, None), Fixture::sliced(2)] {
-        let (queued, all_here) = (AtomicBool::new(false), std::sync::Barrier::new(2));
-        let victim = |scope: &ts::Scope<'_>| {
-            let (first, second) = (Arc::clone(&f), Arc::clone(&f));
-            f.time.advance(60_000);
-            _ = ts::CancelToken::new().run(|| ts::spawn(move || first.note(1)));
-            scope.spawn(move |_| second.note(2));
-            queued.store(true, SeqCst);
-            f.events(2);
-        };
-        f.pool.broadcast(|context| {
-            all_here.wait();
-            match context.index() {
-                0 => ts::scope(victim),
-                _ => wait_until(|| queued.load(SeqCst)),
-            }
-        });
-        assert_eq!(f.events(2), [1, 2]);
-    }
-}
-
-#[test]
-fn a_tree_of_spawns_that_is_given_way_to_unfolds_depth_first() {
-    fn tree(f: Arc<Fixture>, depth: u32) {
-        f.note(depth);
-        for f in [Arc::clone(&f), f].into_iter().filter(|_| depth < 2) {
-            ts::spawn(move || tree(f, depth + 1));
-        }
-    }
-    let _watchdog = watchdog();
-    let f = Fixture::new(1, None);
-    f.submit(Normal, |f| {
-        f.submit(High, |f| tree(Arc::clone(f), 0));
-        ts::checkpoint();
-        f.note(9);
-    });
-    assert_eq!(f.events(8), [0, 1, 2, 2, 1, 2, 2, 9]);
 }
 
 #[test]
@@ -457,52 +350,4 @@ fn an_endless_line_of_urgent_spawns_does_not_keep_the_interrupted_job_buried() {
         f.note(9);
     });
     assert_eq!(f.events(1), [9]);
-}
-
-#[test]
-fn deep_changes_of_context_cover_few_lanes_and_lose_no_closure() {
-    /// Returns how many second closures have run, and the lanes under the innermost call.
-    fn nest(depth: u32, enter: fn(&mut dyn FnMut())) -> (u32, usize) {
-        if depth == 0 {
-            return (0, crate::worker::Worker::running().lane().level);
-        }
-        let mut inner = (0, 0);
-        let first = || enter(&mut || inner = nest(depth - 1, enter));
-        let ((), ran) = ts::join(first, || 1);
-        (inner.0 + ran, inner.1)
-    }
-    let _watchdog = watchdog();
-    let f = Fixture::new(1, None);
-    let contexts: [fn(&mut dyn FnMut()); 2] =
-        [|body| with_priority(Low, body), |body| ts::isolate(body)];
-    for enter in contexts {
-        assert_eq!(f.pool.install(|| nest(200, enter)), (200, 64));
-    }
-    // Also in a pool that has seen no priority.
-    let in_token = || nest(200, |body| ts::CancelToken::new().run(body).unwrap());
-    assert_eq!(Fixture::new(1, None).pool.install(in_token), (200, 64));
-}
-
-#[test]
-fn a_join_tree_on_top_of_many_lanes_still_unfolds_depth_first() {
-    fn tree(f: &Fixture, leaves: std::ops::Range<u32>) {
-        let middle = leaves.start.midpoint(leaves.end);
-        if leaves.len() == 1 {
-            return ts::isolate(|| f.note(middle));
-        }
-        ts::join(
-            || tree(f, leaves.start..middle),
-            || tree(f, middle..leaves.end),
-        );
-    }
-    fn nest(f: &Fixture, depth: u32) {
-        match depth {
-            0 => tree(f, 0..64),
-            _ => ts::join(|| with_priority(Low, || nest(f, depth - 1)), || ()).0,
-        }
-    }
-    let _watchdog = watchdog();
-    let f = Fixture::new(1, None);
-    with_priority(Low, || f.pool.install(|| nest(&f, 100)));
-    assert_eq!(f.events(64), Vec::from_iter(0..64));
 }
