@@ -28,6 +28,7 @@ pub(crate) struct Config {
 /// The threads of a running pool. Dropping this closes the pool.
 pub(crate) struct Threads {
     pub(super) handle: Arc<Handle>,
+    /// Whoever takes these out must join them.
     joinable: Vec<JoinHandle<()>>,
     // The rest of the `Config`, for a forked child.
     num_threads: usize,
@@ -114,12 +115,13 @@ impl Config {
             (spawner.spawn(thread)).map(|handle| pool.joinable.extend(handle))
         });
         if let Err(error) = started {
-            let threads = mem::take(&mut pool.joinable);
-            drop((adopted, pool));
             // A handler may be waiting for the threads that will never start.
-            if !registry.settings.has_thread_handlers() {
-                threads.into_iter().for_each(|thread| _ = thread.join());
-            }
+            let threads = match registry.settings.has_thread_handlers() {
+                true => Vec::new(),
+                false => mem::take(&mut pool.joinable),
+            };
+            drop((adopted, pool));
+            threads.into_iter().for_each(|thread| _ = thread.join());
             return Err(ThreadPoolBuildError(Cause::Spawn(error)));
         }
         // Last, so that a failed build leaves the calling thread as it was.
@@ -146,28 +148,30 @@ impl Threads {
 
     pub(super) fn shut_down(mut self) {
         let registry = Arc::clone(&self.handle.registry);
-        let threads = mem::take(&mut self.joinable);
-        drop(self);
-        // A thread of the pool cannot wait for the others, which may be waiting for it.
-        if let Some(worker) = Worker::of_pool(&registry) {
-            if worker.is_adopted() {
+        if self.includes_this_thread() {
+            // It cannot wait for the others, which may be waiting for it.
+            drop(self);
+            if let Some(worker) = Worker::of_pool(&registry).filter(|worker| worker.is_adopted()) {
                 worker.run_remaining();
             }
-            return;
-        }
-        let this = thread::current().id();
-        let is_exiting_worker = threads.iter().any(|thread| thread.thread().id() == this);
-        if !is_exiting_worker
-            && !registry.standby.includes_this_thread()
-            && !registry
-                .reactor()
-                .is_some_and(Reactor::has_started_this_thread)
-            && !worker::is_guest_in(&registry)
-        {
+        } else {
+            let threads = mem::take(&mut self.joinable);
+            drop(self);
             wait_for(&registry.running_workers);
             threads.into_iter().for_each(|thread| _ = thread.join());
             registry.standby.join();
         }
+    }
+
+    fn includes_this_thread(&self) -> bool {
+        let registry = &self.handle.registry;
+        let this = thread::current().id();
+        let is_exiting_worker = (self.joinable.iter()).any(|thread| thread.thread().id() == this);
+        Worker::of_pool(registry).is_some()
+            || is_exiting_worker
+            || registry.standby.includes_this_thread()
+            || (registry.reactor()).is_some_and(Reactor::has_started_this_thread)
+            || worker::is_guest_in(registry)
     }
 }
 
@@ -177,6 +181,8 @@ impl Drop for Threads {
             // The threads are gone, and may have held any of the pool's locks.
             mem::forget((mem::take(&mut self.joinable), Arc::clone(&self.handle)));
         } else {
+            // First, while no worker can exit: glibc can crash when a thread is detached as it exits.
+            self.joinable.clear();
             self.handle.registry.close();
         }
     }

@@ -18,14 +18,19 @@ use roles::Roles;
 use std::collections::VecDeque;
 use std::mem;
 use std::ops::Deref;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::thread::JoinHandle;
 
+/// The threads share the list, so that a pool that is freed before them detaches none. glibc can
+/// crash when one thread detaches another that is exiting.
+type Handles = Arc<Mutex<Vec<JoinHandle<()>>>>;
+
 pub(crate) struct Standby {
     roles: Roles,
     /// The threads that have not finished their thread-local destructors.
-    handles: Mutex<Vec<JoinHandle<()>>>,
+    handles: Handles,
     /// The blocking calls that have not started, each as a future that ends in its first poll.
     calls: Mutex<VecDeque<Task>>,
     /// For the one that sleeps in the reactor.
@@ -40,7 +45,7 @@ impl Standby {
     pub(super) fn new(limits: Limits) -> Self {
         Self {
             roles: Roles::new(limits),
-            handles: Mutex::default(),
+            handles: Handles::default(),
             calls: Mutex::default(),
             driver: Parker::default(),
             started: AtomicUsize::new(0),

@@ -1,5 +1,6 @@
 //! Starting a standby thread, and how it polls.
 
+use super::Handles;
 use super::blocking::{as_plain_thread, as_standby_thread, look_at_reactor};
 use super::roles::{LONGEST_TICK, Pool, Role};
 use crate::job::Latch;
@@ -11,8 +12,8 @@ use crate::sys::reactor::{Driver, Reactor, with_budget};
 use crate::sys::trace::Event;
 use crate::sys::{process_fork, stack};
 use std::cell::Cell;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Weak};
 use std::time::Duration;
 use std::{io, thread};
 
@@ -28,13 +29,11 @@ thread_local! {
 
 /// Drops the thread's own handle, unless a shutdown has taken it. Nobody else would join a thread
 /// that exits for want of work.
-struct Detach(Weak<Registry>, thread::ThreadId);
+struct Detach(Handles, thread::ThreadId);
 
 impl Drop for Detach {
     fn drop(&mut self) {
-        if let Some(registry) = self.0.upgrade() {
-            (registry.standby.handles.lock()).retain(|handle| handle.thread().id() != self.1);
-        }
+        (self.0.lock()).retain(|handle| handle.thread().id() != self.1);
     }
 }
 
@@ -112,7 +111,7 @@ impl Pool for Registry {
 fn main(registry: &Arc<Registry>, role: Role) {
     let (settings, standby) = (&registry.settings, &registry.standby);
     DETACH.set(Some(Detach(
-        Arc::downgrade(registry),
+        Arc::clone(&standby.handles),
         thread::current().id(),
     )));
     NUMBER.set(registry.remotes.len() + standby.started.fetch_add(1, Relaxed));
