@@ -6,11 +6,10 @@
 #![cfg(all(target_os = "linux", target_env = "gnu", not(ts_loom)))]
 
 use libc::{c_int, c_void, pthread_t};
-use std::cell::Cell;
 use std::sync::{Arc, Barrier, Mutex, mpsc};
 use std::time::{Duration, SystemTime};
 use std::{mem, panic, ptr};
-use testkit::{in_own_process, wait_until};
+use testkit::{at_thread_exit, in_own_process, wait_until};
 use ts_scheduler::{ThreadPool, ThreadPoolBuilder};
 
 const WORKERS: usize = 2;
@@ -72,19 +71,6 @@ fn assert_workers_detached_while_running(body: impl FnOnce()) {
     };
     wait_until(|| by_others().len() >= WORKERS);
     assert_eq!(by_others(), [Detached::WhileRunning; WORKERS]);
-}
-
-fn at_thread_exit(call: impl FnOnce() + 'static) {
-    struct CallOnDrop(Option<Box<dyn FnOnce()>>);
-
-    impl Drop for CallOnDrop {
-        fn drop(&mut self) {
-            self.0.take().unwrap()();
-        }
-    }
-
-    thread_local!(static AT_EXIT: Cell<Option<CallOnDrop>> = const { Cell::new(None) });
-    AT_EXIT.set(Some(CallOnDrop(Some(Box::new(call)))));
 }
 
 fn builder() -> ThreadPoolBuilder {

@@ -4,7 +4,7 @@ use crate::{Counter, Flag, builder, caught, fib, pool, throw};
 use std::cell::Cell;
 use std::error::Error;
 use std::{io, thread};
-use testkit::{in_own_process, run_in_child, watchdog};
+use testkit::{at_thread_exit, in_own_process, run_in_child, watchdog};
 use ts_scheduler::{self as ts, ThreadPoolBuilder};
 
 #[test]
@@ -140,16 +140,9 @@ fn the_environment_sets_the_default_size_and_bad_values_are_ignored() {
 
 /// Calls `body` in a thread-local's destructor on a plain thread, and then on a worker.
 fn in_thread_local_destructors(body: impl Fn() + Clone + Send + Sync + 'static) {
-    struct OnExit(Box<dyn Fn()>);
-    impl Drop for OnExit {
-        fn drop(&mut self) {
-            self.0();
-        }
-    }
-    thread_local!(static ON_EXIT: Cell<Option<OnExit>> = const { Cell::new(None) });
     // Destructors run in reverse, so whatever the later calls register is gone before ours runs.
     let arm = || {
-        ON_EXIT.set(Some(OnExit(Box::new(body.clone()))));
+        at_thread_exit(body.clone());
         ts::spawn(|| ());
         fib(10);
     };

@@ -5,16 +5,8 @@ use crate::{
 };
 use std::future::pending;
 use std::sync::Mutex;
-use testkit::{Drops, wait_until, watchdog};
+use testkit::{Drops, OnDrop, wait_until, watchdog};
 use ts_scheduler::{self as ts, CancelToken, Cancelled, block_on};
-
-struct OnDrop<F: FnMut()>(F);
-
-impl<F: FnMut()> Drop for OnDrop<F> {
-    fn drop(&mut self) {
-        (self.0)();
-    }
-}
 
 #[test]
 fn an_endless_tree_stops_at_any_kind_of_fork_and_leaks_nothing() {
@@ -188,7 +180,7 @@ fn destructors_may_fork_and_locks_are_released() {
     );
     let forks_when_dropped = || {
         let forked = forked.clone();
-        OnDrop(move || {
+        OnDrop::new(move || {
             ts::checkpoint();
             let (a, b) = join_stolen(|| fib(10), || ts::scope(|_| fib(10)));
             (a + b == 110).then(|| forked.bump());
@@ -224,7 +216,7 @@ fn a_panicking_destructor_may_fork_while_the_token_is_cancelled() {
     let (token, ran) = (CancelToken::new(), Counter::default());
     let work = || {
         fib(15);
-        let _forks = OnDrop(|| _ = ts::join(|| token.cancel(), ran.bumper()));
+        let _forks = OnDrop::new(|| _ = ts::join(|| token.cancel(), ran.bumper()));
         throw(7u8)
     };
     let payload = caught(|| token.run(|| pool(1).install(work)));
@@ -289,7 +281,7 @@ fn a_destructors_fork_runs_no_unrelated_job_while_the_thread_unwinds() {
     let mut unrelated = None;
     let submit = || crate::from_outside(|| pool.spawn_compute(std::thread::panicking));
     let work = || {
-        let _forks = OnDrop(|| {
+        let _forks = OnDrop::new(|| {
             unrelated = Some(ts::scope(|_| {
                 (submit(), ts::yield_now(), other.install(|| ())).0
             }))

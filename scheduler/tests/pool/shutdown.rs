@@ -7,7 +7,7 @@ use std::future::{pending, poll_fn};
 use std::sync::{Arc, mpsc};
 use std::task::Poll;
 use std::thread;
-use testkit::{Drops, Tracked, wait_until, watchdog};
+use testkit::{Drops, OnDrop, Tracked, wait_until, watchdog};
 use ts_scheduler::{self as ts, JoinHandle, block_on};
 
 fn assert_cancelled<T: std::fmt::Debug>(handle: JoinHandle<T>) {
@@ -16,14 +16,6 @@ fn assert_cancelled<T: std::fmt::Debug>(handle: JoinHandle<T>) {
 
 async fn hold(_held: impl Send) {
     pending().await
-}
-
-struct OnDrop<F: FnMut()>(F);
-
-impl<F: FnMut()> Drop for OnDrop<F> {
-    fn drop(&mut self) {
-        (self.0)();
-    }
 }
 
 #[test]
@@ -96,7 +88,7 @@ fn cancelled_futures_may_wake_and_spawn_as_they_drop() {
         let (spawned, drops, ran) = (spawned.clone(), drops.clone(), ran.clone());
         let (sender, receiver) = oneshot::channel();
         let held = (std::mem::replace(&mut next, sender), drops.track());
-        let on_drop = OnDrop(move || {
+        let on_drop = OnDrop::new(move || {
             spawned.send(ts::spawn_future(hold(drops.track()))).unwrap();
             ts::spawn(ran.bumper());
         });
@@ -209,7 +201,7 @@ fn the_workers_exit_when_an_adopted_thread_drops_the_last_future() {
         let (hold_worker, wait) = (holding.raiser(), release.waiter());
         pool.spawn(move || (hold_worker(), wait()).1);
         holding.wait();
-        let on_drop = OnDrop(move || {
+        let on_drop = OnDrop::new(move || {
             release.raise();
             wait_until(|| {
                 crate::threads::named("ts-last")
