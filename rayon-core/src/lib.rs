@@ -13,8 +13,9 @@
 //! # Ok::<(), rayon_core::ThreadPoolBuildError>(())
 //! ```
 //!
-//! Where the scheduler departs from what rayon documents, this crate follows rayon: a panic that
-//! nothing receives aborts the process, errors have rayon's texts, and the deprecated items exist.
+//! Where the scheduler departs from what rayon documents, this crate follows rayon: every closure is
+//! called under a cancelled token, a panic that nothing receives aborts the process, errors have
+//! rayon's texts, and the deprecated items exist.
 //! `docs/moving.md` lists the differences that remain.
 
 #![forbid(unsafe_code)]
@@ -24,6 +25,7 @@ mod builder;
 mod deprecated;
 mod error;
 mod join;
+mod scope;
 mod spawn;
 mod thread_pool;
 
@@ -31,11 +33,12 @@ pub use builder::ThreadPoolBuilder;
 #[allow(deprecated)]
 pub use deprecated::{Configuration, initialize};
 pub use error::ThreadPoolBuildError;
-pub use join::join;
+pub use join::{join, join_context};
+pub use scope::{broadcast, in_place_scope, in_place_scope_fifo, scope, scope_fifo};
 pub use spawn::{spawn, spawn_broadcast, spawn_fifo};
 pub use thread_pool::ThreadPool;
 pub use ts_scheduler::{
-    BroadcastContext, FnContext, Scope, ScopeFifo, ThreadBuilder, Yield, broadcast,
-    current_num_threads, current_thread_has_pending_tasks, current_thread_index, in_place_scope,
-    in_place_scope_fifo, join_context, max_num_threads, scope, scope_fifo, yield_local, yield_now,
+    BroadcastContext, FnContext, Scope, ScopeFifo, ThreadBuilder, Yield, current_num_threads,
+    current_thread_has_pending_tasks, current_thread_index, max_num_threads, yield_local,
+    yield_now,
 };

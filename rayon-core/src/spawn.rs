@@ -1,7 +1,8 @@
-//! Detached closures, whose unhandled panics abort.
+//! Detached closures, which no token reaches and whose unhandled panics abort.
 
 use crate::abort;
 use ts_scheduler::BroadcastContext;
+use ts_scheduler::stand_in::finishing;
 
 /// Queues a closure, and returns at once.
 ///
@@ -10,7 +11,7 @@ pub fn spawn<OP>(op: OP)
 where
     OP: FnOnce() + Send + 'static,
 {
-    ts_scheduler::spawn(|| abort::unless_handled(op));
+    finishing::spawn(None, || abort::unless_handled(op));
 }
 
 /// Like [`spawn`], but closures start oldest first.
@@ -20,7 +21,7 @@ pub fn spawn_fifo<OP>(op: OP)
 where
     OP: FnOnce() + Send + 'static,
 {
-    ts_scheduler::spawn_fifo(|| abort::unless_handled(op));
+    finishing::spawn_fifo(None, || abort::unless_handled(op));
 }
 
 /// Like [`broadcast`](crate::broadcast), but returns at once.
@@ -30,5 +31,5 @@ pub fn spawn_broadcast<OP>(op: OP)
 where
     OP: Fn(BroadcastContext<'_>) + Send + Sync + 'static,
 {
-    ts_scheduler::spawn_broadcast(move |context| abort::unless_handled(|| op(context)));
+    finishing::spawn_broadcast(None, move |context| abort::unless_handled(|| op(context)));
 }

@@ -2,6 +2,7 @@
 
 use crate::abort;
 use std::fmt;
+use ts_scheduler::stand_in::finishing;
 use ts_scheduler::{BroadcastContext, Scope, ScopeFifo, Yield};
 
 /// A pool of workers, from a [`ThreadPoolBuilder`](crate::ThreadPoolBuilder).
@@ -16,7 +17,7 @@ impl ThreadPool {
         OP: FnOnce() -> R + Send,
         R: Send,
     {
-        self.0.install(op)
+        finishing::install(&self.0, op)
     }
 
     /// [`join`](crate::join) in this pool.
@@ -27,7 +28,7 @@ impl ThreadPool {
         RA: Send,
         RB: Send,
     {
-        self.0.join(oper_a, oper_b)
+        self.install(|| crate::join(oper_a, oper_b))
     }
 
     /// [`scope`](crate::scope) in this pool.
@@ -36,7 +37,7 @@ impl ThreadPool {
         OP: FnOnce(&Scope<'scope>) -> R + Send,
         R: Send,
     {
-        self.0.scope(op)
+        self.install(|| self.in_place_scope(op))
     }
 
     /// [`scope_fifo`](crate::scope_fifo) in this pool.
@@ -45,7 +46,7 @@ impl ThreadPool {
         OP: FnOnce(&ScopeFifo<'scope>) -> R + Send,
         R: Send,
     {
-        self.0.scope_fifo(op)
+        self.install(|| self.in_place_scope_fifo(op))
     }
 
     /// [`in_place_scope`](crate::in_place_scope) in this pool.
@@ -53,7 +54,7 @@ impl ThreadPool {
     where
         OP: FnOnce(&Scope<'scope>) -> R,
     {
-        self.0.in_place_scope(op)
+        finishing::in_place_scope(Some(&self.0), op)
     }
 
     /// [`in_place_scope_fifo`](crate::in_place_scope_fifo) in this pool.
@@ -61,7 +62,7 @@ impl ThreadPool {
     where
         OP: FnOnce(&ScopeFifo<'scope>) -> R,
     {
-        self.0.in_place_scope_fifo(op)
+        finishing::in_place_scope_fifo(Some(&self.0), op)
     }
 
     /// [`broadcast`](crate::broadcast) in this pool.
@@ -70,7 +71,7 @@ impl ThreadPool {
         OP: Fn(BroadcastContext<'_>) -> R + Sync,
         R: Send,
     {
-        self.0.broadcast(op)
+        finishing::broadcast(Some(&self.0), op)
     }
 
     /// [`spawn`](crate::spawn) in this pool.
@@ -78,7 +79,7 @@ impl ThreadPool {
     where
         OP: FnOnce() + Send + 'static,
     {
-        self.0.spawn(|| abort::unless_handled(op));
+        finishing::spawn(Some(&self.0), || abort::unless_handled(op));
     }
 
     /// [`spawn_fifo`](crate::spawn_fifo) in this pool.
@@ -86,7 +87,7 @@ impl ThreadPool {
     where
         OP: FnOnce() + Send + 'static,
     {
-        self.0.spawn_fifo(|| abort::unless_handled(op));
+        finishing::spawn_fifo(Some(&self.0), || abort::unless_handled(op));
     }
 
     /// [`spawn_broadcast`](crate::spawn_broadcast) in this pool.
@@ -94,8 +95,9 @@ impl ThreadPool {
     where
         OP: Fn(BroadcastContext<'_>) + Send + Sync + 'static,
     {
-        self.0
-            .spawn_broadcast(move |context| abort::unless_handled(|| op(context)));
+        finishing::spawn_broadcast(Some(&self.0), move |context| {
+            abort::unless_handled(|| op(context))
+        });
     }
 
     /// The number of workers.

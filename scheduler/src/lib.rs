@@ -21,7 +21,7 @@
 //! | start a closure and not wait | [`spawn`], [`spawn_fifo`] |
 //! | run futures | [`spawn_future`], [`spawn_compute`], [`spawn_blocking`], [`Scope::spawn_future`], [`block_on`] |
 //! | let urgent work go first | [`with_priority`], [`ThreadPoolBuilder::time_slice`] |
-//! | stop a whole tree of work | [`CancelToken`] |
+//! | stop a whole tree of work | [`CancelToken`], [`uncancellable`] |
 //! | fork while holding a lock | [`isolate`] |
 //! | have a pool of your own | [`ThreadPoolBuilder`], [`ThreadPool`] |
 //!
@@ -64,8 +64,8 @@ mod sys;
 mod tests;
 
 pub use fork::{
-    BroadcastContext, CancelToken, Cancelled, FnContext, Scope, ScopeFifo, Yield, broadcast,
-    checkpoint, current_num_threads, current_priority, current_thread_has_pending_tasks,
+    BroadcastContext, CancelToken, Cancelled, DropGuard, FnContext, Scope, ScopeFifo, Yield,
+    broadcast, checkpoint, current_num_threads, current_priority, current_thread_has_pending_tasks,
     current_thread_index, in_place_scope, in_place_scope_fifo, isolate, join, join_context, scope,
     scope_fifo, spawn, spawn_broadcast, spawn_fifo, with_priority, yield_local, yield_now,
 };
@@ -76,10 +76,12 @@ pub use registry::{Counters, Policy, Priority, Stats};
 pub use task::block_on::block_on;
 pub use task::handle::{JoinError, JoinHandle};
 pub use task::spawn::{spawn_blocking, spawn_compute, spawn_future};
+pub use worker::uncancellable;
 
 /// What this workspace's `rayon-core` package needs beyond the public API. Not for other use.
 #[doc(hidden)]
 pub mod stand_in {
+    pub use crate::fork::finishing;
     pub use crate::pool::{Cause, CustomSpawn, DefaultSpawn, ThreadSpawn};
     pub use crate::sys::unwind::is_cancellation;
     pub use crate::worker::uncancellable;

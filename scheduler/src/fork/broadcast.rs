@@ -4,7 +4,7 @@ use crate::job::{Frame, Job, StackJob};
 use crate::pool::{ThreadPool, current_pool};
 use crate::registry::Registry;
 use crate::sys::unwind::{self, abort_on_unwind};
-use crate::worker::{Worker, current_context, fork_point, run_detached, wait_for};
+use crate::worker::{OnCancel, Worker, current_context, fork_point, run_detached, wait_for};
 use std::marker::PhantomData;
 use std::sync::Arc;
 use std::{panic, ptr, thread};
@@ -28,7 +28,7 @@ where
     OP: Fn(BroadcastContext<'_>) -> R + Sync,
     R: Send,
 {
-    broadcast_in(&current_pool().registry, op)
+    broadcast_in(&current_pool().registry, OnCancel::Stop, op)
 }
 
 /// Like [`broadcast`], but returns at once. Panics are treated as in [`spawn`](crate::spawn).
@@ -36,7 +36,7 @@ pub fn spawn_broadcast<OP>(op: OP)
 where
     OP: Fn(BroadcastContext<'_>) + Send + Sync + 'static,
 {
-    spawn_broadcast_in(&current_pool().registry, op);
+    spawn_broadcast_in(&current_pool().registry, OnCancel::Stop, op);
 }
 
 impl ThreadPool {
@@ -46,7 +46,7 @@ impl ThreadPool {
         OP: Fn(BroadcastContext<'_>) -> R + Sync,
         R: Send,
     {
-        broadcast_in(self.registry(), op)
+        broadcast_in(self.registry(), OnCancel::Stop, op)
     }
 
     /// [`spawn_broadcast`](crate::spawn_broadcast) in this pool.
@@ -54,7 +54,7 @@ impl ThreadPool {
     where
         OP: Fn(BroadcastContext<'_>) + Send + Sync + 'static,
     {
-        spawn_broadcast_in(self.registry(), op);
+        spawn_broadcast_in(self.registry(), OnCancel::Stop, op);
     }
 }
 
@@ -89,18 +89,20 @@ impl BroadcastContext<'_> {
     }
 }
 
-fn broadcast_in<R: Send>(
+pub(super) fn broadcast_in<R: Send>(
     registry: &Registry,
+    on_cancel: OnCancel,
     op: impl Fn(BroadcastContext<'_>) -> R + Sync,
 ) -> Vec<R> {
-    fork_point(|| run_on_every_worker(registry, op))
+    fork_point(on_cancel, || run_on_every_worker(registry, on_cancel, op))
 }
 
 fn run_on_every_worker<R: Send>(
     registry: &Registry,
+    on_cancel: OnCancel,
     op: impl Fn(BroadcastContext<'_>) -> R + Sync,
 ) -> Vec<R> {
-    let body = |_| op(BroadcastContext::here());
+    let body = |start| on_cancel.admit(start, &op)(BroadcastContext::here());
     let jobs: Vec<_> = registry
         .remotes
         .iter()
@@ -133,15 +135,16 @@ fn run_on_every_worker<R: Send>(
     outcomes.into_iter().map(unwind::resume).collect()
 }
 
-fn spawn_broadcast_in(
+pub(super) fn spawn_broadcast_in(
     registry: &Registry,
+    on_cancel: OnCancel,
     op: impl Fn(BroadcastContext<'_>) + Send + Sync + 'static,
 ) {
     let copies = std::iter::repeat_n(Arc::new(op), registry.remotes.len());
     let jobs = copies.map(|op| {
         Job::boxed(None, move |runner| {
-            run_detached(runner, || op(BroadcastContext::here()));
-            run_detached(runner, || drop(op));
+            run_detached(runner, on_cancel, || op(BroadcastContext::here()));
+            run_detached(runner, on_cancel, || drop(op));
         })
     });
     registry.broadcast(jobs, &current_context());

@@ -1,6 +1,6 @@
 //! Cancelling a whole tree of work.
 
-use crate::registry::CancelFlag;
+use crate::registry::{CancelFlag, StopsAt};
 use crate::sys::unwind;
 use crate::worker::{current_context, with_context};
 use std::error::Error;
@@ -30,6 +30,7 @@ pub struct CancelToken(Arc<Canceller>);
 #[derive(Default)]
 struct Canceller {
     flag: Arc<CancelFlag>,
+    stops_at: StopsAt,
 }
 
 impl Drop for Canceller {
@@ -46,6 +47,43 @@ impl CancelToken {
     /// A token that has not been cancelled.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// A token that stops work only at a [`checkpoint`](crate::checkpoint). It drops no closure and
+    /// aborts no future, so code that knows nothing of it runs to its end. Use this kind around code that
+    /// you did not write.
+    ///
+    /// It does not shield that code from a token further out: [`uncancellable`](crate::uncancellable) does.
+    ///
+    /// ```
+    /// use ts_scheduler::{CancelToken, Cancelled, checkpoint, join};
+    ///
+    /// let (token, mut pair) = (CancelToken::cooperative(), None);
+    /// let outcome = token.run(|| {
+    ///     token.cancel();
+    ///     pair = Some(join(|| 1, || 2));
+    ///     checkpoint();
+    ///     pair = None;
+    /// });
+    /// assert_eq!((outcome, pair), (Err(Cancelled), Some((1, 2))));
+    /// ```
+    pub fn cooperative() -> Self {
+        Self(Arc::new(Canceller {
+            flag: Arc::default(),
+            stops_at: StopsAt::Checkpoints,
+        }))
+    }
+
+    /// A guard that cancels this token when it is dropped. Hold it in a future, and the work stops when
+    /// that future is dropped, as a server's handler is when its client leaves.
+    ///
+    /// ```
+    /// let token = ts_scheduler::CancelToken::new();
+    /// drop(token.clone().drop_guard());
+    /// assert!(token.is_cancelled());
+    /// ```
+    pub fn drop_guard(self) -> DropGuard {
+        DropGuard(Some(self))
     }
 
     /// Cancels the token for good, and returns at once.
@@ -65,6 +103,8 @@ impl CancelToken {
     ///   [`checkpoint`](crate::checkpoint), without calling the panic hook;
     /// - futures are aborted, also those that outlive this call.
     ///
+    /// A [cooperative](Self::cooperative) token does none of that, except at a checkpoint.
+    ///
     /// Calls nest: work is cancelled by any of the tokens around it. A join in there costs about as
     /// much as rayon's, since it has to look at the token.
     ///
@@ -72,8 +112,11 @@ impl CancelToken {
     /// - **Forks in a destructor** that runs during the unwinding are not cancelled.
     /// - **Under `panic = "abort"`** nothing can unwind, so joins and scopes run to their end. Detached
     ///   closures and futures are still dropped.
-    /// - **Unsafe code** in there must not rely on both closures of a join being called. Rayon's merge
-    ///   sort does, so the `rayon-core` stand-in lets its merges finish.
+    /// - **Through the `rayon-core` stand-in**, rayon's iterators and sorts stop as if an item had
+    ///   panicked. Its joins, scopes, installs and broadcasts call every closure, and its spawns run
+    ///   without the token.
+    /// - **Unsafe code** must not rely on this crate's own forks calling every closure, unless it is
+    ///   inside [`uncancellable`](crate::uncancellable).
     ///
     /// # Errors
     ///
@@ -87,16 +130,34 @@ impl CancelToken {
     where
         OP: FnOnce() -> R,
     {
-        let context = current_context().with_cancel_flag(&self.0.flag);
+        let context = current_context().with_token(&self.0.flag, self.0.stops_at);
         if context.is_cancelled() {
             return Err(Cancelled);
         }
         match unwind::catch(|| with_context(context.activate(), op)) {
-            Ok(result) if !context.is_cancelled() => Ok(result),
+            Ok(result) if !context.stops_at_checkpoint() => Ok(result),
             Ok(_) => Err(Cancelled),
             Err(payload) if unwind::is_cancellation(&*payload) => Err(Cancelled),
             Err(payload) => panic::resume_unwind(payload),
         }
+    }
+}
+
+/// Cancels a token when it is dropped. See [`CancelToken::drop_guard`].
+#[derive(Debug)]
+#[must_use = "dropping the guard cancels the token"]
+pub struct DropGuard(Option<CancelToken>);
+
+impl DropGuard {
+    /// Gives the token back, without cancelling it.
+    pub fn disarm(mut self) -> CancelToken {
+        self.0.take().expect("only this method takes the token")
+    }
+}
+
+impl Drop for DropGuard {
+    fn drop(&mut self) {
+        self.0.iter().for_each(CancelToken::cancel);
     }
 }
 

@@ -4,12 +4,12 @@
 //! the thread's join list, and unlinks it again: no allocation, no clock, and under a bias no fence.
 //! `registry/queue/join_list.rs` has the protocol.
 
-use crate::job::{Frame, Place, StackJob};
+use crate::job::{Frame, Place, StackJob, Start};
 use crate::pool::{ThreadPool, current_pool};
 use crate::registry::Registry;
 use crate::registry::queue::ListHead;
 use crate::sys::unwind::{self, Payload, abort_on_unwind};
-use crate::worker::{Worker, current_context, install, needs_fork_point, wait_for};
+use crate::worker::{OnCancel, Worker, current_context, install, needs_fork_point, wait_for};
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 use std::{hint, panic, thread};
@@ -46,7 +46,7 @@ where
     RA: Send,
     RB: Send,
 {
-    fork(|_| oper_a(), |_| oper_b())
+    fork::<STOP, _, _>(|_| oper_a(), |_| oper_b())
 }
 
 /// Like [`join`], but tells each closure whether it [migrated](FnContext::migrated).
@@ -58,14 +58,7 @@ where
     RA: Send,
     RB: Send,
 {
-    let at = |place| FnContext {
-        migrated: place == Place::OtherThread,
-        not_send: PhantomData,
-    };
-    fork(
-        move |place| oper_a(at(place)),
-        move |place| oper_b(at(place)),
-    )
+    fork::<STOP, _, _>(oper_a, oper_b)
 }
 
 impl ThreadPool {
@@ -94,27 +87,51 @@ impl FnContext {
     pub fn migrated(&self) -> bool {
         self.migrated
     }
+
+    #[inline(always)]
+    fn at(place: Place) -> Self {
+        Self {
+            migrated: place == Place::OtherThread,
+            not_send: PhantomData,
+        }
+    }
+}
+
+/// [`OnCancel`] as a parameter of a type, so that a join's frame need not hold it.
+pub(super) const STOP: bool = true;
+pub(super) const FINISH: bool = false;
+
+#[inline(always)]
+fn on_cancel(stops: bool) -> OnCancel {
+    if stops {
+        OnCancel::Stop
+    } else {
+        OnCancel::Finish
+    }
 }
 
 #[inline(always)]
-fn fork<RA: Send, RB: Send>(
-    first: impl FnOnce(Place) -> RA + Send,
-    second: impl FnOnce(Place) -> RB + Send,
+pub(super) fn fork<const STOPS: bool, RA: Send, RB: Send>(
+    first: impl FnOnce(FnContext) -> RA + Send,
+    second: impl FnOnce(FnContext) -> RB + Send,
 ) -> (RA, RB) {
+    let first = move |start: Start| first(FnContext::at(start.place));
+    let second =
+        move |start: Start| on_cancel(STOPS).admit(start, second)(FnContext::at(start.place));
     let job = StackJob::new(second, ListHead::top());
     // SAFETY: every way out of this frame takes the job back or waits for its latch.
-    if !unsafe { ListHead::link(job.frame()) } && !publish() {
+    if !unsafe { ListHead::link(job.frame()) } && !publish::<STOPS>() {
         // SAFETY: no other thread has seen the job.
-        return fork_outside(first, unsafe { job.take_body() });
+        return fork_outside::<STOPS, _, _>(first, unsafe { job.take_body() });
     }
-    let a = match unwind::catch(|| first(Place::SameThread)) {
+    let a = match unwind::catch(|| first(Start::IN_FRAME)) {
         Ok(a) => a,
         Err(payload) => finish_and_unwind(&job, payload),
     };
     // SAFETY: the joins within `first` have all returned.
     if unsafe { take_back(job.frame()) } {
         // SAFETY: it has not run, and no other thread can reach it any more.
-        return (a, unsafe { job.take_body() }(Place::SameThread));
+        return (a, unsafe { job.take_body() }(Start::IN_FRAME));
     }
     // SAFETY: it has run.
     match unsafe { job.take_outcome() } {
@@ -146,10 +163,10 @@ unsafe fn take_back(frame: NonNull<Frame>) -> bool {
 /// join must pass through `fork_point`.
 #[cold]
 #[inline(never)]
-extern "C" fn publish() -> bool {
+extern "C" fn publish<const STOPS: bool>() -> bool {
     let may_fork = |worker: &&Worker| {
         let is_simple = worker.lane().is_plain() && !worker.is_in_tokio_task();
-        is_simple || !needs_fork_point(&worker.lane().context())
+        is_simple || !needs_fork_point(&worker.lane().context(), on_cancel(STOPS))
     };
     let worker = Worker::current().filter(may_fork);
     worker.map_or_else(ListHead::cancel_link, Worker::publish_new_join);
@@ -177,14 +194,14 @@ unsafe extern "C" fn take_back_slowly(frame: NonNull<Frame>) -> bool {
 #[inline(never)]
 fn finish_and_unwind<B, RB>(job: &StackJob<B, RB>, payload: Payload) -> !
 where
-    B: FnOnce(Place) -> RB + Send,
+    B: FnOnce(Start) -> RB + Send,
     RB: Send,
 {
     // SAFETY: the joins within the first closure have all been left. The job is then either ours to
     // run, or has run.
     let second = unsafe {
         match take_back(job.frame()) {
-            true => unwind::catch(|| job.take_body()(Place::SameThread)),
+            true => unwind::catch(|| job.take_body()(Start::IN_FRAME)),
             false => job.take_outcome(),
         }
     };
@@ -199,19 +216,19 @@ fn discard_and_unwind<T>(result: T, payload: Payload) -> ! {
 }
 
 /// A closure and the place for its result, with the types erased to keep each join's code small.
-type Half<'a> = &'a mut (dyn FnMut(Place) + Send);
+type Half<'a> = &'a mut (dyn FnMut(Start) + Send);
 
 #[cold]
 #[inline(never)]
-fn fork_outside<RA: Send, RB: Send>(
-    first: impl FnOnce(Place) -> RA + Send,
-    second: impl FnOnce(Place) -> RB + Send,
+fn fork_outside<const STOPS: bool, RA: Send, RB: Send>(
+    first: impl FnOnce(Start) -> RA + Send,
+    second: impl FnOnce(Start) -> RB + Send,
 ) -> (RA, RB) {
     let (mut first, mut second, mut a, mut b) = (Some(first), Some(second), None, None);
     let ran = unwind::catch(|| {
-        move_into_pool(
-            &mut |place| a = first.take().map(|first| first(place)),
-            &mut |place| b = second.take().map(|second| second(place)),
+        move_into_pool::<STOPS>(
+            &mut |start| a = first.take().map(|first| first(start)),
+            &mut |start| b = second.take().map(|second| second(start)),
         );
     });
     match (ran, a, b) {
@@ -220,27 +237,36 @@ fn fork_outside<RA: Send, RB: Send>(
     }
 }
 
-fn move_into_pool(first: Half<'_>, second: Half<'_>) {
+fn move_into_pool<const STOPS: bool>(first: Half<'_>, second: Half<'_>) {
     let (registry, caller) = (&current_pool().registry, thread::current().id());
-    let place = || match thread::current().id() == caller {
-        true => Place::SameThread,
-        false => Place::OtherThread,
+    let start = || Start {
+        place: match thread::current().id() == caller {
+            true => Place::SameThread,
+            false => Place::OtherThread,
+        },
+        // The fork below looks at that.
+        is_cancelled: false,
     };
-    let first: Half<'_> = &mut |_| first(place());
-    let second: Half<'_> = &mut |_| second(place());
-    install(registry, || match Worker::current() {
-        Some(_) => _ = fork(first, second),
-        None => fork_as_guest(registry, first, second),
+    let first: Plain<'_> = &mut || first(start());
+    let second: Plain<'_> = &mut || second(start());
+    install(registry, on_cancel(STOPS), || match Worker::current() {
+        Some(_) => _ = fork::<STOPS, _, _>(|_| first(), |_| second()),
+        None => fork_as_guest(registry, on_cancel(STOPS), first, second),
     });
 }
 
+type Plain<'a> = &'a mut (dyn FnMut() + Send);
+
 /// A guest has no lane, so its second closure goes through the pool's inbox.
-fn fork_as_guest(registry: &Registry, first: Half<'_>, second: Half<'_>) {
-    let job = StackJob::new(second, ptr::null_mut());
+fn fork_as_guest(registry: &Registry, on_cancel: OnCancel, first: Plain<'_>, second: Plain<'_>) {
+    let job = StackJob::new(
+        move |start| on_cancel.admit(start, second)(),
+        ptr::null_mut(),
+    );
     // SAFETY: nothing leaves this frame until the latch is set, and then the outcome is there.
     let (a, b) = abort_on_unwind(|| unsafe {
         registry.submit(Frame::into_job(job.frame()), &current_context());
-        let a = unwind::catch(|| first(Place::SameThread));
+        let a = unwind::catch(first);
         wait_for(Frame::latch(job.frame()).done());
         (a, job.take_outcome())
     });

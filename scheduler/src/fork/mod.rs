@@ -2,10 +2,11 @@
 //!
 //! A file is named after its function. [`scope_base`] is what all kinds of scope share, and
 //! [`this_thread`] has the yields and what a thread can ask about itself. [`mod@isolate`], [`priority`] and
-//! [`cancel`] each set one part of the context.
+//! [`cancel`] each set one part of the context. [`finishing`] has the forks that the stand-in calls.
 
 mod broadcast;
 mod cancel;
+pub mod finishing;
 mod isolate;
 mod join;
 mod priority;
@@ -15,7 +16,7 @@ mod spawn;
 mod this_thread;
 
 pub use broadcast::{BroadcastContext, broadcast, spawn_broadcast};
-pub use cancel::{CancelToken, Cancelled};
+pub use cancel::{CancelToken, Cancelled, DropGuard};
 pub use isolate::isolate;
 pub use join::{FnContext, join, join_context};
 pub use priority::{checkpoint, current_priority, with_priority};

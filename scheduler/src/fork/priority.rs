@@ -1,7 +1,7 @@
 //! Marking work as more or less urgent.
 
 use crate::registry::Priority;
-use crate::worker::{Worker, current_context, unwind_if_cancelled, with_context};
+use crate::worker::{Worker, current_context, unwind_if, with_context};
 
 /// Runs `op` on this thread, and gives `priority` to all that is forked or spawned in there: joins,
 /// scopes, closures, futures, parallel iterators, and installs into other pools.
@@ -40,8 +40,8 @@ pub fn current_priority() -> Priority {
     current_context().priority()
 }
 
-/// Does what a fork does besides forking: gives way to more urgent work, and stops if
-/// [cancelled](crate::CancelToken). Call it now and then in a long loop. It costs a few nanoseconds.
+/// Gives way to more urgent work, and stops if a [token](crate::CancelToken) of either kind has been
+/// cancelled. Call it now and then in a long loop. It costs a few nanoseconds.
 ///
 /// ```
 /// let token = ts_scheduler::CancelToken::new();
@@ -60,5 +60,5 @@ pub fn checkpoint() {
     if let Some(worker) = Worker::of_thread() {
         worker.give_way_if_alerted();
     }
-    unwind_if_cancelled();
+    unwind_if(current_context().stops_at_checkpoint());
 }

@@ -5,7 +5,7 @@ use super::scope_base::{Pending, ScopeBase, Wrapper};
 use crate::pool::{ThreadPool, current_pool};
 use crate::registry::queue::Order;
 use crate::registry::{Context, Handle};
-use crate::worker::{Worker, install};
+use crate::worker::{OnCancel, Worker, install};
 use std::sync::Arc;
 
 /// Spawns jobs that may borrow for `'scope`. See [`scope`].
@@ -46,7 +46,7 @@ where
     OP: FnOnce(&Scope<'scope>) -> R + Send,
     R: Send,
 {
-    scope_on_worker(op)
+    scope_on_worker(OnCancel::Stop, op)
 }
 
 /// Like [`scope`], but the jobs that one thread spawns start oldest first.
@@ -55,7 +55,7 @@ where
     OP: FnOnce(&ScopeFifo<'scope>) -> R + Send,
     R: Send,
 {
-    scope_on_worker(op)
+    scope_on_worker(OnCancel::Stop, op)
 }
 
 /// Like [`scope`], but `op` runs on the calling thread, so it need not be `Send`.
@@ -63,7 +63,7 @@ pub fn in_place_scope<'scope, OP, R>(op: OP) -> R
 where
     OP: FnOnce(&Scope<'scope>) -> R,
 {
-    ScopeBase::run(&current_pool().registry, op)
+    ScopeBase::run(&current_pool().registry, OnCancel::Stop, op)
 }
 
 /// Like [`scope_fifo`], but `op` runs on the calling thread, so it need not be `Send`.
@@ -71,22 +71,30 @@ pub fn in_place_scope_fifo<'scope, OP, R>(op: OP) -> R
 where
     OP: FnOnce(&ScopeFifo<'scope>) -> R,
 {
-    ScopeBase::run(&current_pool().registry, op)
+    ScopeBase::run(&current_pool().registry, OnCancel::Stop, op)
 }
 
 #[inline]
-fn scope_on_worker<'scope, S: Wrapper<'scope>, R: Send>(op: impl FnOnce(&S) -> R + Send) -> R {
+pub(super) fn scope_on_worker<'scope, S: Wrapper<'scope>, R: Send>(
+    on_cancel: OnCancel,
+    op: impl FnOnce(&S) -> R + Send,
+) -> R {
     match Worker::current() {
-        Some(worker) => ScopeBase::run(worker.registry(), op),
-        None => scope_from_outside(op),
+        Some(worker) => ScopeBase::run(worker.registry(), on_cancel, op),
+        None => scope_from_outside(on_cancel, op),
     }
 }
 
 #[cold]
 #[inline(never)]
-fn scope_from_outside<'scope, S: Wrapper<'scope>, R: Send>(op: impl FnOnce(&S) -> R + Send) -> R {
+fn scope_from_outside<'scope, S: Wrapper<'scope>, R: Send>(
+    on_cancel: OnCancel,
+    op: impl FnOnce(&S) -> R + Send,
+) -> R {
     let registry = &current_pool().registry;
-    install(registry, || ScopeBase::run(registry, op))
+    install(registry, on_cancel, || {
+        ScopeBase::run(registry, on_cancel, op)
+    })
 }
 
 impl ThreadPool {
@@ -113,7 +121,7 @@ impl ThreadPool {
     where
         OP: FnOnce(&Scope<'scope>) -> R,
     {
-        ScopeBase::run(self.registry(), op)
+        ScopeBase::run(self.registry(), OnCancel::Stop, op)
     }
 
     /// [`in_place_scope_fifo`](crate::in_place_scope_fifo), with the jobs in this pool.
@@ -121,7 +129,7 @@ impl ThreadPool {
     where
         OP: FnOnce(&ScopeFifo<'scope>) -> R,
     {
-        ScopeBase::run(self.registry(), op)
+        ScopeBase::run(self.registry(), OnCancel::Stop, op)
     }
 }
 

@@ -1,12 +1,15 @@
 //! The jobs of one scope: counting them, queueing them, and waiting for the last.
 
-use super::{BroadcastContext, checkpoint};
+use super::BroadcastContext;
 use crate::job::{CachedCount, CountLatch, Fifo, FreeList, Job, Latch, Runner};
 use crate::registry::queue::Order;
 use crate::registry::{Context, Handle, Policy, Registry};
 use crate::sys::park::Parker;
 use crate::sys::unwind::{self, Payload, abort_on_unwind};
-use crate::worker::{Worker, current_context, fork_point, needs_fork_point, wait_for, wait_with};
+use crate::worker::{
+    OnCancel, Worker, current_context, drop_cancelled, fork_point, needs_fork_point, unwind_if,
+    wait_for, wait_with, with_context,
+};
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
@@ -25,7 +28,10 @@ pub(super) struct ScopeBase<'scope> {
     first_panic: Mutex<Option<Payload>>,
     /// The context of the waiter, who must be allowed to run every job.
     context: Context,
-    /// A hint: whether a job was spawned in another context.
+    on_cancel: OnCancel,
+    /// Whether a cancellation has unwound the body or a job. `pending` orders it.
+    is_incomplete: AtomicBool,
+    /// Whether a job was spawned in another context. Queueing that job publishes it.
     has_foreign_jobs: AtomicBool,
     /// Whether a future was spawned. The waiter's parker orders it.
     has_futures: AtomicBool,
@@ -58,10 +64,14 @@ unsafe impl Send for ScopePointer<'_> {}
 impl<'scope> ScopeBase<'scope> {
     /// Calls `body` with a new scope on this thread, and waits for all its jobs.
     #[inline]
-    pub(super) fn run<S: Wrapper<'scope>, R>(registry: &Registry, body: impl FnOnce(&S) -> R) -> R {
+    pub(super) fn run<S: Wrapper<'scope>, R>(
+        registry: &Registry,
+        on_cancel: OnCancel,
+        body: impl FnOnce(&S) -> R,
+    ) -> R {
         let context = current_context();
-        if needs_fork_point(&context) {
-            return Self::run_at_fork_point(registry, body);
+        if needs_fork_point(&context, on_cancel) {
+            return Self::run_at_fork_point(registry, on_cancel, body);
         }
         let worker = Worker::of_pool(registry);
         let base = Self {
@@ -69,6 +79,8 @@ impl<'scope> ScopeBase<'scope> {
             pending: CountLatch::new(1 + worker.map_or(0, |_| CachedCount::ADVANCE)),
             first_panic: Mutex::default(),
             context,
+            on_cancel,
+            is_incomplete: AtomicBool::new(false),
             has_foreign_jobs: AtomicBool::new(false),
             has_futures: AtomicBool::new(false),
             waiter: worker.map(|worker| worker.index),
@@ -89,9 +101,13 @@ impl<'scope> ScopeBase<'scope> {
         if base.fifos.get().is_none() {
             mem::forget(base.fifos);
         }
-        let is_cancelled = unwind::CAN_UNWIND && base.context.is_cancelled();
+        let is_complete = !base.is_incomplete.into_inner();
+        let is_cancelled = on_cancel.stops() && base.context.is_cancelled();
         match (base.first_panic.into_inner().expect(UNPOISONED), result) {
-            (None, Ok(result)) if !is_cancelled => result,
+            (None, Ok(result)) if is_complete && !is_cancelled => result,
+            (None, Ok(result)) if !base.context.stops_at_checkpoint() => {
+                after_job_with_own_token(on_cancel, result)
+            }
             (first_panic, result) => {
                 unwind::discard(result);
                 panic::resume_unwind(first_panic.unwrap_or_else(unwind::cancellation))
@@ -103,9 +119,10 @@ impl<'scope> ScopeBase<'scope> {
     #[inline(never)]
     fn run_at_fork_point<S: Wrapper<'scope>, R>(
         registry: &Registry,
+        on_cancel: OnCancel,
         body: impl FnOnce(&S) -> R,
     ) -> R {
-        fork_point(|| Self::run(registry, body))
+        fork_point(on_cancel, || Self::run(registry, on_cancel, body))
     }
 
     #[inline]
@@ -115,8 +132,7 @@ impl<'scope> ScopeBase<'scope> {
         body: impl FnOnce(&S) + Send + 'scope,
     ) {
         let worker = Worker::of_pool(self.registry());
-        let is_simple =
-            |w: &Worker| self.context.is_plain() && w.lane().is_plain() && !w.is_alerted();
+        let is_simple = |w: &Worker| self.context.is_plain() && w.lane().is_plain();
         let uses_lane = worker.is_some_and(is_simple) || self.prepare_spawn(worker);
         let Some(worker) = worker.filter(|_| uses_lane) else {
             return self.submit(self.job(None, body), order);
@@ -129,12 +145,13 @@ impl<'scope> ScopeBase<'scope> {
         worker.push_fork(job);
     }
 
-    /// Does what a fork does besides forking. Returns whether the job may go into the worker's lane.
+    /// Stops if cancelled, and returns whether the job may go into the worker's lane. It never gives
+    /// way: on rayon a spawn runs no job, so callers hold locks across it.
     #[cold]
     fn prepare_spawn(&self, worker: Option<&Worker>) -> bool {
         self.registry().assert_same_process();
-        checkpoint();
         let context = current_context();
+        unwind_if(self.on_cancel.stops() && context.is_cancelled());
         if context != self.context {
             self.has_foreign_jobs.store(true, Relaxed);
         }
@@ -260,7 +277,7 @@ impl<'scope> ScopeBase<'scope> {
             // after this closure has returned.
             let base = unsafe { pointer.0.as_ref() };
             runner.cache.count.flush_unless(&base.pending);
-            if let Err(payload) = runner.call(|| body(base.wrapped())) {
+            if let Err(payload) = unwind::catch(|| base.call(runner, body)) {
                 base.keep_panic(payload);
             }
             // SAFETY: the job is counted, and the waiter stays until the count is zero.
@@ -270,11 +287,32 @@ impl<'scope> ScopeBase<'scope> {
         unsafe { Job::boxed_borrowing(free_list, run) }
     }
 
+    #[inline(always)]
+    fn call<S: Wrapper<'scope>>(&self, runner: Runner<'_>, body: impl FnOnce(&S)) {
+        if self.on_cancel.stops() && runner.is_cancelled {
+            drop_cancelled(body);
+        } else if self.on_cancel == OnCancel::Finish && self.has_foreign_jobs.load(Relaxed) {
+            self.finish_foreign(|| body(self.wrapped()));
+        } else {
+            body(self.wrapped());
+        }
+    }
+
+    /// A token inside the scope must not stop the job's iterators: no `run` would catch that unwind.
+    #[cold]
+    #[inline(never)]
+    fn finish_foreign(&self, body: impl FnOnce()) {
+        let context = current_context();
+        match context.has_token_beyond(&self.context) {
+            true => with_context(context.with_cooperative_tokens().activate(), body),
+            false => body(),
+        }
+    }
+
     #[cold]
     fn keep_panic(&self, payload: Payload) {
-        // A job may have had a token of its own. Whether the scope is cancelled is decided at its end.
         if unwind::is_cancellation(&*payload) {
-            return;
+            return self.is_incomplete.store(true, Relaxed);
         }
         let mut first = self.first_panic.lock().expect(UNPOISONED);
         if first.is_none() {
@@ -298,6 +336,18 @@ impl<'scope> ScopeBase<'scope> {
     }
 }
 
+/// The end of a scope that is not cancelled, although a token inside it has stopped a job.
+#[cold]
+fn after_job_with_own_token<R>(on_cancel: OnCancel, result: R) -> R {
+    // The caller of rayon's scope may take a return to mean that every job has run to its end.
+    assert!(
+        on_cancel == OnCancel::Stop,
+        "a job of rayon's scope was stopped at a checkpoint, by a token that is not around the scope; \
+         call `CancelToken::run` inside the job, or use `ts_scheduler::scope`"
+    );
+    result
+}
+
 impl fmt::Debug for ScopeBase<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let panicked = self.first_panic.lock().expect(UNPOISONED).is_some();
@@ -312,8 +362,11 @@ pub(crate) struct Pending(ScopePointer<'static>);
 
 impl Pending {
     pub(crate) fn keep_panic(&self, payload: Payload) {
-        // SAFETY: we are counted.
-        unsafe { self.0.0.as_ref() }.keep_panic(payload);
+        // A future may be aborted at any await, so its scope promises nothing about its end.
+        if !unwind::is_cancellation(&*payload) {
+            // SAFETY: we are counted.
+            unsafe { self.0.0.as_ref() }.keep_panic(payload);
+        }
     }
 }
 

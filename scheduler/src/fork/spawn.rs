@@ -2,7 +2,7 @@
 
 use crate::pool::{ThreadPool, current_pool};
 use crate::registry::queue::Order;
-use crate::worker::spawn_in;
+use crate::worker::{OnCancel, spawn_in};
 
 /// Queues a closure in the current pool, and returns at once.
 ///
@@ -23,7 +23,7 @@ pub fn spawn<F>(func: F)
 where
     F: FnOnce() + Send + 'static,
 {
-    spawn_in(&current_pool().registry, Order::Lifo, func);
+    spawn_in(&current_pool().registry, Order::Lifo, OnCancel::Stop, func);
 }
 
 /// Like [`spawn`], but the closures of one thread start oldest first.
@@ -31,7 +31,7 @@ pub fn spawn_fifo<F>(func: F)
 where
     F: FnOnce() + Send + 'static,
 {
-    spawn_in(&current_pool().registry, Order::Fifo, func);
+    spawn_in(&current_pool().registry, Order::Fifo, OnCancel::Stop, func);
 }
 
 impl ThreadPool {
@@ -40,7 +40,7 @@ impl ThreadPool {
     where
         OP: FnOnce() + Send + 'static,
     {
-        spawn_in(self.registry(), Order::Lifo, op);
+        spawn_in(self.registry(), Order::Lifo, OnCancel::Stop, op);
     }
 
     /// [`spawn_fifo`](crate::spawn_fifo) in this pool.
@@ -48,6 +48,6 @@ impl ThreadPool {
     where
         OP: FnOnce() + Send + 'static,
     {
-        spawn_in(self.registry(), Order::Fifo, op);
+        spawn_in(self.registry(), Order::Fifo, OnCancel::Stop, op);
     }
 }

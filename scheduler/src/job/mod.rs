@@ -19,9 +19,7 @@ pub(crate) use latch::{Deadline, Latch, OnceLatch, Timeout, block_until, park_un
 pub(crate) use stack_job::{Frame, StackJob};
 pub(crate) use wake_latch::WakeLatch;
 
-use crate::sys::unwind;
 use std::ptr::NonNull;
-use std::thread;
 use tsdeque::work::Item;
 
 /// The right and the duty to run a closure once. Running it never unwinds.
@@ -52,21 +50,23 @@ pub(crate) struct JobCache {
 pub(crate) struct Runner<'a> {
     pub(crate) cache: &'a JobCache,
     pub(crate) place: Place,
-    /// Whether the job is to drop its closure instead of calling it.
+    /// Whether the job's context has been cancelled. What follows from that is up to the job.
     pub(crate) is_cancelled: bool,
 }
 
-impl Runner<'_> {
-    /// Calls a closure that somebody waits for, or drops it. The waiter must then unwind, so without
-    /// unwinding the closure is always called.
-    #[inline]
-    pub(crate) fn call<R>(self, body: impl FnOnce() -> R) -> thread::Result<R> {
-        if unwind::CAN_UNWIND && self.is_cancelled {
-            unwind::catch(|| drop(body)).and(Err(unwind::cancellation()))
-        } else {
-            unwind::catch(body)
-        }
-    }
+/// What the closure of a [`StackJob`] is told.
+#[derive(Clone, Copy)]
+pub(crate) struct Start {
+    pub(crate) place: Place,
+    pub(crate) is_cancelled: bool,
+}
+
+impl Start {
+    /// For a closure that its own frame has taken back.
+    pub(crate) const IN_FRAME: Self = Self {
+        place: Place::SameThread,
+        is_cancelled: false,
+    };
 }
 
 /// Where a closure runs, seen from the thread that made it.

@@ -1,8 +1,9 @@
 //! A job in the frame that waits for it.
 
-use super::{Header, Job, Latch, OnceLatch, Place, Runner};
+use super::{Header, Job, Latch, OnceLatch, Runner, Start};
 use crate::sys::park::Parker;
 use crate::sys::sync::atomic::AtomicPtr;
+use crate::sys::unwind;
 use std::cell::UnsafeCell;
 use std::mem::{ManuallyDrop, MaybeUninit};
 use std::ptr::NonNull;
@@ -35,7 +36,7 @@ pub(crate) struct FrameLatch {
     runner: AtomicUsize,
 }
 
-impl<F: FnOnce(Place) -> R + Send, R: Send> StackJob<F, R> {
+impl<F: FnOnce(Start) -> R + Send, R: Send> StackJob<F, R> {
     #[inline(always)]
     pub(crate) fn new(body: F, link: *mut Frame) -> Self {
         Self {
@@ -75,12 +76,16 @@ impl<F: FnOnce(Place) -> R + Send, R: Send> StackJob<F, R> {
 
     unsafe fn run(header: NonNull<Header>, runner: Runner<'_>) {
         let this = header.cast::<Self>().as_ptr().cast_const();
+        let start = Start {
+            place: runner.place,
+            is_cancelled: runner.is_cancelled,
+        };
         // SAFETY: `into_job` wrote the latch. The job is in place until that is set, which is our
         // last access. Until then its frame touches neither the closure nor the outcome.
         unsafe {
             let latch = Frame::start(header.cast(), runner.cache);
             let body = (*this).take_body();
-            (*(*this).outcome.get()).write(runner.call(|| body(runner.place)));
+            (*(*this).outcome.get()).write(unwind::catch(|| body(start)));
             OnceLatch::set(latch);
         }
     }

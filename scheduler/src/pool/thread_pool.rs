@@ -2,7 +2,7 @@
 
 use super::threads::Threads;
 use crate::registry::{Handle, Registry, Stats};
-use crate::worker::install;
+use crate::worker::{OnCancel, install};
 use std::fmt;
 use std::sync::Arc;
 
@@ -51,7 +51,7 @@ impl ThreadPool {
         OP: FnOnce() -> R + Send,
         R: Send,
     {
-        install(self.registry(), op)
+        install(self.registry(), OnCancel::Stop, op)
     }
 
     /// What the pool has done, and what is queued now.

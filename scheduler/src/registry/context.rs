@@ -17,7 +17,18 @@ struct Parts {
     region: Option<Arc<Region>>,
     priority: Priority,
     request: Option<Arc<Request>>,
+    /// That of the tokens which stop forks and abort futures.
     cancel: Option<Arc<CancelFlag>>,
+    /// That of the tokens which stop work only at a `checkpoint`.
+    cooperative: Option<Arc<CancelFlag>>,
+}
+
+/// Where a token stops the work under it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum StopsAt {
+    #[default]
+    ForksAndCheckpoints,
+    Checkpoints,
 }
 
 /// The context of running code, which keeps its region open.
@@ -31,6 +42,11 @@ thread_local! {
 
 fn address<T>(part: &Option<Arc<T>>) -> Option<*const T> {
     part.as_ref().map(Arc::as_ptr)
+}
+
+fn add_flag(part: &mut Option<Arc<CancelFlag>>, flag: &Arc<CancelFlag>) {
+    let either = |outer| CancelFlag::either(outer, flag);
+    *part = Some(part.as_ref().map_or_else(|| Arc::clone(flag), either));
 }
 
 impl Context {
@@ -63,9 +79,27 @@ impl Context {
         self.0.as_ref()?.cancel.as_ref()
     }
 
+    /// Whether a token of either kind is around.
+    #[inline]
+    pub(crate) fn has_token(&self) -> bool {
+        self.flags().next().is_some()
+    }
+
+    /// Whether forks stop, and futures are aborted.
     #[inline]
     pub(crate) fn is_cancelled(&self) -> bool {
         self.cancel_flag().is_some_and(|flag| flag.is_set())
+    }
+
+    /// Whether a token of either kind has been cancelled.
+    #[inline]
+    pub(crate) fn stops_at_checkpoint(&self) -> bool {
+        self.flags().any(|flag| flag.is_set())
+    }
+
+    #[inline]
+    fn flags(&self) -> impl Iterator<Item = &Arc<CancelFlag>> {
+        (self.0.iter()).flat_map(|parts| parts.cancel.iter().chain(&parts.cooperative))
     }
 
     pub(crate) fn urgency(&self, now: u64) -> Urgency {
@@ -112,14 +146,30 @@ impl Context {
     }
 
     /// It is cancelled with `flag`, and as before.
-    pub(crate) fn with_cancel_flag(&self, flag: &Arc<CancelFlag>) -> Self {
-        let either = |outer| CancelFlag::either(outer, flag);
-        let flag = self.cancel_flag().map_or_else(|| Arc::clone(flag), either);
-        self.with(|parts| parts.cancel = Some(flag))
+    pub(crate) fn with_token(&self, flag: &Arc<CancelFlag>, stops_at: StopsAt) -> Self {
+        self.with(|parts| match stops_at {
+            StopsAt::ForksAndCheckpoints => add_flag(&mut parts.cancel, flag),
+            StopsAt::Checkpoints => add_flag(&mut parts.cooperative, flag),
+        })
     }
 
-    pub(crate) fn without_cancel_flag(&self) -> Self {
-        self.with(|parts| parts.cancel = None)
+    pub(crate) fn without_tokens(&self) -> Self {
+        self.with(|parts| (parts.cancel, parts.cooperative) = (None, None))
+    }
+
+    /// Whether a token stops forks here that may not stop them in `other`.
+    pub(crate) fn has_token_beyond(&self, other: &Self) -> bool {
+        (self.cancel_flag())
+            .is_some_and(|flag| other.cancel_flag().is_none_or(|o| !Arc::ptr_eq(flag, o)))
+    }
+
+    /// The same tokens, which now stop work only at checkpoints.
+    pub(crate) fn with_cooperative_tokens(&self) -> Self {
+        self.with(|parts| {
+            if let Some(flag) = parts.cancel.take() {
+                add_flag(&mut parts.cooperative, &flag);
+            }
+        })
     }
 
     /// What a future keeps. It may outlive the call of `isolate`, and any time slice.
@@ -172,6 +222,7 @@ impl PartialEq for Parts {
                 p.priority,
                 address(&p.request),
                 address(&p.cancel),
+                address(&p.cooperative),
             )
         };
         identity(self) == identity(other)

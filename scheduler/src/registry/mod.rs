@@ -32,7 +32,7 @@ mod urgency;
 mod worker_set;
 
 pub(crate) use cancel::CancelFlag;
-pub(crate) use context::{ActiveContext, Context};
+pub(crate) use context::{ActiveContext, Context, StopsAt};
 pub(crate) use handle::Handle;
 pub(crate) use owned_tasks::{OwnedKey, OwnedTasks};
 pub(crate) use queue::{Filter, LocalQueues, Source, Work};

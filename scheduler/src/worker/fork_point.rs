@@ -3,24 +3,59 @@
 //! Under a token a worker keeps its gate shut, so every join takes the slow path and looks here.
 
 use super::{Worker, current_context, with_context};
-use crate::job::{Job, Runner};
+use crate::job::Start;
 use crate::registry::Context;
 use crate::sys::unwind;
 use std::thread;
 
+/// What a fork does under a cancelled token. Code that calls rayon has not read our documentation,
+/// and its `unsafe` blocks may count on every closure being called.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum OnCancel {
+    /// It drops the closures that have not started, and unwinds.
+    Stop,
+    /// It calls every closure, and unwinds only if one of those does.
+    Finish,
+}
+
+impl OnCancel {
+    /// Without unwinding, no fork can be left early.
+    #[inline(always)]
+    pub(crate) fn stops(self) -> bool {
+        unwind::CAN_UNWIND && self == Self::Stop
+    }
+
+    /// For a closure that somebody waits for: gives it back, or drops it and unwinds.
+    #[inline(always)]
+    pub(crate) fn admit<F>(self, start: Start, closure: F) -> F {
+        if self.stops() && start.is_cancelled {
+            drop_cancelled(closure);
+            unwind::cancel();
+        }
+        closure
+    }
+}
+
+/// Drops a closure that will not run. The destructors of what it holds may fork.
+#[cold]
+#[inline(never)]
+pub(crate) fn drop_cancelled<F>(closure: F) {
+    uncancellable(|| drop(closure));
+}
+
 /// Whether a fork in `context` cannot simply go ahead, and must pass through [`fork_point`].
 #[inline]
-pub(crate) fn needs_fork_point(context: &Context) -> bool {
-    let flag = context.cancel_flag().filter(|_| unwind::CAN_UNWIND);
-    flag.is_some_and(|flag| flag.is_set() || thread::panicking())
+pub(crate) fn needs_fork_point(context: &Context, on_cancel: OnCancel) -> bool {
+    let has_token = unwind::CAN_UNWIND && context.has_token();
+    has_token && (on_cancel.stops() && context.is_cancelled() || thread::panicking())
         || cfg!(feature = "tokio") && Worker::of_thread().is_some_and(Worker::is_in_tokio_task)
 }
 
 /// Runs `fork`, or unwinds if the calling code has been cancelled.
 #[inline]
-pub(crate) fn fork_point<R>(fork: impl FnOnce() -> R) -> R {
-    if needs_fork_point(&current_context()) {
-        fork_isolated(fork)
+pub(crate) fn fork_point<R>(on_cancel: OnCancel, fork: impl FnOnce() -> R) -> R {
+    if needs_fork_point(&current_context(), on_cancel) {
+        fork_isolated(on_cancel, fork)
     } else {
         fork()
     }
@@ -30,45 +65,51 @@ pub(crate) fn fork_point<R>(fork: impl FnOnce() -> R) -> R {
 /// on top of either. And a second unwind would abort, so the destructor's fork runs to its end.
 #[cold]
 #[inline(never)]
-fn fork_isolated<R>(fork: impl FnOnce() -> R) -> R {
-    unwind_if_cancelled();
+fn fork_isolated<R>(on_cancel: OnCancel, fork: impl FnOnce() -> R) -> R {
     let mut context = current_context();
+    unwind_if(on_cancel.stops() && context.is_cancelled());
     if thread::panicking() {
-        context = context.without_cancel_flag();
+        context = context.without_tokens();
     }
     with_context(context.in_new_region(), fork)
 }
 
+/// Leaves cancelled code, unless the thread is unwinding already.
 #[inline]
-pub(crate) fn unwind_if_cancelled() {
-    if unwind::CAN_UNWIND && current_context().is_cancelled() && !thread::panicking() {
+pub(crate) fn unwind_if(is_cancelled: bool) {
+    if unwind::CAN_UNWIND && is_cancelled && !thread::panicking() {
         unwind::cancel();
     }
 }
 
-/// Runs `body`, and all that it forks, out of reach of the tokens around it.
-#[inline(never)]
-pub fn uncancellable<R>(body: impl FnOnce() -> R) -> R {
+/// Runs `op` on this thread, out of reach of the [tokens](crate::CancelToken) around the call. That
+/// covers all that it forks or spawns. A token whose `run` is called in there still works.
+///
+/// Use it for work that must not be left half done, such as filling a value that others share:
+///
+/// ```
+/// use std::sync::LazyLock;
+/// use ts_scheduler::{CancelToken, join, uncancellable};
+///
+/// // An unwind out of this closure would poison the value for good.
+/// static TABLE: LazyLock<(u32, u32)> = LazyLock::new(|| uncancellable(|| join(|| 1, || 2)));
+///
+/// let token = CancelToken::new();
+/// let outcome = token.run(|| {
+///     token.cancel();
+///     *TABLE
+/// });
+/// assert!(outcome.is_err());
+/// assert_eq!(*TABLE, (1, 2));
+/// ```
+#[inline]
+pub fn uncancellable<OP, R>(op: OP) -> R
+where
+    OP: FnOnce() -> R,
+{
     let context = current_context();
-    match context.cancel_flag() {
-        None => body(),
-        Some(_) => with_context(context.without_cancel_flag().activate(), body),
-    }
-}
-
-/// Runs a job of the current context, or has it drop its closure if that has been cancelled.
-pub(super) fn run_or_drop(job: Job, runner: Runner<'_>) {
-    let is_cancelled = current_context().is_cancelled();
-    let run = || {
-        job.run(Runner {
-            is_cancelled,
-            ..runner
-        })
-    };
-    if is_cancelled && unwind::CAN_UNWIND {
-        // The destructors of what the closure holds may fork.
-        uncancellable(run);
-    } else {
-        run();
+    match context.has_token() {
+        true => with_context(context.without_tokens().activate(), op),
+        false => op(),
     }
 }

@@ -4,7 +4,6 @@
 //! job of its region in time, it runs that job itself, as a *guest* of the pool. A guest has no index
 //! and no lane. What it forks goes to the pool's inbox, where a worker that comes free finds it.
 
-use super::fork_point::run_or_drop;
 use super::{Worker, buried, current_context, enter_pool, with_context};
 use crate::job::{Job, JobCache, Place, Runner};
 use crate::registry::queue::Pick;
@@ -125,10 +124,10 @@ fn run(registry: &Arc<Registry>, job: Job, context: &Context) {
     let runner = Runner {
         cache,
         place: Place::OtherThread,
-        is_cancelled: false,
+        is_cancelled: context.is_cancelled(),
     };
     let stack_size = registry.largest_stack.load(Relaxed);
-    let run = || stack::with_room_for(stack_size, || run_or_drop(job, runner));
+    let run = || stack::with_room_for(stack_size, || job.run(runner));
     let hosts = Hosts {
         registry: Arc::as_ptr(registry),
         outer: HOSTS.get(),

@@ -1,6 +1,6 @@
 //! Getting onto a pool's worker from any thread.
 
-use super::{Worker, current_context, fork_point, guest, wait_for};
+use super::{OnCancel, Worker, current_context, fork_point, guest, wait_for};
 use crate::job::{Deadline, Frame, Latch, StackJob};
 use crate::registry::Registry;
 use crate::sys::unwind::{self, abort_on_unwind};
@@ -13,20 +13,28 @@ const CANCEL_CHECK: Duration = Duration::from_millis(5);
 
 /// Runs `body` on a worker of `registry`, or on a guest.
 #[inline]
-pub(crate) fn install<R: Send>(registry: &Registry, body: impl FnOnce() -> R + Send) -> R {
-    fork_point(|| match Worker::of_pool(registry) {
+pub(crate) fn install<R: Send>(
+    registry: &Registry,
+    on_cancel: OnCancel,
+    body: impl FnOnce() -> R + Send,
+) -> R {
+    fork_point(on_cancel, || match Worker::of_pool(registry) {
         Some(worker) => worker.in_own_pool(body),
         None if guest::is_current_host(registry) => guest::run_fork(body),
-        None => install_from_outside(registry, body),
+        None => install_from_outside(registry, on_cancel, body),
     })
 }
 
 #[inline(never)]
-fn install_from_outside<R: Send>(registry: &Registry, body: impl FnOnce() -> R + Send) -> R {
-    let job = StackJob::new(|_| body(), ptr::null_mut());
+fn install_from_outside<R: Send>(
+    registry: &Registry,
+    on_cancel: OnCancel,
+    body: impl FnOnce() -> R + Send,
+) -> R {
+    let job = StackJob::new(move |start| on_cancel.admit(start, body)(), ptr::null_mut());
     // SAFETY: the job stays in place during the call, after which it has run or is ours again.
     unsafe {
-        if abort_on_unwind(|| submit_and_wait(registry, job.frame())) {
+        if abort_on_unwind(|| submit_and_wait(registry, on_cancel, job.frame())) {
             return unwind::resume(job.take_outcome());
         }
         let _dropped_by_the_unwind = job.take_body();
@@ -40,7 +48,7 @@ fn install_from_outside<R: Send>(registry: &Registry, body: impl FnOnce() -> R +
 /// # Safety
 ///
 /// As for [`Frame::into_job`].
-unsafe fn submit_and_wait(registry: &Registry, frame: NonNull<Frame>) -> bool {
+unsafe fn submit_and_wait(registry: &Registry, on_cancel: OnCancel, frame: NonNull<Frame>) -> bool {
     let context = current_context();
     // SAFETY: the caller's promise.
     let latch = unsafe {
@@ -49,7 +57,7 @@ unsafe fn submit_and_wait(registry: &Registry, frame: NonNull<Frame>) -> bool {
     };
     let is_queued = || latch.thief().is_none() && !latch.is_set();
     // An isolated caller drops the job as a guest.
-    let is_cancellable = unwind::CAN_UNWIND && context.cancel_flag().is_some();
+    let is_cancellable = on_cancel.stops() && context.cancel_flag().is_some();
     let may_withdraw = HAS_CLOCK && is_cancellable && context.region().is_none();
     while may_withdraw && is_queued() {
         if context.is_cancelled()

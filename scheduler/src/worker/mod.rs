@@ -37,7 +37,7 @@ mod yielding;
 
 pub(crate) use current::{current_context, enter_pool, forget_thread, with_context};
 pub use fork_point::uncancellable;
-pub(crate) use fork_point::{fork_point, needs_fork_point, unwind_if_cancelled};
+pub(crate) use fork_point::{OnCancel, drop_cancelled, fork_point, needs_fork_point, unwind_if};
 pub(crate) use guest::{is_guest_in, yield_as_guest};
 pub(crate) use install::install;
 pub(crate) use push::Readied;

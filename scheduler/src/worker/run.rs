@@ -2,7 +2,6 @@
 
 use super::Worker;
 use super::follow::Followed;
-use super::fork_point::run_or_drop;
 use crate::job::{Job, Latch, Place, Runner};
 use crate::registry::queue::{ClosureKind, Entered, Leftover, Order, Origin};
 use crate::registry::{ActiveContext, Backlog, Context, Policy, Priority, Task, Work};
@@ -165,9 +164,13 @@ impl Worker {
         let priority = self.lane().context().priority();
         self.remote().counters.count_priority(priority);
         let event = Event::Closure(priority.name());
+        let runner = Runner {
+            is_cancelled: self.lane().context().is_cancelled(),
+            ..runner
+        };
         self.registry()
             .trace
-            .span(self.index, event, || run_or_drop(job, runner));
+            .span(self.index, event, || job.run(runner));
     }
 
     /// Tells others that we will poll nothing for now, and finds someone else for our futures.

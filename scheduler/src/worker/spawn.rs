@@ -1,6 +1,6 @@
 //! Queueing and running closures that nobody waits for, on any thread.
 
-use super::{Worker, current_context};
+use super::{OnCancel, Worker, current_context, drop_cancelled, uncancellable};
 use crate::job::{Job, Runner};
 use crate::registry::queue::Order;
 use crate::registry::{Handle, Registry};
@@ -8,10 +8,15 @@ use crate::sys::unwind;
 
 /// Queues a closure that nobody waits for.
 #[inline]
-pub(crate) fn spawn_in(registry: &Registry, order: Order, body: impl FnOnce() + Send + 'static) {
+pub(crate) fn spawn_in(
+    registry: &Registry,
+    order: Order,
+    on_cancel: OnCancel,
+    body: impl FnOnce() + Send + 'static,
+) {
     let worker = Worker::of_pool(registry);
-    let job = Job::boxed(worker.map(|w| &w.cache.free_list), |runner| {
-        run_detached(runner, body)
+    let job = Job::boxed(worker.map(|w| &w.cache.free_list), move |runner| {
+        run_detached(runner, on_cancel, body)
     });
     match worker {
         Some(worker) => worker.push_detached(job, order),
@@ -22,22 +27,22 @@ pub(crate) fn spawn_in(registry: &Registry, order: Order, body: impl FnOnce() + 
 /// The same for a closure that is a request of its own.
 pub(crate) fn spawn_request_in(registry: &Registry, body: impl FnOnce() + Send + 'static) {
     if registry.settings.time_slice.is_none() {
-        return spawn_in(registry, Order::FifoWithinBatch, body);
+        return spawn_in(registry, Order::FifoWithinBatch, OnCancel::Stop, body);
     }
-    let job = Job::boxed(None, |runner| run_detached(runner, body));
+    let job = Job::boxed(None, |runner| run_detached(runner, OnCancel::Stop, body));
     registry.submit(job, &registry.as_new_request(current_context()));
 }
 
+/// A closure that is to finish runs without the tokens, since no `run` would catch its unwind.
+///
 /// A job holds no reference to its pool, since that is the current one wherever it runs.
 #[inline]
-pub(crate) fn run_detached(runner: Runner<'_>, body: impl FnOnce()) {
+pub(crate) fn run_detached(runner: Runner<'_>, on_cancel: OnCancel, body: impl FnOnce()) {
     runner.cache.count.flush();
-    let run_or_drop = || {
-        if runner.is_cancelled {
-            drop(body)
-        } else {
-            body()
-        }
+    let run_or_drop = || match on_cancel {
+        OnCancel::Finish => uncancellable(body),
+        OnCancel::Stop if runner.is_cancelled => drop_cancelled(body),
+        OnCancel::Stop => body(),
     };
     if let Err(payload) = unwind::catch(run_or_drop) {
         let pool = Handle::entered().unwrap_or_else(|| &Worker::running().handle);

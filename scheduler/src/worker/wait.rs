@@ -85,7 +85,7 @@ impl Worker {
             self.publish_joins();
         }
         self.give_way_if_alerted();
-        // A cancelled closure goes the way of any queued job, which drops it.
+        // A cancelled closure goes the way of any queued job, which decides whether to drop it.
         let lane = self.lane();
         let is_cancelled = !lane.is_plain() && lane.context().is_cancelled();
         let taken_back = !is_cancelled && lane.forks.pop_exact(frame.as_ptr().cast()).is_some();

@@ -319,3 +319,78 @@ fn any_token_of_a_long_line_of_spawns_cancels_its_end() {
         assert!(stopped.is_raised());
     }
 }
+
+#[test]
+fn a_cooperative_token_drops_no_closure_and_aborts_no_future() {
+    let _watchdog = watchdog();
+    let (pool, token, ran) = (
+        default_pool(2),
+        CancelToken::cooperative(),
+        Counter::default(),
+    );
+    token.cancel();
+    let everything = || {
+        join_stolen(ran.bumper(), ran.bumper());
+        ts::scope(|scope| scope.spawn(|_| ran.bump()));
+        ts::broadcast(|_| ran.bump());
+        ts::spawn(ran.bumper());
+        block_on(ts::spawn_compute(ran.bumper())).unwrap();
+        block_on(ts::spawn_future(ts::task::yield_now())).unwrap();
+        ran.bump();
+        ts::checkpoint();
+        throw("must not go on");
+    };
+    assert_eq!(token.run(|| pool.install(everything)), Err(Cancelled));
+    pool.shutdown();
+    assert_eq!(ran.get(), 8);
+}
+
+#[test]
+fn a_checkpoint_under_a_cooperative_token_unwinds_whatever_waits_for_it() {
+    let _watchdog = watchdog();
+    let (pool, token) = (pool(2), CancelToken::cooperative());
+    token.cancel();
+    let forks: [fn(); 3] = [
+        || _ = join_stolen(|| (), ts::checkpoint),
+        || ts::scope(|scope| scope.spawn(|_| ts::checkpoint())),
+        || _ = ts::broadcast(|_| ts::checkpoint()),
+    ];
+    for fork in forks {
+        let work = || -> () {
+            fork();
+            throw("must not go on")
+        };
+        assert_eq!(token.run(|| pool.install(work)).err(), Some(Cancelled));
+    }
+    let mut future = None;
+    _ = token.run(|| future = Some(pool.spawn_future(async { ts::checkpoint() })));
+    assert!(block_on(future.unwrap()).unwrap_err().is_cancelled());
+}
+
+#[test]
+fn no_token_reaches_into_uncancellable_but_one_inside_it_works() {
+    let _watchdog = watchdog();
+    let pool = default_pool(2);
+    for token in [CancelToken::new(), CancelToken::cooperative()] {
+        let shielded = || {
+            let inner = CancelToken::new();
+            (
+                join_stolen(|| fib(10), || (ts::checkpoint(), fib(10)).1),
+                block_on(ts::spawn_future(async { ts::checkpoint() })).is_ok(),
+                inner.run(|| (inner.cancel(), fib(10))),
+            )
+        };
+        let mut seen = None;
+        let work = || (token.cancel(), seen = Some(ts::uncancellable(shielded)));
+        assert!(token.run(|| pool.install(work)).is_err());
+        assert_eq!(seen, Some(((55, 55), true, Err(Cancelled))));
+    }
+}
+
+#[test]
+fn a_drop_guard_cancels_unless_it_is_disarmed() {
+    let token = CancelToken::new().drop_guard().disarm();
+    assert!(!token.is_cancelled());
+    drop(token.clone().drop_guard());
+    assert!(token.is_cancelled());
+}

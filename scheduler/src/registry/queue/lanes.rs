@@ -132,7 +132,7 @@ impl Lanes {
     pub(crate) unsafe fn publish_new_join(&self, settings: &Settings) {
         let jobs = self.joins.shut_and_drain();
         // Under a token, every join must come here to see a cancellation.
-        let has_token = || !self.top().is_plain() && self.top().context().cancel_flag().is_some();
+        let has_token = || !self.top().is_plain() && self.top().context().has_token();
         if self.joins.count_published() && !has_token() {
             // SAFETY: the caller's promise.
             unsafe { self.joins.open(settings.time.now()) };
