@@ -132,6 +132,7 @@ impl Step {
                     [Priority::Low, Priority::Normal, Priority::High][self.rng.usize(..3)];
                 ts::with_priority(priority, || (ts::checkpoint(), self.child().run()));
             }
+            12 if self.rng.u32(..4) == 0 => self.outlast_a_token(),
             12 => self.cancel_a_tree(),
             13 if self.rng.u32(..16) == 0 => block_on(self.flood_of_block_on()),
             // Rare, since a call that is buried under a waiter costs a second.
@@ -202,6 +203,19 @@ impl Step {
         let (token, mut root) = (ts::CancelToken::new(), self.cancellable_child());
         root.depth = self.rng.u32(..6);
         assert_eq!(token.run(|| tree(root, &token)), Err(ts::Cancelled));
+    }
+
+    /// Nothing below may be lost, although a token around it is cancelled.
+    fn outlast_a_token(&mut self) {
+        let (token, child) = (ts::CancelToken::cooperative(), self.child());
+        let outer = ts::CancelToken::new();
+        let shielded = || {
+            drop(token.clone().drop_guard());
+            assert_eq!(leaves(5), 32);
+            outer.cancel();
+            ts::uncancellable(|| child.run());
+        };
+        assert!(outer.run(|| token.run(shielded)).is_err());
     }
 
     fn cancellable_child(&mut self) -> Self {
@@ -335,9 +349,11 @@ fn leaves(depth: u32) -> u32 {
 }
 
 fn random_pool(rng: &mut Rng, most_workers: usize) -> ThreadPool {
+    let has_segments = rng.u32(..8) > 0;
     let builder = ThreadPoolBuilder::new()
         .num_threads(rng.usize(1..=most_workers))
-        .stack_size(1 << 20)
+        .stack_segments(has_segments)
+        .stack_size(if has_segments { 1 << 20 } else { 256 << 20 })
         .heavy_fences(rng.bool())
         .policy([Policy::Timestamp, Policy::Lifo, Policy::Fifo][rng.usize(..3)])
         .elimination(rng.bool())

@@ -135,3 +135,21 @@ fn a_cancelled_par_sort_keeps_every_element_once() {
 fn a_cancelled_par_sort_unstable_keeps_every_element_once() {
     cancel_throughout(|elements, compare| elements.par_sort_unstable_by(compare));
 }
+
+#[test]
+fn iterators_without_an_index_stop_too() {
+    let _watchdog = watchdog();
+    for pool in pools() {
+        let (token, text, words) = (CancelToken::new(), "a b ".repeat(1000), AtomicUsize::new(0));
+        let count = || {
+            text.par_split(' ')
+                .for_each(|_| _ = words.fetch_add(1, Relaxed))
+        };
+        assert!(
+            token
+                .run(|| pool.install(|| (token.cancel(), count())))
+                .is_err()
+        );
+        assert_eq!(words.into_inner(), 0);
+    }
+}

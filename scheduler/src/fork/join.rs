@@ -165,7 +165,8 @@ unsafe fn take_back(frame: NonNull<Frame>) -> bool {
 #[inline(never)]
 extern "C" fn publish<const STOPS: bool>() -> bool {
     let may_fork = |worker: &&Worker| {
-        let is_simple = worker.lane().is_plain() && !worker.is_in_tokio_task();
+        let is_simple =
+            worker.lane().is_plain() && !worker.is_in_poll() && !worker.is_in_tokio_task();
         is_simple || !needs_fork_point(&worker.lane().context(), on_cancel(STOPS))
     };
     let worker = Worker::current().filter(may_fork);
@@ -263,10 +264,24 @@ fn fork_as_guest(registry: &Registry, on_cancel: OnCancel, first: Plain<'_>, sec
         move |start| on_cancel.admit(start, second)(),
         ptr::null_mut(),
     );
-    // SAFETY: nothing leaves this frame until the latch is set, and then the outcome is there.
+    // SAFETY: nothing leaves this frame until the job is ours again, or its latch is set and the
+    // outcome is there.
     let (a, b) = abort_on_unwind(|| unsafe {
         registry.submit(Frame::into_job(job.frame()), &current_context());
         let a = unwind::catch(first);
+        // That is far cheaper than the wait's look at every region's jobs.
+        if registry
+            .queues
+            .inbox
+            .remove(job.frame().as_ptr().cast())
+            .is_some()
+        {
+            let start = Start {
+                is_cancelled: current_context().is_cancelled(),
+                ..Start::IN_FRAME
+            };
+            return (a, unwind::catch(|| job.take_body()(start)));
+        }
         wait_for(Frame::latch(job.frame()).done());
         (a, job.take_outcome())
     });

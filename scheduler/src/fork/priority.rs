@@ -58,7 +58,7 @@ pub fn current_priority() -> Priority {
 #[inline]
 pub fn checkpoint() {
     if let Some(worker) = Worker::of_thread() {
-        worker.give_way_if_alerted();
+        worker.give_way_at_checkpoint();
     }
     unwind_if(current_context().stops_at_checkpoint());
 }

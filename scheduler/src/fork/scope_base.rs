@@ -223,7 +223,9 @@ impl<'scope> ScopeBase<'scope> {
         };
         worker.in_own_pool(|| worker.wait_for_scope(&done(Until::AllDoneOrFirstFuture)));
         while !done(Until::AllDone).is_set() {
-            wait_with(&done(Until::AllDone), &|latch| worker.wait_for_wake(latch));
+            wait_with(&done(Until::AllDone), &|latch| {
+                worker.wait_for_wake(latch, None)
+            });
         }
     }
 

@@ -6,6 +6,7 @@ use super::{
     CustomSpawn, DefaultSpawn, ThreadBuilder, ThreadPool, ThreadPoolBuildError, ThreadSpawn,
 };
 use crate::registry::{Fences, Policy};
+use crate::sys::stack::Segments;
 use std::any::Any;
 use std::sync::Arc;
 use std::time::Duration;
@@ -123,6 +124,19 @@ impl<S> ThreadPoolBuilder<S> {
     /// The stack size of the pool's threads, in bytes.
     pub fn stack_size(mut self, stack_size: usize) -> Self {
         self.config.settings.stack_size = Some(stack_size);
+        self
+    }
+
+    /// Whether a waiting thread may switch to a new stack segment, so that nested waits cannot overflow
+    /// its stack. On by default, unless the environment variable `TS_STACK_SEGMENTS` is `0`.
+    ///
+    /// Turn it off if jobs call into a host that checks the bounds of the thread's stack, such as a JVM
+    /// or V8. Waits then nest on the thread's own stack, as rayon's do.
+    pub fn stack_segments(mut self, stack_segments: bool) -> Self {
+        self.config.settings.segments = match stack_segments {
+            true => Segments::Allowed,
+            false => Segments::Forbidden,
+        };
         self
     }
 
@@ -322,6 +336,7 @@ impl<S> fmt::Debug for ThreadPoolBuilder<S> {
             .field("use_current_thread", use_current_thread)
             .field("pin_workers", pin_workers)
             .field("stack_size", &settings.stack_size)
+            .field("stack_segments", &(settings.segments == Segments::Allowed))
             .field("policy", &settings.policy)
             .field("time_slice", &settings.time_slice.map(Duration::from_nanos))
             .field("elimination", &settings.elimination)

@@ -111,7 +111,7 @@ impl ThreadBuilder {
             affinity::pin(core);
         }
         let settings = &registry.settings;
-        let stack_size = stack::measure(settings.stack_size);
+        let stack_size = stack::measure(settings.stack_size, settings.segments);
         registry.largest_stack.fetch_max(stack_size, Relaxed);
         let worker = Worker::new(registry, *index, queues);
         let work = || {
@@ -135,6 +135,7 @@ impl ThreadBuilder {
         if let Some(reactor) = registry.reactor() {
             reactor.enter_for_good();
         }
+        stack::measure(None, registry.settings.segments);
         Worker::new(registry, *index, self.queues).adopt_thread();
     }
 

@@ -1,7 +1,7 @@
 //! Telling workers that there is work of another urgency, and finding out when there is none.
 
 use super::queue::Ranked;
-use super::{Context, Filter, Length, Priority, Registry, Urgency};
+use super::{Context, Filter, Priority, Registry, Urgency};
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::fence;
 
@@ -67,7 +67,7 @@ impl Registry {
     /// Whether all queued and running work is as urgent as `context`, and will stay so.
     pub(crate) fn is_all_as_urgent_as(&self, context: &Context, now: u64) -> bool {
         let own = context.urgency(now);
-        let is_settled = context.request().is_none() || own.length == Length::Long;
+        let is_settled = !context.request().is_some_and(|r| r.will_be_long(now));
         let is_peer = |urgency: Urgency| urgency == own && is_settled;
         let mut all = true;
         self.queues

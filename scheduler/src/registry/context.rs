@@ -119,6 +119,14 @@ impl Context {
         self.request().map(Arc::as_ptr) == other.request().map(Arc::as_ptr)
     }
 
+    /// Whether no job or other context refers to this one's request.
+    pub(crate) fn is_last_of_request(&self) -> bool {
+        self.0.as_ref().is_some_and(|parts| {
+            Arc::strong_count(parts) == 1
+                && (parts.request.as_ref()).is_some_and(|request| Arc::strong_count(request) == 1)
+        })
+    }
+
     /// Whether it belongs to a request of which nothing has run yet.
     pub(crate) fn is_new_request(&self) -> bool {
         self.request().is_some_and(|request| !request.has_started())
@@ -155,6 +163,17 @@ impl Context {
 
     pub(crate) fn without_tokens(&self) -> Self {
         self.with(|parts| (parts.cancel, parts.cooperative) = (None, None))
+    }
+
+    pub(crate) fn with_tokens_of(&self, other: &Self) -> Self {
+        let tokens = (other.0.as_ref()).map(|p| (p.cancel.clone(), p.cooperative.clone()));
+        self.with(|parts| (parts.cancel, parts.cooperative) = tokens.unwrap_or_default())
+    }
+
+    pub(crate) fn differs_only_in_tokens(&self, other: &Self) -> bool {
+        self.has_region_of(other)
+            && self.has_request_of(other)
+            && self.priority() == other.priority()
     }
 
     /// Whether a token stops forks here that may not stop them in `other`.

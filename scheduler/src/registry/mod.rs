@@ -86,8 +86,10 @@ pub(crate) struct Registry {
     pub(crate) trace: Trace,
     /// The CPUs that the building thread could use.
     pub(crate) cpus: CpuMask,
-    /// Until this time guests wait only briefly for a worker, since one has just waited in vain.
-    pub(crate) unresponsive_until: AtomicU64,
+    /// When a worker last took its turn at the inbox. While they do, the pool is busy and needs no guests.
+    pub(crate) inbox_served: AtomicU64,
+    /// When a guest last waited in vain. Until a worker comes, the next ones wait only briefly.
+    pub(crate) found_stuck: AtomicU64,
     /// The size of the largest stack that a worker has, which a guest gets too.
     pub(crate) largest_stack: AtomicUsize,
     reactor: Option<Reactor>,
@@ -125,7 +127,8 @@ impl Registry {
             running_workers: CountLatch::new(workers),
             trace: Trace::new(workers),
             cpus: CpuMask::of_this_thread(),
-            unresponsive_until: AtomicU64::new(0),
+            inbox_served: AtomicU64::new(0),
+            found_stuck: AtomicU64::new(0),
             largest_stack: AtomicUsize::new(settings.stack_size.unwrap_or(stack::DEFAULT_SIZE)),
             handoff_slots: (0..workers.div_ceil(WORKERS_PER_SLOT))
                 .map(|_| CachePadded::new(HandoffSlot::new()))
@@ -189,6 +192,14 @@ impl Registry {
     fn has_jobs(&self, filter: &Filter) -> bool {
         self.queues.sources(filter).next().is_some()
             || (self.victims()).any(|remote| remote.queues.sources(filter).next().is_some())
+    }
+
+    /// For a worker that has taken a closure from a shared queue, and would have taken any.
+    #[inline]
+    pub(crate) fn note_served(&self, source: Source<'_>) {
+        if matches!(source, Source::Inbox(..)) {
+            self.inbox_served.store(self.real_time(), Relaxed);
+        }
     }
 
     /// Changes whenever a worker polls a future, and perhaps when one wakes or goes to sleep.

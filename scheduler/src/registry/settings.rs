@@ -1,5 +1,6 @@
 //! What a pool's builder decided.
 
+use crate::sys::stack::Segments;
 use crate::sys::time::Time;
 use crate::sys::unwind::{self, Payload};
 use std::env;
@@ -60,6 +61,7 @@ pub(crate) struct Settings {
     pub(crate) standby_threads: Option<usize>,
     pub(crate) max_blocking_threads: usize,
     pub(crate) stack_size: Option<usize>,
+    pub(crate) segments: Segments,
     pub(crate) panic_handler: Handler<Payload>,
     pub(crate) start_handler: Handler<usize>,
     pub(crate) exit_handler: Handler<usize>,
@@ -86,6 +88,10 @@ impl Default for Settings {
             standby_threads: None,
             max_blocking_threads: 512,
             stack_size: None,
+            segments: match number_in_env("TS_STACK_SEGMENTS") {
+                Some(0) => Segments::Forbidden,
+                _ => Segments::Allowed,
+            },
             panic_handler: None,
             start_handler: None,
             exit_handler: None,

@@ -92,6 +92,8 @@ pub(crate) struct WorkerCounters {
     pub(crate) wakeups: Count,
     pub(crate) eliminations: Count,
     pub(crate) gave_way: Count,
+    /// Calls of `block_on` that have waited and returned.
+    pub(crate) unblocked: Count,
     high_priority_jobs: Count,
     low_priority_jobs: Count,
     heavy_fences: Count,

@@ -67,6 +67,16 @@ impl Registry {
         }
     }
 
+    /// The same for a fork of a poll, which is a request in any pool, so that its jobs can be told from
+    /// all others.
+    pub(crate) fn as_fork_of_poll(&self, context: &Context) -> Context {
+        context.with_request(match (context.request(), self.settings.time_slice) {
+            (Some(outer), _) => outer.sibling(),
+            (None, Some(slice)) => Request::new(self.real_time(), slice),
+            (None, None) => Request::new(0, u64::MAX),
+        })
+    }
+
     /// Queues a future for the whole pool: from outside, or because the future's priority is not normal.
     pub(crate) fn submit_future(&self, mut task: Task) {
         let priority = task.context().priority();

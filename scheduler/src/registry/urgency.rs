@@ -22,7 +22,7 @@ impl Priority {
     }
 }
 
-/// One submission to a pool that has a time slice, with all that it forks.
+/// One submission to a pool that has a time slice, or one fork of a poll, with all that it forks.
 #[derive(Debug)]
 pub(crate) struct Request {
     pub(crate) arrived: u64,
@@ -39,6 +39,19 @@ impl Request {
             slice,
             long_from,
         }
+    }
+
+    /// Another request, which is as old and as long as this one.
+    pub(super) fn sibling(&self) -> Self {
+        Self {
+            long_from: AtomicU64::new(self.long_from()),
+            ..Self::new(self.arrived, self.slice)
+        }
+    }
+
+    /// Whether it is short now, and will be long.
+    pub(super) fn will_be_long(&self, now: u64) -> bool {
+        self.slice != u64::MAX && now < self.long_from()
     }
 
     pub(super) fn start(&self, now: impl FnOnce() -> u64) {

@@ -3,19 +3,40 @@
 //! A waiting thread runs other jobs on top of its stack. Once it has used an eighth of that stack,
 //! it runs them on a new segment, where each has at least a whole stack's worth of room. Frames
 //! still end in order, and on the thread where they began.
+//!
+//! The segments are stacker's. Recursions that it protects ask it how much stack is left, and it would
+//! give a wrong answer on a segment that it did not know.
 
-use super::unwind::Defer;
+use super::unwind::{self, Defer};
 use std::cell::Cell;
 use std::ops::Range;
 
 /// The standard library's default, for a stack of unknown size.
 pub(crate) const DEFAULT_SIZE: usize = 2 << 20;
 
+/// The part of a segment in which jobs start. The thread's stack size is added below it.
+const SEGMENT_WINDOW: usize = DEFAULT_SIZE;
+const FRAME_SLACK: usize = 4096;
+
 /// The addresses at which a job may start.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 struct Window {
     low: usize,
     len: usize,
+}
+
+impl Window {
+    const EVERYWHERE: Self = Self {
+        low: 0,
+        len: usize::MAX,
+    };
+}
+
+/// Whether a thread may leave its own stack.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Segments {
+    Allowed,
+    Forbidden,
 }
 
 thread_local! {
@@ -26,7 +47,7 @@ thread_local! {
 
 /// Measures the calling thread's stack and returns its size. `expected` serves where the platform does
 /// not tell.
-pub(crate) fn measure(expected: Option<usize>) -> usize {
+pub(crate) fn measure(expected: Option<usize>, segments: Segments) -> usize {
     let here = address();
     let (top, size) = match os_bounds().filter(|bounds| bounds.contains(&here)) {
         // A main thread's stack can be unlimited.
@@ -34,9 +55,12 @@ pub(crate) fn measure(expected: Option<usize>) -> usize {
         None => (here, expected.unwrap_or(DEFAULT_SIZE)),
     };
     SIZE.set(size.max(1));
-    WINDOW.set(Window {
-        low: top.saturating_sub(size / 8),
-        len: size / 8,
+    WINDOW.set(match segments {
+        Segments::Allowed => Window {
+            low: top.saturating_sub(size / 8),
+            len: size / 8,
+        },
+        Segments::Forbidden => Window::EVERYWHERE,
     });
     size
 }
@@ -47,20 +71,29 @@ pub(crate) fn with_room(body: impl FnOnce()) {
     if has_room() { body() } else { grow(body) }
 }
 
-/// The same for a job that was meant for another thread, whose stack of `size` may be larger.
-pub(crate) fn with_room_for(size: usize, body: impl FnOnce()) {
+/// The same for a job that was meant for another thread, whose stack of `size` may be larger, and
+/// whose pool may forbid segments.
+pub(crate) fn with_room_for(size: usize, segments: Segments, body: impl FnOnce()) {
     measure_once();
-    let own = SIZE.get();
-    if size <= own {
-        return with_room(body);
+    let (own, window) = (SIZE.get(), WINDOW.get());
+    let _restore = Defer(|| {
+        SIZE.set(own);
+        WINDOW.set(window);
+    });
+    if segments == Segments::Forbidden || window == Window::EVERYWHERE {
+        WINDOW.set(Window::EVERYWHERE);
+        body();
+    } else if size <= own {
+        with_room(body);
+    } else {
+        SIZE.set(size);
+        on_segment(body);
     }
-    SIZE.set(size);
-    let _restore = Defer(|| SIZE.set(own));
-    on_segment(body);
 }
 
+/// Whether a job may start here. Within [`with_room`], one may.
 #[inline(always)]
-fn has_room() -> bool {
+pub(crate) fn has_room() -> bool {
     let window = WINDOW.get();
     address().wrapping_sub(window.low) < window.len
 }
@@ -74,14 +107,42 @@ fn grow(body: impl FnOnce()) {
 
 fn measure_once() {
     if SIZE.get() == 0 {
-        measure(None);
+        measure(None, Segments::Allowed);
     }
 }
 
 fn on_segment(body: impl FnOnce()) {
     let mut body = Some(body);
-    segment::run(&mut || body.take().expect("it is called once")());
+    let outer = WINDOW.get();
+    let restore = Defer(|| WINDOW.set(outer));
+    let outcome = unwind::catch(|| {
+        switch(SIZE.get() + SEGMENT_WINDOW, &mut || {
+            // The top of the segment is a few frames above us.
+            let low = address().saturating_sub(SEGMENT_WINDOW - FRAME_SLACK);
+            let len = SEGMENT_WINDOW;
+            WINDOW.set(Window { low, len });
+            body.take().expect("it is called once")();
+        });
+    });
+    drop(restore);
+    match body {
+        None => unwind::resume(outcome),
+        // There is no segment to be had, which stacker reports by a panic. The stack that we are on may
+        // still be enough, and asking again would panic again.
+        Some(body) => {
+            WINDOW.set(Window::EVERYWHERE);
+            body();
+        }
+    }
 }
+
+#[cfg(any(unix, windows))]
+fn switch(size: usize, body: &mut dyn FnMut()) {
+    stacker::grow(size, body);
+}
+
+#[cfg(not(any(unix, windows)))]
+fn switch(_size: usize, _body: &mut dyn FnMut()) {}
 
 #[inline(always)]
 fn address() -> usize {
@@ -130,26 +191,4 @@ fn os_bounds() -> Option<Range<usize>> {
 #[cfg(not(any(target_os = "linux", target_os = "macos", windows)))]
 fn os_bounds() -> Option<Range<usize>> {
     None
-}
-
-pub(crate) use segment::free_spare;
-
-std::cfg_select! {
-    // The targets that corosensei supports, as in `Cargo.toml`.
-    any(
-        all(any(unix, windows), any(target_arch = "x86_64", target_arch = "x86")),
-        all(unix, any(target_arch = "aarch64", target_arch = "riscv64", target_arch = "loongarch64")),
-    ) => {
-        mod segment;
-    }
-    _ => {
-        /// Without segments, waits nest on the thread's own stack, as in rayon.
-        mod segment {
-            pub(super) fn run(body: &mut dyn FnMut()) {
-                body();
-            }
-
-            pub(crate) fn free_spare() {}
-        }
-    }
 }

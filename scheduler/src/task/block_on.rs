@@ -5,7 +5,7 @@ use crate::pool::{ThreadPool, current_global_pool_with_reactor};
 use crate::registry::standby::Blocking;
 use crate::sys::reactor::with_budget;
 use crate::sys::unwind;
-use crate::worker::{Worker, enter_pool, wait_for_wake};
+use crate::worker::{BlockOn, Worker, as_poll, enter_pool, pay_turn, wait_for_wake};
 use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
@@ -24,8 +24,10 @@ use std::thread;
 ///
 /// # Jobs on top of the call
 ///
-/// On a worker, closures start on top of the waiting call. So do futures if no standby thread can be
-/// had: if those are turned off, the platform has no threads, or
+/// On a worker, closures start on top of the waiting call: at once if they are more urgent or the caller
+/// has spawned some, and others after about 10 ms. They see the caller's thread-locals, tokio's
+/// task-locals among them. Futures start there too, at once, if no standby thread can be had:
+/// if those are turned off, the platform has no threads, or
 /// [`max_blocking_threads`](crate::ThreadPoolBuilder::max_blocking_threads) are stuck.
 ///
 /// - `future` still makes progress, so those jobs may wait for it, or share an async lock with it.
@@ -53,8 +55,12 @@ fn poll_until_ready<F: Future>(future: F) -> F::Output {
     let woken = Arc::<WakeLatch>::default();
     let waker = Waker::from(Arc::clone(&woken));
     let (mut future, mut blocking) = (pin!(Some(future)), None);
+    let call = BlockOn::default();
+    let mut debtor = Worker::of_thread().filter(|worker| worker.owes_turn());
     loop {
-        if let Poll::Ready(output) = poll(future.as_mut(), &waker) {
+        if debtor.is_none()
+            && let Poll::Ready(output) = poll(future.as_mut(), &waker)
+        {
             return output;
         }
         let mut outcome = None;
@@ -62,8 +68,12 @@ fn poll_until_ready<F: Future>(future: F) -> F::Output {
             let polled = poll_and_drop_at_end(future.as_mut(), &waker);
             polled.map(|ended| outcome = Some(ended))
         };
-        let blocking = blocking.get_or_insert_with(Blocking::begin);
-        wait_for_wake(&woken, poll_in_place, blocking);
+        if let Some(worker) = debtor.take() {
+            pay_turn(worker, &woken, poll_in_place);
+        } else {
+            let blocking = blocking.get_or_insert_with(Blocking::begin);
+            wait_for_wake(&woken, poll_in_place, blocking, &call);
+        }
         if let Some(outcome) = outcome {
             return unwind::resume(outcome);
         }
@@ -73,7 +83,7 @@ fn poll_until_ready<F: Future>(future: F) -> F::Output {
 
 fn poll<F: Future>(future: Pin<&mut Option<F>>, waker: &Waker) -> Poll<F::Output> {
     let future = future.as_pin_mut().expect("no poll follows the last");
-    with_budget(|| future.poll(&mut Context::from_waker(waker)))
+    as_poll(|| with_budget(|| future.poll(&mut Context::from_waker(waker))))
 }
 
 /// For a buried call. The job above it may be waiting for something that the future still owns.

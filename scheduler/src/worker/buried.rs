@@ -101,7 +101,9 @@ impl Call<'_> {
             });
         };
         match Worker::of_thread() {
-            Some(worker) => worker.while_waiting(Event::Wait, &mut in_context),
+            Some(worker) => {
+                worker.while_waiting(Event::Wait, &mut || stack::with_room(&mut in_context))
+            }
             None => stack::with_room(in_context),
         }
     }

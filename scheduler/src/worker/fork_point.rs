@@ -1,6 +1,7 @@
-//! What a fork does besides forking: it is where running code meets a cancellation.
+//! What a fork does besides forking: it is where running code meets a cancellation, and where a
+//! [poll](super::polling) is shielded from other jobs.
 //!
-//! Under a token a worker keeps its gate shut, so every join takes the slow path and looks here.
+//! Under a token, and in a poll, a worker keeps its gate shut, so every join takes the slow path and looks here.
 
 use super::{Worker, current_context, with_context};
 use crate::job::Start;
@@ -48,30 +49,39 @@ pub(crate) fn drop_cancelled<F>(closure: F) {
 pub(crate) fn needs_fork_point(context: &Context, on_cancel: OnCancel) -> bool {
     let has_token = unwind::CAN_UNWIND && context.has_token();
     has_token && (on_cancel.stops() && context.is_cancelled() || thread::panicking())
-        || cfg!(feature = "tokio") && Worker::of_thread().is_some_and(Worker::is_in_tokio_task)
+        || Worker::of_thread().is_some_and(|w| w.is_in_poll() || w.is_in_tokio_task())
 }
 
 /// Runs `fork`, or unwinds if the calling code has been cancelled.
 #[inline]
 pub(crate) fn fork_point<R>(on_cancel: OnCancel, fork: impl FnOnce() -> R) -> R {
     if needs_fork_point(&current_context(), on_cancel) {
-        fork_isolated(on_cancel, fork)
+        fork_with_care(on_cancel, fork)
     } else {
         fork()
     }
 }
 
-/// For a fork in one of tokio's tasks, or in a destructor during an unwind. No unrelated job may run
-/// on top of either. And a second unwind would abort, so the destructor's fork runs to its end.
 #[cold]
 #[inline(never)]
-fn fork_isolated<R>(on_cancel: OnCancel, fork: impl FnOnce() -> R) -> R {
-    let mut context = current_context();
+fn fork_with_care<R>(on_cancel: OnCancel, fork: impl FnOnce() -> R) -> R {
+    let context = current_context();
     unwind_if(on_cancel.stops() && context.is_cancelled());
-    if thread::panicking() {
-        context = context.without_tokens();
+    let (mut fork, mut result) = (Some(fork), None);
+    let fork = &mut || result = fork.take().map(|fork| fork());
+    let mut in_poll_or_not = || match Worker::of_thread().filter(|worker| worker.is_in_poll()) {
+        Some(worker) => worker.fork_in_poll(&mut *fork),
+        None => fork(),
+    };
+    if thread::panicking() && context.has_token() {
+        // A second unwind would abort, so a destructor's fork runs to its end, with no other job on top.
+        with_context(context.without_tokens().in_new_region(), in_poll_or_not);
+    } else if Worker::of_thread().is_some_and(Worker::is_in_tokio_task) {
+        with_context(context.in_new_region(), in_poll_or_not);
+    } else {
+        in_poll_or_not();
     }
-    with_context(context.in_new_region(), fork)
+    result.expect("the fork has returned")
 }
 
 /// Leaves cancelled code, unless the thread is unwinding already.

@@ -14,13 +14,14 @@ use super::ranking::{RankedCandidate, Ranking};
 use super::run::Found;
 use super::steal::YoungFutures;
 use crate::registry::queue::Alert;
-use crate::registry::{Filter, Length, Priority, STARVATION, Urgency};
+use crate::registry::{Filter, STARVATION, Urgency};
+use crate::sys::stack;
 use crate::sys::trace::Event;
 use std::cell::Cell;
 use std::thread;
 
-/// The most jobs that lie on one stack for the sake of a time slice or of starvation. Each may turn
-/// out to be long, and those below it must then wait for its end.
+/// The most jobs on one stack that have given way. Each newcomer may turn out to be long, and those
+/// below it must then wait for its end.
 const MAX_BURIED: u32 = 32;
 
 /// Nanoseconds of starvation after which even a running job gives way to less urgent work. It is
@@ -41,6 +42,15 @@ enum Progress {
     Running,
     /// That is no turn for its urgency while closures of it are queued, for which it may be waiting.
     Waiting,
+}
+
+/// Why a job looks for more urgent work.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Occasion {
+    /// A join, a scope or their wait. A [poll](super::polling) does not give way there.
+    Fork,
+    /// A checkpoint, a yield or a `block_on`.
+    Asked,
 }
 
 #[derive(Default)]
@@ -74,21 +84,38 @@ impl Worker {
     /// Runs all queued work that is more urgent than the running job, and returns whether there was any.
     #[inline]
     pub(crate) fn give_way_if_alerted(&self) -> bool {
-        self.is_alerted() && self.give_way(Progress::Running)
+        self.is_alerted() && self.give_way(Progress::Running, Occasion::Fork)
     }
 
-    /// The same for a job that waits or yields.
+    /// The same for a checkpoint.
+    #[inline]
+    pub(crate) fn give_way_at_checkpoint(&self) {
+        _ = self.is_alerted() && self.give_way(Progress::Running, Occasion::Asked);
+    }
+
+    /// The same for the wait of a fork.
     #[inline]
     pub(super) fn give_way_while_waiting(&self) -> bool {
-        self.is_alerted() && self.give_way(Progress::Waiting)
+        self.is_alerted() && self.give_way(Progress::Waiting, Occasion::Fork)
+    }
+
+    /// The same for a yield or a `block_on`.
+    #[inline]
+    pub(super) fn give_way_when_asked(&self) -> bool {
+        self.is_alerted() && self.give_way(Progress::Waiting, Occasion::Asked)
     }
 
     #[cold]
-    fn give_way(&self, progress: Progress) -> bool {
+    fn give_way(&self, progress: Progress, occasion: Occasion) -> bool {
         let state = &self.give_way;
         let is_isolated = self.lane().context().region().is_some();
         if is_isolated || self.is_in_tokio_task() || thread::panicking() || !self.is_time_to_check()
         {
+            return false;
+        }
+        if occasion == Occasion::Fork && self.is_in_fork_of_poll() {
+            self.queues.lanes.joins.mark_alert_seen();
+            self.end_alert_if_settled(self.registry().real_time());
             return false;
         }
         // A waiter that does not give way goes on with the closures in its lane.
@@ -106,7 +133,7 @@ impl Worker {
                 state.buried.set(state.buried.get() + 1);
                 self.refresh_stamps();
                 self.look_at_reactor_if_due();
-                self.run_while_waiting(found, &Followed::interrupting(self));
+                stack::with_room(|| self.run_while_waiting(found, &Followed::interrupting(self)));
                 state.buried.set(state.buried.get() - 1);
             }
         });
@@ -145,7 +172,7 @@ impl Worker {
         let goes_first = |ranked: &RankedCandidate<'_>| {
             let is_future = ranked.candidate.source.holds_futures();
             if ranked.urgency.priority > own.priority {
-                return !is_future || !state.is_blocked.get();
+                return has_room && (!is_future || !state.is_blocked.get());
             }
             // Standby threads see to futures of the same priority.
             let is_due = ranked.urgency > own && !self.leaves_to_older_request(ranked, now)
@@ -226,19 +253,20 @@ impl Worker {
         own: Urgency,
         goes_first: &dyn Fn(&RankedCandidate<'_>) -> bool,
     ) -> Option<Found> {
-        let joins = &self.queues.lanes.joins;
-        joins.mark_alert_seen();
+        self.queues.lanes.joins.mark_alert_seen();
         let found = self.take_best(now, own, &|ranked| {
             ranked.urgency != own && goes_first(ranked)
         });
-        if found.is_none()
-            && self
-                .registry()
-                .is_all_as_urgent_as(&self.lane().context(), now)
-        {
-            joins.end_alert();
+        if found.is_none() {
+            self.end_alert_if_settled(now);
         }
         found
+    }
+
+    fn end_alert_if_settled(&self, now: u64) {
+        if (self.registry()).is_all_as_urgent_as(&self.lane().context(), now) {
+            self.queues.lanes.joins.end_alert();
+        }
     }
 
     fn take_best(
@@ -260,27 +288,5 @@ impl Worker {
 
     pub(super) fn begin_starved_turn(&self, now: u64) {
         self.give_way.starved_turn.set(Some(now));
-    }
-
-    /// What a waiter holds back from at first, so as not to be buried under work that matters less:
-    /// filters, each with the nanoseconds for which it holds.
-    pub(super) fn hold_back_filters(&self) -> impl Iterator<Item = (Filter, u64)> + use<> {
-        let (registry, context) = (self.registry(), self.lane().context().clone());
-        let holds = registry.urgencies.are_in_use() && context.region().is_none();
-        let priority = Some(context.priority()).filter(|&p| holds && p > Priority::Low);
-        let slice = registry
-            .settings
-            .time_slice
-            .filter(|_| holds && context.request().is_some());
-        let own_request = |slice| {
-            let is_long = context.urgency(registry.real_time()).length == Length::Long;
-            let filter = match is_long && !registry.runs_older_request(&context) {
-                true => Filter::RequestOrNew(context),
-                false => Filter::Request(context),
-            };
-            (filter, STARVATION.min(slice))
-        };
-        (slice.map(own_request).into_iter())
-            .chain(priority.map(|p| (Filter::AtLeast(p), STARVATION)))
     }
 }

@@ -4,10 +4,12 @@
 //! job of its region in time, it runs that job itself, as a *guest* of the pool. A guest has no index
 //! and no lane. What it forks goes to the pool's inbox, where a worker that comes free finds it.
 
+use super::polling::as_closure;
 use super::{Worker, buried, current_context, enter_pool, with_context};
 use crate::job::{Job, JobCache, Place, Runner};
 use crate::registry::queue::Pick;
 use crate::registry::{Context, Filter, Handle, Region, Registry, Remote};
+use crate::sys::reactor::without_budget;
 use crate::sys::stack;
 use crate::sys::unwind::abort_on_unwind;
 use std::cell::Cell;
@@ -16,8 +18,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 use std::{iter, ptr};
 
-/// How long a job waits for a worker. A pool that is merely busy answers within a millisecond of
-/// the end of any job.
+/// How long a job waits while no worker takes any from the inbox. A worker that is in one long job
+/// cannot be told from one that is stuck.
 const GRACE: Duration = Duration::from_millis(100);
 /// After a pool has let the grace pass, the next calls wait only this long...
 const SHORT_GRACE: Duration = Duration::from_micros(200);
@@ -100,21 +102,22 @@ fn grace_left(registry: &Registry, filter: &Filter) -> Duration {
     if is_guest_in(registry) {
         return Duration::ZERO;
     }
-    let now = registry.real_time();
-    let is_unresponsive = now < registry.unresponsive_until.load(Relaxed);
+    let (now, served) = (registry.real_time(), registry.inbox_served.load(Relaxed));
+    let found_stuck = registry.found_stuck.load(Relaxed);
+    let since = |time: u64| Duration::from_nanos(now.abs_diff(time));
+    let is_unresponsive = served < found_stuck && since(found_stuck) < UNRESPONSIVE_FOR;
     let grace = match is_unresponsive {
         true => SHORT_GRACE,
         false if registry.remotes.iter().any(Remote::is_starting) => STARTUP_GRACE,
         false => GRACE,
     };
-    let left = grace.saturating_sub(Duration::from_nanos(now.abs_diff(queued)));
+    let left = grace.saturating_sub(since(queued.max(served)));
     if left.is_zero() && registry.sleep.has_free_worker() {
         // It has been woken, and is only waiting for a core.
         return GRACE;
     }
     if left.is_zero() && !is_unresponsive {
-        let until = now.saturating_add(UNRESPONSIVE_FOR.as_nanos() as u64);
-        registry.unresponsive_until.store(until, Relaxed);
+        registry.found_stuck.store(now, Relaxed);
     }
     left
 }
@@ -127,16 +130,15 @@ fn run(registry: &Arc<Registry>, job: Job, context: &Context) {
         is_cancelled: context.is_cancelled(),
     };
     let stack_size = registry.largest_stack.load(Relaxed);
-    let run = || stack::with_room_for(stack_size, || job.run(runner));
+    let run_job = || without_budget(|| job.run(runner));
+    let run = || stack::with_room_for(stack_size, registry.settings.segments, run_job);
     let hosts = Hosts {
         registry: Arc::as_ptr(registry),
         outer: HOSTS.get(),
     };
     abort_on_unwind(|| {
         HOSTS.set(&hosts);
-        with_context(context.activate(), || {
-            enter_pool(&pool, run);
-        });
+        with_context(context.activate(), || enter_pool(&pool, || as_closure(run)));
         HOSTS.set(hosts.outer);
         cache.count.flush();
     });

@@ -9,6 +9,7 @@
 //! | running it, and its spawns | [`run`], [`follow`] |
 //! | interrupting it at a fork | [`give_way`], [`mod@fork_point`] |
 //! | the loops around those: the main loop, waits and yields | [`wait`], [`yielding`] |
+//! | what a wait refuses at first, above all inside a poll | [`hold_back`], [`polling`] |
 //! | the same for threads that may be no worker | [`mod@install`], [`spawn`], [`wait_any`], [`guest`] |
 //! | polling a `block_on` that lies under a wait | [`buried`] |
 //! | which worker and context the calling thread has | [`current`] |
@@ -20,9 +21,11 @@ mod follow;
 mod fork_point;
 mod give_way;
 mod guest;
+mod hold_back;
 mod install;
 mod overdue;
 mod owed_time;
+mod polling;
 mod push;
 mod ranking;
 mod reactor;
@@ -39,10 +42,12 @@ pub(crate) use current::{current_context, enter_pool, forget_thread, with_contex
 pub use fork_point::uncancellable;
 pub(crate) use fork_point::{OnCancel, drop_cancelled, fork_point, needs_fork_point, unwind_if};
 pub(crate) use guest::{is_guest_in, yield_as_guest};
+pub(crate) use hold_back::BlockOn;
 pub(crate) use install::install;
+pub(crate) use polling::as_poll;
 pub(crate) use push::Readied;
 pub(crate) use spawn::{run_detached, spawn_in, spawn_request_in};
-pub(crate) use wait_any::{wait_for, wait_for_wake, wait_with};
+pub(crate) use wait_any::{pay_turn, wait_for, wait_for_wake, wait_with};
 pub(crate) use yielding::YieldTo;
 
 use crate::job::JobCache;
@@ -63,10 +68,14 @@ pub(crate) struct Worker {
     queues: LocalQueues,
     /// How many closures had started when the running one did.
     closure_number: Cell<u64>,
+    /// How many changes of context lie on this stack.
+    contexts: Cell<usize>,
     turns: fairness::Turns,
     overdue: overdue::Overdue,
     idle: search::IdleState,
     give_way: give_way::GiveWay,
+    hold_back: hold_back::HoldBack,
+    polling: polling::Polling,
     reactor: reactor::Visits,
     random: RefCell<fastrand::Rng>,
 }
@@ -88,10 +97,13 @@ impl Worker {
             ),
             queues,
             closure_number: Cell::new(0),
+            contexts: Cell::new(0),
             turns: fairness::Turns::new(),
             overdue: overdue::Overdue::default(),
             idle: search::IdleState::new(),
             give_way: give_way::GiveWay::default(),
+            hold_back: hold_back::HoldBack::default(),
+            polling: polling::Polling::default(),
             reactor: reactor::Visits::default(),
             random: RefCell::new(fastrand::Rng::with_seed(index as u64)),
         }

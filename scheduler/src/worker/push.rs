@@ -16,13 +16,21 @@ pub(crate) enum Readied {
 
 impl Worker {
     /// Queues the frame of a join that has met a shut gate, and gives way if need be.
+    ///
+    /// It gives way only while no thread can see that frame. The second closure may block on the first, and
+    /// must not start while that lies under another job without having begun.
     #[inline]
     pub(crate) fn publish_new_join(&self) {
+        if self.is_alerted() && !self.queues.lanes.is_gate_open() {
+            // SAFETY: we have shut the gate ourselves, and `shut_gate` leaves the list empty again.
+            unsafe {
+                ListHead::while_unlinked(|| _ = (self.give_way_if_alerted(), self.shut_gate()))
+            };
+        }
         // SAFETY: `occupy_thread` and `enter_pool` shut the gate when the thread stops acting as this
         // worker. An adopted thread shuts it in `finish_join`, before this join returns.
         unsafe { (self.queues.lanes).publish_new_join(&self.registry().settings) };
         self.notify_closure();
-        self.give_way_if_alerted();
     }
 
     /// Moves the join list into the lane. Everything that uses the lane does this first, so that the
@@ -82,9 +90,15 @@ impl Worker {
         self.notify_closure();
     }
 
+    /// A job that has spawned a closure may wait for it, so its `block_on` takes such closures at once.
+    #[inline]
+    pub(super) fn note_spawn(&self) {
+        self.hold_back.last_spawner.set(self.running_job());
+    }
+
     /// A number that changes from job to job. A job has its own again after running others.
     #[inline]
-    fn running_job(&self) -> u64 {
+    pub(super) fn running_job(&self) -> u64 {
         match self.remote().is_in_closure() {
             true => self.closure_number.get() * 2,
             false => self.remote().counters.polls.get() * 2 + 1,

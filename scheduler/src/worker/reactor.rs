@@ -150,6 +150,7 @@ impl Worker {
 
     fn drive(&self, body: impl FnOnce()) {
         self.set_polling();
+        self.set_in_poll(false);
         // So that a join in a task meets `fork_point`.
         self.shut_gate();
         if !self.lane().is_empty() && self.lane().context().region().is_some() {

@@ -53,6 +53,7 @@ impl Worker {
         let is_exception = steals.count.is_multiple_of(SCAN_PERIOD);
         if is_exception
             && registry.urgencies.are_in_use()
+            && !matches!(filter, Filter::Related(_))
             && steals.are_too_many(registry.real_time())
         {
             *steals = Steals::default();

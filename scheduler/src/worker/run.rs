@@ -1,7 +1,7 @@
 //! How a worker runs a job, in that job's context.
 
-use super::Worker;
 use super::follow::Followed;
+use super::{Worker, current_context, with_context};
 use crate::job::{Job, Latch, Place, Runner};
 use crate::registry::queue::{ClosureKind, Entered, Leftover, Order, Origin};
 use crate::registry::{ActiveContext, Backlog, Context, Policy, Priority, Task, Work};
@@ -33,6 +33,7 @@ impl Worker {
     pub(super) fn run(&self, found: Found, latch: &dyn Latch) {
         let run_closure = |job, place| {
             self.set_in_closure();
+            self.set_in_poll(false);
             self.run_job(job, place);
             self.run_forks(latch);
         };
@@ -116,6 +117,7 @@ impl Worker {
     #[inline(always)]
     pub(super) fn poll_here(&self, task: Task) {
         self.set_polling();
+        self.set_in_poll(true);
         self.remote().counters.polls.add(1);
         let event = Event::Poll(task.context().priority().name());
         let poll = || _ = with_budget(|| task.0.run());
@@ -220,7 +222,9 @@ impl Worker {
         let mut entered = Some(self.queues.lanes.enter(context, &self.registry().settings));
         self.queues.refresh_to(self.turns.now());
         self.announce_urgency();
+        self.contexts.set(self.contexts.get() + 1);
         let _leave = Defer(|| {
+            self.contexts.set(self.contexts.get() - 1);
             entered
                 .take()
                 .into_iter()
@@ -262,10 +266,19 @@ impl Worker {
         drop(active);
         let context = context.updated();
         let is_piling_up = self.has_no_lane_to_spare() && leftovers.len() > MAX_HANDED_DOWN;
-        if !self.lane().has_context(&context) || is_piling_up {
+        let fits = self.lane().has_context(&context);
+        // Each hand-down to other tokens wraps the job once more.
+        let may_wrap =
+            self.contexts.get() < MAX_COVERED && context.differs_only_in_tokens(&self.context());
+        if !fits && !may_wrap || is_piling_up {
             return self.move_to_inbox(leftovers, &context);
         }
         for Leftover { job, kind, order } in leftovers {
+            let job = if fits {
+                job
+            } else {
+                with_tokens_of(&context, job)
+            };
             match kind {
                 ClosureKind::Fork => self.push_fork(self.lane().ticket_for(job, order, 0)),
                 ClosureKind::Detached => self.push_detached(job, order),
@@ -284,4 +297,20 @@ impl Worker {
             self.leave_context(self.queues.lanes.entered_from(context.activate()));
         }
     }
+}
+
+/// A job that runs `job` under the tokens of `context`, whatever those of its lane are. It so keeps its
+/// place in the order that rayon documents, which it would lose in the inbox.
+fn with_tokens_of(context: &Context, job: Job) -> Job {
+    let tokens = Context::PLAIN.with_tokens_of(context);
+    Job::boxed(None, move |runner| {
+        let context = current_context().with_tokens_of(&tokens).activate();
+        let is_cancelled = context.is_cancelled();
+        with_context(context, || {
+            job.run(Runner {
+                is_cancelled,
+                ..runner
+            })
+        });
+    })
 }

@@ -10,7 +10,6 @@ use crate::registry::queue::LateJoins;
 use crate::registry::sleep::SleepKind;
 use crate::registry::{Context, Filter, Task, Work};
 use crate::sys::backoff::{Backoff, MAX_ROUNDS, SPIN_ROUNDS, pause_until};
-use crate::sys::stack;
 use crate::sys::trace::Event;
 use std::cell::Cell;
 use std::time::Duration;
@@ -260,7 +259,6 @@ impl Worker {
     pub(super) fn while_parked<R>(&self, caller: Caller, park: impl FnOnce() -> R) -> R {
         let (registry, counters) = (self.registry(), &self.remote().counters);
         if caller == Caller::MainLoop {
-            stack::free_spare();
             registry.urgencies.forget_passed_over();
             registry.remove_active();
         }

@@ -19,7 +19,10 @@ pub(crate) fn spawn_in(
         run_detached(runner, on_cancel, body)
     });
     match worker {
-        Some(worker) => worker.push_detached(job, order),
+        Some(worker) => {
+            worker.note_spawn();
+            worker.push_detached(job, order);
+        }
         None => registry.submit_in_order(job, &current_context(), order, None),
     }
 }
@@ -29,6 +32,7 @@ pub(crate) fn spawn_request_in(registry: &Registry, body: impl FnOnce() + Send +
     if registry.settings.time_slice.is_none() {
         return spawn_in(registry, Order::FifoWithinBatch, OnCancel::Stop, body);
     }
+    Worker::of_pool(registry).inspect(|worker| worker.note_spawn());
     let job = Job::boxed(None, |runner| run_detached(runner, OnCancel::Stop, body));
     registry.submit(job, &registry.as_new_request(current_context()));
 }

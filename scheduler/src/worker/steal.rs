@@ -10,7 +10,7 @@ use super::ranking::Ranking;
 use super::run::Found;
 use crate::job::Place;
 use crate::registry::queue::{InboxOrder, Injector};
-use crate::registry::{Backlog, Filter, Policy, Priority, Remote, Source, Task};
+use crate::registry::{Backlog, Filter, Policy, Priority, Remote, Source, Task, Work};
 use crate::sys::time::age;
 use crate::sys::trace::Event;
 use std::ptr;
@@ -218,6 +218,9 @@ impl Worker {
             (QueueOwner::Victim, Some(_)) => {
                 counters.steals.add(1);
                 self.registry().trace.mark(self.index, Event::Steal);
+            }
+            (QueueOwner::Pool, Some(Work::Closure(..))) if filter.admits_all_closures() => {
+                self.registry().note_served(candidate.source);
             }
             (QueueOwner::Pool, _) => {}
         }

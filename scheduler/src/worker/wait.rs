@@ -1,22 +1,21 @@
 //! The loops in which a worker runs jobs until a latch is set.
 //!
 //! Outside `isolate`, a waiter refuses no closure: its own newest comes first, then its broadcasts,
-//! then what its thief has forked, then any. It only holds back from less urgent work for a while.
+//! then what its thief has forked, then any. It only [holds back](super::hold_back) for a while.
 //! It polls futures only in its main loop, or in a `block_on` when no standby thread can be had.
 
 use super::related::Steals;
 use super::run::Found;
 use super::search::Caller;
 use super::steal::Scan;
-use super::{Worker, YieldTo, wait_for};
-use crate::job::{Frame, Latch, Place, Timeout};
+use super::{BlockOn, Worker, YieldTo, wait_for};
+use crate::job::{Frame, Latch, Place};
 use crate::registry::{Context, Filter, Registry, Work};
 use crate::sys::reactor::without_budget;
 use crate::sys::stack;
 use crate::sys::trace::Event;
 use crate::sys::unwind::abort_on_unwind;
 use std::ptr::NonNull;
-use std::time::Duration;
 
 /// The latch of a caller that wants one job run, and no more.
 pub(super) struct AlreadySet;
@@ -56,6 +55,7 @@ impl Worker {
                 }
             }
         });
+        self.set_in_poll(false);
     }
 
     /// The main loop's innermost part. Returns a future that it has taken and cannot simply poll.
@@ -99,14 +99,12 @@ impl Worker {
     #[cold]
     fn wait_for_join(&self, latch: &dyn Latch) {
         // The job may only lie under those that the first closure gave to a scope.
-        stack::with_room(|| {
-            while !latch.is_set()
-                && let Some(job) = self.lane().pop_if_fork()
-            {
-                self.run_job(job, Place::SameThread);
-            }
-            self.cache.count.flush();
-        });
+        while !latch.is_set()
+            && let Some(job) = self.lane().pop_if_fork()
+        {
+            stack::with_room(|| self.run_job(job, Place::SameThread));
+        }
+        self.cache.count.flush();
         wait_for(latch);
     }
 
@@ -115,7 +113,9 @@ impl Worker {
     pub(crate) fn wait_for_scope(&self, latch: &impl Latch) {
         if !latch.is_set() {
             self.publish_joins();
-            stack::with_room(|| self.run_forks(latch));
+            if stack::has_room() || !self.lane().forks.is_empty() {
+                stack::with_room(|| self.run_forks(latch));
+            }
             if !latch.is_set() {
                 wait_for(latch);
             }
@@ -125,58 +125,99 @@ impl Worker {
     /// Runs closures until `latch` is set.
     pub(super) fn wait(&self, latch: &dyn Latch) {
         self.while_waiting(Event::Wait, &mut || {
-            for (filter, nanos) in self
-                .hold_back_filters()
-                .filter(|_| !latch.may_await_other_work())
-            {
-                self.run_closures(&Timeout::new(latch, Duration::from_nanos(nanos)), &filter);
-            }
-            let filter = Filter::for_waiter(&self.lane().context());
-            self.run_closures(latch, &filter);
+            self.hold_back(latch);
+            self.run_any_closures(latch);
         });
     }
 
-    fn run_closures(&self, latch: &dyn Latch, filter: &Filter) {
+    fn run_any_closures(&self, latch: &dyn Latch) {
+        let filter = Filter::for_waiter(&self.lane().context());
+        self.run_closures(latch, &filter);
+    }
+
+    /// Runs those of the lane in use, and others that `filter` admits.
+    pub(super) fn run_closures(&self, latch: &dyn Latch, filter: &Filter) {
         let mut steals = Steals::default();
-        while !latch.is_set() {
+        self.run_each(latch, &mut || {
             if self.give_way_while_waiting() {
-                continue;
+                return None;
             }
             let own = match self.has_no_lane_to_spare() {
                 // Taken oldest first, the joins that have their closures in the inbox would all nest.
                 true => self.take_newest(filter, self.context().priority()),
                 false => self.lane().pop().map(Found::InLane),
             };
-            let found = (own.or_else(|| self.take_for_waiter(latch, filter, &mut steals)))
-                .or_else(|| self.search(latch, filter, Caller::Wait));
-            if let Some(found) = found {
-                self.run_while_waiting(found, latch);
+            (own.or_else(|| self.take_for_waiter(latch, filter, &mut steals)))
+                .or_else(|| self.search(latch, filter, Caller::Wait))
+        });
+    }
+
+    /// The same, but it leaves the lane alone, except for the detached closures of a job that `has_spawned`.
+    pub(super) fn run_spawned_and(&self, latch: &dyn Latch, filter: &Filter, has_spawned: bool) {
+        while !latch.is_set() {
+            let own = has_spawned.then(|| self.lane().pop_detached()).flatten();
+            let found =
+                (own.map(Found::InLane)).or_else(|| self.search(latch, filter, Caller::Wait));
+            match found {
+                // `run` would go on to the forks below it.
+                Some(found @ Found::InLane(_)) => stack::with_room(|| self.run(found, &AlreadySet)),
+                Some(found) => stack::with_room(|| self.run_while_waiting(found, latch)),
+                None => {}
             }
         }
     }
 
-    /// The wait of `block_on` between two polls. It may return before `woken` is set.
-    pub(crate) fn wait_for_wake(&self, woken: &dyn Latch) {
-        let registry = self.registry();
+    /// Runs what `next` finds until `latch` is set. A wait that finds no job stays on its stack, and one
+    /// that needs a segment keeps it to the end.
+    fn run_each(&self, latch: &dyn Latch, next: &mut dyn FnMut() -> Option<Found>) {
+        while !latch.is_set() {
+            match next() {
+                Some(found) if stack::has_room() => self.run_while_waiting(found, latch),
+                Some(found) => stack::with_room(|| {
+                    self.run_while_waiting(found, latch);
+                    self.run_each(latch, next);
+                }),
+                None => {}
+            }
+        }
+    }
+
+    /// The wait of `block_on` between two polls, or with no `call` that of a scope for its futures. It may
+    /// return before `woken` is set.
+    pub(crate) fn wait_for_wake(&self, woken: &dyn Latch, call: Option<&BlockOn>) {
+        let (registry, job) = (self.registry(), self.running_job());
         let is_isolated = self.lane().context().region().is_some();
         if !is_isolated && registry.standby.are_unavailable() {
-            return self.while_waiting(Event::Wait, &mut || self.run_everything(woken));
+            let run_everything = || self.run_everything(woken);
+            return self.while_waiting(Event::Wait, &mut || stack::with_room(run_everything));
         }
-        let was_polling = !self.remote().is_in_closure();
-        self.set_in_closure();
-        let was_blocked = self.give_way.is_blocked.replace(true);
-        if woken.is_set() {
+        let latch: &dyn Latch = match is_isolated {
+            true => woken,
+            false => &OrNoStandby(woken, registry),
+        };
+        let take_any = || match woken.is_set() {
             // A future that keeps waking itself must not keep out the closures that it waits for.
-            self.run_one(YieldTo::Pool);
-        } else if is_isolated {
-            self.wait(woken);
-        } else {
-            self.wait(&OrNoStandby(woken, registry));
-        }
-        self.give_way.is_blocked.set(was_blocked);
-        if was_polling {
-            self.set_polling();
-        }
+            true => _ = self.run_one(YieldTo::Pool),
+            false => self.run_any_closures(latch),
+        };
+        self.while_blocked(&mut || match call {
+            Some(call) => self.hold_back_in_block_on(latch, (call, job), &take_any),
+            None if is_isolated => take_any(),
+            None => {
+                self.hold_back_for_futures(latch);
+                self.run_any_closures(latch);
+            }
+        });
+    }
+
+    /// A wait that leaves the futures to other threads.
+    pub(super) fn while_blocked(&self, wait: &mut dyn FnMut()) {
+        self.while_waiting(Event::Wait, &mut || {
+            self.set_in_closure();
+            let was_blocked = self.give_way.is_blocked.replace(true);
+            wait();
+            self.give_way.is_blocked.set(was_blocked);
+        });
     }
 
     /// Does what the main loop does, for at least one turn and until `latch` is set.
@@ -200,25 +241,28 @@ impl Worker {
             while let Some(found) =
                 (self.next_turn()).or_else(|| self.find_any(&Filter::Everything))
             {
-                self.run(found, &AlreadySet);
+                stack::with_room(|| self.run(found, &AlreadySet));
             }
         });
     }
 
-    /// Sets the worker up to run other jobs on top of the calling frame.
+    /// Sets the worker up to run other jobs on top of the calling frame. `body` sees to their room.
     pub(super) fn while_waiting(&self, event: Event, body: &mut dyn FnMut()) {
         let (registry, was_in_closure) = (self.registry(), self.remote().is_in_closure());
+        let was_in_poll = self.is_in_poll();
+        self.set_in_poll(false);
         self.cache.count.flush();
         self.publish_joins();
         let wait = || {
             let traced = || registry.trace.span(self.index, event, body);
-            abort_on_unwind(|| self.in_own_pool(|| stack::with_room(|| without_budget(traced))));
+            abort_on_unwind(|| self.in_own_pool(|| without_budget(traced)));
         };
         if self.is_adopted() {
             registry.while_active(wait);
         } else {
             wait();
         }
+        self.set_in_poll(was_in_poll);
         if was_in_closure {
             self.set_in_closure();
         } else {

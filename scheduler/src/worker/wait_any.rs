@@ -2,10 +2,11 @@
 
 use super::buried::{self, BuriedCalls, PollInPlace};
 use super::guest::{self, Visit};
-use super::{Worker, YieldTo, current_context};
+use super::{BlockOn, Worker, YieldTo, current_context};
 use crate::job::{Latch, Timeout, WakeLatch};
 use crate::registry::standby::{self, Blocking};
 use std::sync::Arc;
+use std::task::Wake;
 
 /// Waits for jobs. A worker keeps running its own pool's closures, which those jobs may need.
 pub(crate) fn wait_for(latch: &dyn Latch) {
@@ -31,13 +32,20 @@ pub(crate) fn wait_for_wake(
     woken: &Arc<WakeLatch>,
     poll: PollInPlace<'_>,
     blocking: &Blocking<'_>,
+    call: &BlockOn,
 ) {
     // Any poll may have made this thread a worker, by building a pool around it.
     let wait = |latch: &dyn Latch| match Worker::of_thread() {
-        Some(worker) => worker.wait_for_wake(latch),
+        Some(worker) => worker.wait_for_wake(latch, Some(call)),
         None => blocking.wait(latch),
     };
     buried::while_blocked(woken, poll, |below| wait_above(below, &**woken, &wait));
+}
+
+/// Starts the closure that a `block_on` [owes](Worker::owes_turn) before its first poll.
+pub(crate) fn pay_turn(worker: &Worker, woken: &Arc<WakeLatch>, poll: PollInPlace<'_>) {
+    woken.wake_by_ref();
+    buried::while_blocked(woken, poll, |_| worker.pay_turn());
 }
 
 fn wait_above(below: Option<&BuriedCalls>, latch: &dyn Latch, wait: &dyn Fn(&dyn Latch)) {

@@ -29,11 +29,11 @@ impl Worker {
     /// Runs one closure if there is one, and says whether there was.
     pub(super) fn run_one(&self, range: YieldTo) -> bool {
         self.publish_joins();
-        if matches!(range, YieldTo::Pool) && self.give_way_while_waiting() {
+        if matches!(range, YieldTo::Pool) && self.give_way_when_asked() {
             return true;
         }
         // A closure that yields to another of its lane needs none of a wait's preparations.
-        let is_prepared = self.remote().is_in_closure() && !self.is_adopted();
+        let is_prepared = self.remote().is_in_closure() && !self.is_adopted() && !self.is_in_poll();
         if is_prepared
             && self.registry().queues.inbox.len() == 0
             && let Some(job) = self.lane().pop()
@@ -47,7 +47,7 @@ impl Worker {
         let mut ran = false;
         self.while_waiting(Event::Wait, &mut || {
             if let Some(found) = self.find_for_yield(range) {
-                self.run(found, &AlreadySet);
+                stack::with_room(|| self.run(found, &AlreadySet));
                 ran = true;
             }
         });

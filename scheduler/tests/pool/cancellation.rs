@@ -388,6 +388,26 @@ fn no_token_reaches_into_uncancellable_but_one_inside_it_works() {
 }
 
 #[test]
+fn closures_keep_their_order_and_their_own_tokens_when_a_run_returns() {
+    let _watchdog = watchdog();
+    let (pool, log) = (pool(1), crate::Log::default());
+    let (outer, inner) = (CancelToken::new(), CancelToken::new());
+    let spawns = || {
+        ts::uncancellable(|| ts::spawn(log.writer(1)));
+        ts::spawn(log.writer(2));
+        ts::uncancellable(|| inner.run(|| ts::spawn(log.writer(3)))).unwrap();
+        outer.cancel();
+    };
+    pool.install(|| {
+        ts::spawn(log.writer(0));
+        outer.run(spawns).unwrap_err();
+        ts::spawn(log.writer(4));
+    });
+    pool.shutdown();
+    assert_eq!(log.events(), [4, 3, 1, 0]);
+}
+
+#[test]
 fn a_drop_guard_cancels_unless_it_is_disarmed() {
     let token = CancelToken::new().drop_guard().disarm();
     assert!(!token.is_cancelled());

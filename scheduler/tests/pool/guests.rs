@@ -247,3 +247,30 @@ fn a_guests_forks_nest_without_limit() {
     let both = || (joins(50_000), scopes(50_000));
     assert_eq!(as_guest_with_a_small_stack(both), (50_000, 50_000));
 }
+
+#[test]
+fn a_pool_that_works_through_a_long_queue_gets_no_guests() {
+    const CALLERS: usize = 100;
+    let _watchdog = watchdog();
+    let (pool, starts, guests) = (pool(1), Mutex::new(Vec::new()), Counter::default());
+    // A stall first, after which guests wait only briefly until a worker comes.
+    with_workers_blocked(&pool, || isolate(|| pool.install(|| ())));
+    let call = || {
+        match ts::current_thread_index() {
+            Some(_) => starts.lock().unwrap().push(std::time::Instant::now()),
+            None => guests.bump(),
+        }
+        // Together these take several graces.
+        std::thread::sleep(std::time::Duration::from_millis(4));
+    };
+    ts::CancelToken::new().run(|| pool.install(call)).unwrap();
+    std::thread::scope(|threads| {
+        (0..CALLERS).for_each(|_| _ = threads.spawn(|| isolate(|| pool.install(call))));
+    });
+    let mut starts = starts.into_inner().unwrap();
+    starts.push(std::time::Instant::now());
+    let has_stalled = starts
+        .windows(2)
+        .any(|pair| (pair[1] - pair[0]).as_millis() >= 100);
+    assert!(guests.get() == 0 || has_stalled, "{guests:?}");
+}

@@ -16,6 +16,7 @@ mod isolation;
 #[cfg(not(feature = "trace"))]
 mod memory;
 mod nesting;
+mod on_top;
 mod order;
 mod panics;
 mod priorities;

@@ -8,6 +8,21 @@ use testkit::{CountingAllocator as Heap, in_own_process, wait_until, watchdog};
 use ts_scheduler::{self as ts, CancelToken, ThreadPool, block_on};
 
 #[test]
+fn only_the_first_join_in_a_workers_polls_allocates() {
+    let _watchdog = testkit::watchdog();
+    let allocations = async {
+        fib(15);
+        let before = Heap::allocations_on_this_thread();
+        fib(15);
+        Heap::allocations_on_this_thread() - before
+    };
+    assert_eq!(
+        ts::block_on(crate::pool(1).spawn_future(allocations)).unwrap(),
+        0
+    );
+}
+
+#[test]
 fn a_join_that_is_not_stolen_allocates_nothing() {
     let _watchdog = watchdog();
     pool(1).install(|| {

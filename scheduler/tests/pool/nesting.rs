@@ -179,3 +179,63 @@ fn jobs_that_yield_fit_the_stack() {
         .scope(|scope| (0..30_000).for_each(|_| scope.spawn(|_| _ = depth.around(ts::yield_now))));
     assert_eq!(depth.deepest(), 30_000);
 }
+
+/// Whether the calling frame is on the stack whose top is near `top`, and which has 2 MiB.
+fn is_on_stack(top: usize) -> bool {
+    top.wrapping_sub(stack_address()) < 2 << 20
+}
+
+#[inline(never)]
+fn stack_address() -> usize {
+    let local = 0u8;
+    std::ptr::from_ref(black_box(&local)).addr()
+}
+
+#[test]
+fn without_segments_every_job_stays_on_its_threads_stack() {
+    let stays = |builder: ts::ThreadPoolBuilder| {
+        let mut stays = false;
+        builder.stack_size(2 << 20).build().unwrap().install(|| {
+            let top = stack_address();
+            let job = |_: &ts::Scope<'_>| stays = is_on_stack(top);
+            with_frame::<{ 1 << 19 }>(|| ts::scope(|scope| scope.spawn(job)));
+        });
+        stays
+    };
+    // In a process with other tests, a thread may be given the larger stack of one that has exited.
+    for variable in ["0", ""] {
+        let child = testkit::run_in_child(&[("TS_STACK_SEGMENTS", variable)], || {
+            let is_off = std::env::var("TS_STACK_SEGMENTS").unwrap() == "0";
+            assert_eq!(stays(builder(1)), is_off);
+            assert!(stays(builder(1).stack_segments(false)));
+            assert!(!stays(builder(1).stack_segments(true)));
+        });
+        assert!(child.status.success(), "{child:?}");
+    }
+}
+
+#[test]
+fn stacker_knows_how_much_room_a_nested_job_has() {
+    fn recurse(levels: u32, bottom: &(dyn Fn() + Sync)) {
+        stacker::maybe_grow(64 << 10, 1 << 20, || {
+            with_frame::<1024>(|| {
+                levels
+                    .checked_sub(1)
+                    .map_or_else(bottom, |n| recurse(n, bottom))
+            });
+        });
+    }
+    let _watchdog = watchdog();
+    let (pool, done) = (
+        builder(2).stack_size(2 << 20).build().unwrap(),
+        Counter::default(),
+    );
+    let item = || {
+        let room = stacker::remaining_stack().unwrap();
+        assert!((7 << 18..12 << 20).contains(&room), "{room}");
+        recurse(20_000, &|| done.bump());
+    };
+    let forks = || ts::scope(|scope| (0..8).for_each(|_| scope.spawn(|_| item())));
+    pool.install(|| recurse(1000, &forks));
+    assert_eq!(done.get(), 8);
+}

@@ -280,3 +280,25 @@ fn an_inherited_pool_panics_and_names_the_cause() {
         }));
     });
 }
+
+#[cfg(target_pointer_width = "64")]
+#[test]
+fn a_sandbox_may_refuse_stack_segments() {
+    in_own_process(|| {
+        let (pool, ran) = (
+            builder(1).stack_size(2 << 20).build().unwrap(),
+            Flag::default(),
+        );
+        pool.install(|| {
+            let frame = std::hint::black_box([0u8; 1 << 19]);
+            ts::scope(|scope| {
+                scope.spawn(|_| ran.raise());
+                // A backtrace for stacker's panic would need memory.
+                std::panic::set_hook(Box::new(|_| ()));
+                filter_threads(libc::SYS_mmap, SECCOMP_RET_ERRNO | 1, 0);
+            });
+            std::hint::black_box(&frame);
+        });
+        assert!(ran.is_raised());
+    });
+}

@@ -12,7 +12,8 @@
 //! - **For a thief**, at a barrier or while respawning. The interpreter skips such a wait unless
 //!   it leaves the pool a worker that is not in one.
 //! - **For a lock.** Its holder only yields, on a pool with one worker and with its helper as the
-//!   newest job, so it starts nothing else.
+//!   newest job, so it starts nothing else. Programs with priorities or a time slice take no lock, since
+//!   there any join or yield may start another job.
 //!
 //! # Why their orders are equal
 //!
@@ -24,6 +25,7 @@ use crate::program::{
     Block, Comparison, Helper, Op, Order, Pool, PoolId, Program, ScopeBody, Step, Target, Wait,
     Yield,
 };
+use crate::setting::Setting;
 use crate::site::{Role, Site, Thread};
 use fastrand::Rng;
 use std::sync::Arc;
@@ -40,7 +42,9 @@ pub(crate) fn generate(seed: u64) -> Program {
         scope: None,
         repeats: 1,
         depth: generator.rng.usize(3..8),
-        may_detach: true,
+        // Under a token, spawned jobs that yield to each other may start in another order.
+        may_detach: !generator.compares_order()
+            || matches!(generator.setting, None | Some(Setting::Priority(_))),
     };
     let main = match generator.comparison {
         Comparison::Results => generator.block(outside),
@@ -49,7 +53,14 @@ pub(crate) fn generate(seed: u64) -> Program {
             generator.single(outside, |g| g.hops(outside, hops, Some(0)))
         }
     };
+    let main = match generator.setting {
+        Some(setting) => generator.single(outside, |_| Op::Within(setting, main)),
+        None => main,
+    };
     Program {
+        time_slice_micros: generator
+            .pick([None, Some(1), Some(100)])
+            .filter(|_| generator.has_urgencies),
         pools: generator.pools,
         main,
         steps: generator.steps,
@@ -61,10 +72,11 @@ pub(crate) fn generate(seed: u64) -> Program {
 type Rule = fn(&mut Generator, Site) -> Option<Op>;
 
 /// Each rule with its weight.
-const RULES: [(usize, Rule); 17] = [
+const RULES: [(usize, Rule); 18] = [
     (3, |_, _| Some(Op::Leaf)),
     (1, Generator::panic),
     (1, |g, site| Some(Op::CatchUnwind(g.block(site)))),
+    (3, Generator::within),
     (2, Generator::threads),
     (4, Generator::callback),
     (3, Generator::install),
@@ -86,6 +98,10 @@ struct Generator {
     pools: Vec<Pool>,
     roles: Vec<Role>,
     comparison: Comparison,
+    /// What is around the whole program.
+    setting: Option<Setting>,
+    /// Whether the stand-in may get priorities and a time slice.
+    has_urgencies: bool,
     steps: usize,
     steps_left: usize,
     runs_left: usize,
@@ -118,7 +134,10 @@ impl Generator {
             };
             roles.fill(Role::Open);
         }
+        let has_urgencies = rng.bool();
         Self {
+            has_urgencies,
+            setting: rng.bool().then(|| Setting::random(&mut rng, has_urgencies)),
             steps_left: rng.usize(4..80),
             runs_left: MAX_RUNS,
             steps: 0,
@@ -135,6 +154,12 @@ impl Generator {
             steps.push(self.step(site, |g| g.op(site)));
         }
         Arc::new(steps)
+    }
+
+    /// A change of setting may reorder a worker's closures, as `docs/moving.md` says.
+    fn within(&mut self, site: Site) -> Option<Op> {
+        let setting = Setting::random(&mut self.rng, self.has_urgencies);
+        (self.comparison == Comparison::Results).then(|| Op::Within(setting, self.block(site)))
     }
 
     fn single(&mut self, site: Site, op: impl FnOnce(&mut Self) -> Op) -> Block {
@@ -354,7 +379,7 @@ impl Generator {
         if is_newest || site.may_detach {
             waits.push(Wait::Yielding(kind));
         }
-        if is_newest && pool.runs_newest_first_alone() {
+        if is_newest && pool.runs_newest_first_alone() && !self.has_urgencies {
             waits.push(Wait::YieldingUnderLock(kind));
         }
         if pool.workers > 1 {

@@ -127,6 +127,7 @@ impl<'a> Context<'a> {
             Op::CatchUnwind(ref body) => {
                 catch_step(|| self.block(body)).unwrap_or_else(|id| id as u64)
             }
+            Op::Within(setting, ref body) => super::within(setting, || self.block(body)),
             Op::Repeat(times, ref body) => combine((0..times).map(|_| self.block(body))),
             Op::Threads(ref bodies) => self.threads(bodies),
             Op::Install(pool, ref body) => self.run.pools[pool].handle.install(|| self.block(body)),

@@ -6,6 +6,7 @@
 //!
 //! - [`program`] is the language, and [`generator`] says why its programs finish on rayon.
 //! - `interpreter` runs a program. It is compiled once for each core.
+//! - [`setting`] has the tokens, priorities and time slice, which only the stand-in gets.
 //! - [`record`] is what a run leaves to compare, and [`shrink`] makes a failing program small.
 #![cfg(not(ts_loom))]
 #![expect(clippy::duplicate_mod, reason = "one interpreter serves both cores")]
@@ -14,18 +15,29 @@ mod generator;
 mod print;
 mod program;
 mod record;
+mod setting;
 mod shrink;
 mod site;
 
 #[path = "."]
 mod published {
     use published_core as api;
+
+    fn within<R>(_: crate::setting::Setting, body: impl FnOnce() -> R) -> R {
+        body()
+    }
+
     pub(crate) mod interpreter;
 }
 
 #[path = "."]
 mod stand_in {
     use rayon_core as api;
+
+    fn within<R>(setting: crate::setting::Setting, body: impl FnOnce() -> R) -> R {
+        setting.around(body)
+    }
+
     pub(crate) mod interpreter;
 }
 
@@ -63,6 +75,7 @@ fn compare(seed: u64, program: &Program) -> Option<String> {
         run(program)
     };
     let expected = watched("the published rayon-core", published::interpreter::run);
+    setting::set_time_slice(program.time_slice_micros);
     let actual = watched("the stand-in", stand_in::interpreter::run);
     expected.difference(&actual)
 }

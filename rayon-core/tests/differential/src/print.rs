@@ -13,6 +13,9 @@ impl Display for Program {
             };
             writeln!(f, "pool{id}: num_threads({}){order}", pool.workers)?;
         }
+        if let Some(micros) = self.time_slice_micros {
+            writeln!(f, "time slice: {micros} µs")?;
+        }
         outline(f, &self.main, 0)
     }
 }
@@ -37,6 +40,7 @@ impl Display for Op {
             Self::Leaf => write!(f, "leaf"),
             Self::Panic => write!(f, "panic"),
             Self::CatchUnwind(_) => write!(f, "catch_unwind"),
+            Self::Within(setting, _) => write!(f, "within {setting:?}"),
             Self::Repeat(times, _) => write!(f, "{times} times"),
             Self::Threads(_) => write!(f, "start and join plain threads"),
             Self::Install(id, _) => write!(f, "pool{id}.install"),

@@ -1,5 +1,6 @@
 //! Programs over rayon-core's API.
 
+use crate::setting::Setting;
 use std::sync::Arc;
 
 /// An index into [`Program::pools`].
@@ -19,6 +20,7 @@ pub(crate) struct Program {
     /// Above every step's id.
     pub(crate) steps: usize,
     pub(crate) comparison: Comparison,
+    pub(crate) time_slice_micros: Option<u32>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -47,6 +49,7 @@ pub(crate) enum Op {
     Leaf,
     Panic,
     CatchUnwind(Block),
+    Within(Setting, Block),
     Repeat(usize, Block),
     /// Starts a plain thread for each block, and blocks until they end.
     Threads(Vec<Block>),
@@ -110,6 +113,7 @@ impl Op {
             Self::Threads(blocks) => blocks,
             Self::Join(_, halves) => halves,
             Self::CatchUnwind(block)
+            | Self::Within(_, block)
             | Self::Repeat(_, block)
             | Self::Install(_, block)
             | Self::Scope(.., block)

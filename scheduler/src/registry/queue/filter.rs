@@ -1,6 +1,6 @@
 //! Which jobs a thread may take.
 
-use crate::registry::{Context, Priority, Region};
+use crate::registry::{Context, Length, Priority, Region, Urgency};
 use std::cmp::Ordering;
 use std::sync::Arc;
 
@@ -20,6 +20,10 @@ pub(crate) enum Filter {
     Request(Context),
     /// The same in the oldest running request, if that is long. It lets new ones through.
     RequestOrNew(Context),
+    /// For a waiter in a fork of a poll: the closures of that request alone.
+    Related(Context),
+    /// For a `block_on` that holds back. A request counts as short until it starts.
+    MoreUrgent(Urgency),
 }
 
 impl Filter {
@@ -44,6 +48,11 @@ impl Filter {
             Self::Futures => false,
             Self::Region(region) => context.is_inside(region),
             Self::AtLeast(priority) => context.priority() >= *priority,
+            Self::Related(own) => context.has_request_of(own),
+            Self::MoreUrgent(own) => match context.priority().cmp(&own.priority) {
+                Ordering::Equal => own.length == Length::Long && context.is_new_request(),
+                order => order.is_gt(),
+            },
             Self::Request(own) | Self::RequestOrNew(own) => {
                 match context.priority().cmp(&own.priority()) {
                     Ordering::Less => false,

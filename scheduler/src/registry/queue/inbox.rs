@@ -27,6 +27,7 @@ struct State {
     /// step. Groups merge as their regions close. None is empty.
     groups: Vec<VecDeque<Entry>>,
     arrivals: u64,
+    next_merge: u64,
 }
 
 #[derive(Debug)]
@@ -86,8 +87,12 @@ impl Inbox {
             order => order,
         };
         let mut state = self.state.lock();
-        state.merge_closed_regions();
         state.arrivals += 1;
+        // Among many groups, only so often that it costs each push a few steps.
+        if state.groups.len() <= MANY_GROUPS || state.arrivals >= state.next_merge {
+            state.next_merge = state.arrivals + state.groups.len() as u64 / 8;
+            state.merge_closed_regions();
+        }
         let arrival = state.arrivals;
         let entry = Entry {
             job,
@@ -137,14 +142,18 @@ impl Inbox {
     /// Takes a job back, if it is still here.
     pub(crate) fn remove(&self, address: *mut ()) -> Option<Job> {
         let mut state = self.state.lock();
-        let position =
-            |group: &VecDeque<Entry>| group.iter().rposition(|entry| entry.job.is_at(address));
-        let job = state
-            .groups
-            .iter_mut()
-            .find_map(|group| group.remove(position(group)?))?
-            .job;
-        state.groups.retain(|group| !group.is_empty());
+        // The job is mostly among the latest, and so is its group.
+        let place = |(index, group): (usize, &VecDeque<Entry>)| {
+            Some((
+                index,
+                group.iter().rposition(|entry| entry.job.is_at(address))?,
+            ))
+        };
+        let (index, position) = state.groups.iter().enumerate().rev().find_map(place)?;
+        let job = state.groups[index].remove(position)?.job;
+        if state.groups[index].is_empty() {
+            state.groups.swap_remove(index);
+        }
         self.len.store(self.len() - 1, Relaxed);
         Some(job)
     }

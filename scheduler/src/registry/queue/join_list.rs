@@ -113,6 +113,19 @@ impl ListHead {
         HEAD.with(|head| head.top.store(END, Relaxed));
     }
 
+    /// Runs `body` as if the newest frame had not been linked yet.
+    ///
+    /// # Safety
+    ///
+    /// The owner had shut the gate before it linked that frame, which is so the only one and out of every
+    /// thief's sight. `body` does not unwind, and leaves the list empty and the gate shut by the owner.
+    pub(crate) unsafe fn while_unlinked(body: impl FnOnce()) {
+        let frame = Self::top();
+        Self::cancel_link();
+        body();
+        HEAD.with(|head| head.top.store(frame, Release));
+    }
+
     /// Returns whether the frame is surely the caller's again. If not, the caller must
     /// [`confirm_unlink`](Self::confirm_unlink).
     ///

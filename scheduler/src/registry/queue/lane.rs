@@ -174,11 +174,15 @@ impl Lane {
     /// Takes the newest closure, or under [`Policy::Fifo`] one of the oldest.
     #[inline]
     pub(crate) fn pop(&self) -> Option<Job> {
-        let pop_detached = || match self.policy {
+        (self.pop_if_fork().or_else(|| self.pop_detached())).or_else(|| self.forks.pop())
+    }
+
+    #[inline]
+    pub(crate) fn pop_detached(&self) -> Option<Job> {
+        match self.policy {
             Policy::Fifo => self.detached.pop_left(),
             _ => self.detached.pop(),
-        };
-        (self.pop_if_fork().or_else(pop_detached)).or_else(|| self.forks.pop())
+        }
     }
 
     /// Like [`pop`](Self::pop), but gives nothing in place of a detached closure.

@@ -115,7 +115,7 @@ fn main(registry: &Arc<Registry>, role: Role) {
         thread::current().id(),
     )));
     NUMBER.set(registry.remotes.len() + standby.started.fetch_add(1, Relaxed));
-    stack::measure(settings.stack_size);
+    stack::measure(settings.stack_size, settings.segments);
     // A hook may fork. Once no worker is left for that, it is outside the pool, as the thread's
     // destructors are.
     let call_hook = |hook: &Handler<()>| {

@@ -4,6 +4,7 @@
 
 use super::HEAVY_FENCES;
 use once_cell::race::{OnceBool, OnceBox};
+use rustix::io::{self, Errno};
 use rustix::thread::{CpuSet, MembarrierCommand, membarrier, sched_getaffinity, sched_setaffinity};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU64, compiler_fence, fence};
@@ -57,7 +58,7 @@ pub(super) fn heavy_unless(answered: impl Fn() -> bool) -> bool {
 
 fn heavy() {
     HEAVY_FENCES.set(HEAVY_FENCES.get() + 1);
-    if is_available() && membarrier(MembarrierCommand::PrivateExpedited).is_ok() {
+    if is_available() && expedited(membarrier).is_ok() {
         return;
     }
     // No bias is taken from now on, so the slow ways are needed only for those that stand.
@@ -71,6 +72,18 @@ fn heavy() {
         }
     }
     fence(SeqCst);
+}
+
+/// gVisor does not pass the registration on to a forked child. The fallback would not do there, since
+/// moving a thread between its CPUs is no barrier.
+fn expedited(mut call: impl FnMut(MembarrierCommand) -> io::Result<()>) -> io::Result<()> {
+    match call(MembarrierCommand::PrivateExpedited) {
+        Err(Errno::PERM) => {
+            call(MembarrierCommand::RegisterPrivateExpedited)?;
+            call(MembarrierCommand::PrivateExpedited)
+        }
+        outcome => outcome,
+    }
 }
 
 /// Displaces every running thread once, and a context switch is a full barrier. Returns whether the
@@ -121,6 +134,21 @@ mod tests {
         assert_eq!(admitted(0..1_000_000), 500 + 7);
         // A pause saves up no more than the burst.
         assert_eq!(admitted(9_000_000..9_000_400), 8);
+    }
+
+    #[test]
+    fn a_process_that_has_lost_its_registration_registers_again_and_then_fences() {
+        let (mut is_registered, mut fences) = (false, 0);
+        let kernel = |command| {
+            match command {
+                MembarrierCommand::RegisterPrivateExpedited => is_registered = true,
+                _ if is_registered => fences += 1,
+                _ => return Err(Errno::PERM),
+            }
+            Ok(())
+        };
+        assert_eq!((expedited(kernel), fences), (Ok(()), 1));
+        assert_eq!(expedited(|_| Err(Errno::PERM)), Err(Errno::PERM));
     }
 
     #[test]

@@ -1,0 +1,91 @@
+//! Forks inside a poll.
+//!
+//! A poll runs under its task's thread-locals, which may hold a tenant or credentials, and under tokio's
+//! budget. So its outermost fork becomes a request of its own. The worker starts no job of another
+//! request on top of it, unless the pool [stalls](super::hold_back), and its closures get no budget.
+
+use super::Worker;
+use super::hold_back::Stall;
+use crate::registry::Context;
+use crate::sys::reactor::without_budget;
+use crate::sys::unwind::Defer;
+use std::cell::Cell;
+use std::sync::Arc;
+
+#[derive(Default)]
+pub(super) struct Polling {
+    /// Whether the running code is a poll, outside its forks. The gate is then shut.
+    is_on_top: Cell<bool>,
+    /// The address of the request of the topmost fork of a poll on this stack.
+    request: Cell<Option<usize>>,
+    /// It outlasts a wait, since some are cut short again and again.
+    pub(super) stall: Stall,
+    /// The context of the last fork of a plain poll, so that the next need not allocate.
+    spare: Cell<Context>,
+}
+
+fn request_of(context: &Context) -> Option<usize> {
+    context.request().map(|request| Arc::as_ptr(request).addr())
+}
+
+/// Runs `poll` as a poll, on any thread.
+pub(crate) fn as_poll<R>(poll: impl FnOnce() -> R) -> R {
+    with_top(true, poll)
+}
+
+/// Runs a closure, on any thread and perhaps on top of a poll.
+pub(super) fn as_closure(closure: impl FnOnce()) {
+    with_top(false, closure);
+}
+
+fn with_top<R>(is_poll: bool, body: impl FnOnce() -> R) -> R {
+    let Some(worker) = Worker::of_thread() else {
+        return body();
+    };
+    let was_poll = worker.is_in_poll();
+    let _restore = Defer(|| worker.set_in_poll(was_poll));
+    worker.set_in_poll(is_poll);
+    body()
+}
+
+impl Worker {
+    /// Whether the next fork is the outermost of a poll.
+    #[inline]
+    pub(crate) fn is_in_poll(&self) -> bool {
+        self.polling.is_on_top.get()
+    }
+
+    #[inline(always)]
+    pub(super) fn set_in_poll(&self, is_on_top: bool) {
+        self.polling.is_on_top.set(is_on_top);
+        if is_on_top && self.queues.lanes.is_gate_open() {
+            self.shut_gate();
+        }
+    }
+
+    /// Whether the running code descends from the fork of a poll that lies below it on this stack.
+    #[inline]
+    pub(super) fn is_in_fork_of_poll(&self) -> bool {
+        (self.polling.request.get())
+            .is_some_and(|own| request_of(&self.lane().context()) == Some(own))
+    }
+
+    pub(super) fn fork_in_poll<R>(&self, fork: impl FnOnce() -> R) -> R {
+        let (state, registry) = (&self.polling, self.registry());
+        let may_reuse = self.lane().is_plain() && registry.settings.time_slice.is_none();
+        let spare = may_reuse.then(|| state.spare.take());
+        let context = (spare.filter(Context::is_last_of_request))
+            .unwrap_or_else(|| registry.as_fork_of_poll(&self.lane().context()));
+        let outer = state.request.replace(request_of(&context));
+        state.stall.restart();
+        self.set_in_poll(false);
+        let _restore = Defer(|| {
+            self.set_in_poll(true);
+            state.request.set(outer);
+            if may_reuse {
+                state.spare.set(context.clone());
+            }
+        });
+        self.in_context(context.activate(), || without_budget(fork))
+    }
+}
