@@ -101,7 +101,7 @@ async fn primes(limit: &str, count: Count) -> (StatusCode, String) {
     };
     // When the client goes away, hyper drops this future, and the guard with it.
     let token = CancelToken::new();
-    let _guard = CancelOnDrop(token.clone());
+    let _guard = token.clone().drop_guard();
     // This future waits without holding a thread, so other requests are answered meanwhile.
     match ts_scheduler::spawn_compute(move || token.run(|| count(0..limit))).await {
         Ok(Ok(primes)) => (StatusCode::OK, primes.to_string()),
@@ -110,15 +110,7 @@ async fn primes(limit: &str, count: Count) -> (StatusCode, String) {
     }
 }
 
-struct CancelOnDrop(CancelToken);
-
-impl Drop for CancelOnDrop {
-    fn drop(&mut self) {
-        self.0.cancel();
-    }
-}
-
-fn count_primes(numbers: Range<u32>) -> usize {
+pub(crate) fn count_primes(numbers: Range<u32>) -> usize {
     if numbers.len() <= 256 {
         let is_prime = |&n: &u32| n >= 2 && (2..=n.isqrt()).all(|d| !n.is_multiple_of(d));
         return numbers.filter(is_prime).count();

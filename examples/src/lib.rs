@@ -1,6 +1,8 @@
 //! The part of the examples that other programs can load. The programs are in `src/bin`.
 
 pub mod http;
+pub mod server;
+pub mod service;
 
 /// Runs the code in the manual as doctests.
 #[cfg(doctest)]

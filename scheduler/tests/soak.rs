@@ -293,6 +293,15 @@ impl Step {
                 8 if tokio::runtime::Handle::try_current().is_ok() => {
                     let timer = tokio::spawn(tokio::time::sleep(Duration::from_micros(1)));
                     assert!(timer.await.err().is_none_or(|error| error.is_cancelled()));
+                    // This future may be on one of tokio's threads now.
+                    let mut child = self.child();
+                    child.excused = true;
+                    let task = match self.rng.u32(..3) {
+                        0 => tokio::spawn(async { child.run() }),
+                        1 => tokio::task::spawn_blocking(|| child.run()),
+                        _ => return child.run(),
+                    };
+                    assert!(task.await.err().is_none_or(|error| error.is_cancelled()));
                 }
                 #[cfg(feature = "tokio")]
                 9 if self.rng.u32(..128) == 0 => self.stall_in_place().await,

@@ -1,8 +1,7 @@
 //! A library that is written for tokio, used unchanged from our workers.
 //!
 //! Tokio's timers and sockets panic unless they are made within a tokio runtime. With the cargo
-//! feature `tokio`, `enable_tokio()` puts every thread of the pool within one, and the pool's own
-//! threads wait for its events.
+//! feature `tokio`, `enable_tokio()` puts every thread of the pool within one.
 
 use std::error::Error;
 use std::time::Duration;

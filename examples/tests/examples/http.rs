@@ -1,50 +1,16 @@
+use crate::serving::{fork_forever, receive, send, start};
 use crate::{POOL_SIZES, run};
 use async_io::Async;
-use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
 use std::ops::Range;
-use std::process::{Child, Command, Stdio};
+use std::process::Command;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc;
 use testkit::{wait_until, watchdog};
 use ts_examples::http::{Count, MAX_LIMIT, TIME_SLICE, serve, serve_with};
-use ts_scheduler::{ThreadPool, ThreadPoolBuilder, join};
+use ts_scheduler::{ThreadPool, ThreadPoolBuilder};
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_http-server");
-
-struct Server(Child);
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        let _ = self.0.kill();
-        let _ = self.0.wait();
-    }
-}
-
-fn start(threads: &str) -> (Server, SocketAddr) {
-    let mut command = Command::new(PROGRAM);
-    command.arg("127.0.0.1:0").env("TS_NUM_THREADS", threads);
-    let mut server = Server(command.stdout(Stdio::piped()).spawn().unwrap());
-    let mut lines = BufReader::new(server.0.stdout.take().unwrap()).lines();
-    let line = lines.next().unwrap().unwrap();
-    let address = line.strip_prefix("listening on http://").unwrap();
-    (server, address.parse().unwrap())
-}
-
-fn send(address: SocketAddr, request: &str) -> TcpStream {
-    let mut stream = TcpStream::connect(address).unwrap();
-    let text = format!("{request} HTTP/1.1\r\nHost: test\r\nConnection: close\r\n\r\n");
-    stream.write_all(text.as_bytes()).unwrap();
-    stream
-}
-
-/// The status code, a space and the body.
-fn receive(mut stream: TcpStream) -> String {
-    let mut response = String::new();
-    stream.read_to_string(&mut response).unwrap();
-    let (head, body) = response.split_once("\r\n\r\n").unwrap();
-    format!("{} {body}", head.split(' ').nth(1).unwrap())
-}
 
 #[test]
 fn it_answers_requests_that_are_in_flight_together() {
@@ -62,7 +28,7 @@ fn it_answers_requests_that_are_in_flight_together() {
         ("not even HTTP", "400 "),
     ];
     for threads in POOL_SIZES {
-        let (_server, address) = start(threads);
+        let (_server, address) = start(PROGRAM, threads);
         let _silent = TcpStream::connect(address).unwrap();
         drop(send(address, "GET /primes/100000"));
         let streams = exchanges.map(|(request, _)| send(address, request));
@@ -102,21 +68,6 @@ fn start_with(workers: usize, count: Count) -> (ThreadPool, SocketAddr) {
     let address = listener.get_ref().local_addr().unwrap();
     pool.spawn_future(serve_with(listener, count));
     (pool, address)
-}
-
-/// Forks until it is cancelled, and keeps `running` set meanwhile.
-fn fork_forever(running: &AtomicBool) -> ! {
-    struct ClearOnDrop<'a>(&'a AtomicBool);
-    impl Drop for ClearOnDrop<'_> {
-        fn drop(&mut self) {
-            self.0.store(false, SeqCst);
-        }
-    }
-    let _guard = ClearOnDrop(running);
-    running.store(true, SeqCst);
-    loop {
-        join(|| (), || ());
-    }
 }
 
 #[test]

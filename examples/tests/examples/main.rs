@@ -3,6 +3,8 @@
 #[cfg(target_os = "linux")]
 mod disk_usage;
 mod http;
+mod service;
+mod serving;
 mod tokio_libraries;
 
 use std::process::{Command, Output};
@@ -51,7 +53,8 @@ fn the_tokio_library_gets_its_timer_and_sockets() {
 
 #[test]
 fn bad_arguments_get_the_usage() {
-    let cases: [(_, &[_]); 5] = [
+    let cases: [(_, &[_]); 6] = [
+        (env!("CARGO_BIN_EXE_axum-service"), &["--help"]),
         (env!("CARGO_BIN_EXE_pipeline"), &["0"]),
         (env!("CARGO_BIN_EXE_pipeline"), &["many"]),
         (env!("CARGO_BIN_EXE_disk-usage"), &["a", "b"]),

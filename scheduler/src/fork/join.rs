@@ -165,8 +165,7 @@ unsafe fn take_back(frame: NonNull<Frame>) -> bool {
 #[inline(never)]
 extern "C" fn publish<const STOPS: bool>() -> bool {
     let may_fork = |worker: &&Worker| {
-        let is_simple =
-            worker.lane().is_plain() && !worker.is_in_poll() && !worker.is_in_tokio_task();
+        let is_simple = worker.lane().is_plain() && !worker.is_in_poll();
         is_simple || !needs_fork_point(&worker.lane().context(), on_cancel(STOPS))
     };
     let worker = Worker::current().filter(may_fork);

@@ -18,8 +18,7 @@ pub(crate) struct WakeLatch {
 #[derive(Clone, Default)]
 struct Waiters {
     parker: Option<Arc<Parker>>,
-    /// For a wait further up the stack. It does not replace `parker`, since that wait may be in a task
-    /// that the reactor runs while we sleep in it.
+    /// For a wait further up the stack.
     above: Option<Waker>,
 }
 

@@ -5,6 +5,8 @@ use super::threads::{Config, MAX_THREADS};
 use super::{
     CustomSpawn, DefaultSpawn, ThreadBuilder, ThreadPool, ThreadPoolBuildError, ThreadSpawn,
 };
+#[cfg(feature = "tokio")]
+use crate::registry::tokio::RuntimeSource;
 use crate::registry::{Fences, Policy};
 use crate::sys::stack::Segments;
 use std::any::Any;
@@ -191,7 +193,7 @@ impl<S> ThreadPoolBuilder<S> {
     }
 
     /// Runs first on every thread of the pool: the workers, before their start handler, and the
-    /// threads that it starts on demand, those of tokio's blocking calls too. Set up thread-locals here,
+    /// threads that it starts on demand, and those of its own tokio runtime. Set up thread-locals here,
     /// and await no future or blocking call: the thread for that would run this hook first.
     pub fn on_thread_start<F>(mut self, hook: F) -> Self
     where
@@ -201,8 +203,8 @@ impl<S> ThreadPoolBuilder<S> {
         self
     }
 
-    /// Runs last on every thread on which [`on_thread_start`](Self::on_thread_start) would run. On a
-    /// thread of tokio's, or one that has outlived the workers, what a hook forks goes to the global pool.
+    /// Runs last on every thread on which [`on_thread_start`](Self::on_thread_start) would run. Once
+    /// the pool has finished, on a thread that is no worker, what a hook forks goes to the global pool.
     pub fn on_thread_stop<F>(mut self, hook: F) -> Self
     where
         F: Fn() + Send + Sync + 'static,
@@ -251,19 +253,19 @@ impl<S> ThreadPoolBuilder<S> {
     /// Makes tokio's timers, sockets, files, signals and spawns work on all the pool's threads, and in
     /// its [`block_on`](ThreadPool::block_on). Needs the cargo feature `tokio`.
     ///
-    /// The pool's own threads drive tokio's reactor: an idle worker sleeps in it, busy ones look at it
-    /// every 200 µs, and a standby thread takes over while they all compute. Polls get tokio's
-    /// cooperative budget. The runtime ends with the pool.
+    /// The pool gets a multi-thread runtime, which ends with it. That has a thread for each worker, and one
+    /// in reserve. The reserve starts work once the pool's futures have blocked the others for about 100 ms.
     ///
-    /// A future may use tokio's `block_in_place`, of which the pool hears nothing. So one more standby
-    /// thread watches the others, and if no future has been polled for 100 ms, those count against
-    /// [`max_blocking_threads`](Self::max_blocking_threads) and are replaced, be they blocked or
-    /// computing.
-    ///
-    /// Tasks from `tokio::spawn` run one at a time, on whichever thread is driving the reactor, as on
-    /// tokio's current-thread runtime. They inherit no priority or token, and their forks are
-    /// isolated. While one blocks or forks, no event is delivered. Give such work
-    /// to [`spawn_future`](crate::spawn_future) or [`spawn_compute`](crate::spawn_compute).
+    /// - **Tasks from `tokio::spawn`** run on those threads, as on tokio, and inherit no priority or token.
+    ///   What they or tokio's blocking calls fork or spawn goes to this pool.
+    /// - **They may compute.** A fork moves to the workers. If it takes more than 100 µs, the thread waits in
+    ///   tokio's `block_in_place`, so that the other tasks go on. So does [`block_on`](crate::block_on).
+    /// - **This pool's futures** are polled on tokio's thread if that woke them, with their priority and
+    ///   token. There tokio's `blocking_` methods and `Handle::block_on` need `block_in_place`, as in any of
+    ///   its tasks. Polls get tokio's cooperative budget.
+    /// - **On the pool's other threads** it hears nothing of `block_in_place`. So one more standby thread
+    ///   watches the others, and if no future has been polled for 100 ms, those count against
+    ///   [`max_blocking_threads`](Self::max_blocking_threads) and are replaced, be they blocked or computing.
     ///
     /// ```
     /// let pool = ts_scheduler::ThreadPoolBuilder::new().enable_tokio().build()?;
@@ -273,7 +275,35 @@ impl<S> ThreadPoolBuilder<S> {
     /// ```
     #[cfg(feature = "tokio")]
     pub fn enable_tokio(mut self) -> Self {
-        self.config.settings.has_reactor = true;
+        self.config
+            .settings
+            .runtime
+            .get_or_insert(RuntimeSource::Own);
+        self
+    }
+
+    /// Like [`enable_tokio`](Self::enable_tokio), but the pool's threads enter a runtime of yours, and the pool
+    /// builds none. Needs the cargo feature `tokio`.
+    ///
+    /// That runtime must outlive the futures that use it, and be running: on a current-thread one, await the
+    /// pool's handles and do not block on them. Its threads stay outside the pool, so a fork there goes to
+    /// the global pool and blocks the thread.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    ///
+    /// #[tokio::main(flavor = "current_thread", start_paused = true)]
+    /// async fn main() {
+    ///     let runtime = tokio::runtime::Handle::current();
+    ///     let pool = ts_scheduler::ThreadPoolBuilder::new().tokio_handle(runtime).build().unwrap();
+    ///     let hour = pool.spawn_future(async { tokio::time::sleep(Duration::from_secs(3600)).await });
+    ///     hour.await.unwrap();
+    /// }
+    /// ```
+    #[cfg(feature = "tokio")]
+    pub fn tokio_handle(mut self, handle: tokio::runtime::Handle) -> Self {
+        let handle = crate::sys::tokio::Handle(handle);
+        self.config.settings.runtime = Some(RuntimeSource::Lent(handle));
         self
     }
 

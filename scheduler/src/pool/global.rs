@@ -50,11 +50,11 @@ pub(crate) fn current_pool<'frame>() -> &'frame Arc<Handle> {
     }
 }
 
-/// The global pool, if it is the current one and has a reactor. Only a forked child builds it for this.
-pub(crate) fn current_global_pool_with_reactor() -> Option<&'static Arc<Handle>> {
-    let is_current = Handle::entered().is_none() && Worker::of_thread().is_none();
-    let has_reactor = |pool: &Threads| pool.handle.registry.settings.has_reactor;
-    (is_current && latest_global_pool().is_some_and(has_reactor)).then(current_pool)
+/// The current pool, if it has a tokio runtime. Only a forked child builds a global pool for this.
+pub(crate) fn current_pool_with_runtime<'frame>() -> Option<&'frame Arc<Handle>> {
+    let own = Handle::entered().or_else(|| Some(&Worker::of_thread()?.handle));
+    let pool = own.or_else(|| Some(&latest_global_pool()?.handle))?;
+    pool.registry.settings.runtime.is_some().then(current_pool)
 }
 
 /// That of this process, or else the one that it has inherited.

@@ -15,6 +15,6 @@ mod threads;
 
 pub use builder::{ThreadPoolBuilder, max_num_threads};
 pub use error::{Cause, ThreadPoolBuildError};
-pub(crate) use global::{current_global_pool_with_reactor, current_pool};
+pub(crate) use global::{current_pool, current_pool_with_runtime};
 pub use thread_builder::{CustomSpawn, DefaultSpawn, ThreadBuilder, ThreadSpawn};
 pub use thread_pool::ThreadPool;

@@ -51,6 +51,7 @@ impl Drop for Registration {
             .absent
             .store(true, Relaxed);
         self.deactivate();
+        self.registry.end_runtime_if_abandoned();
         // SAFETY: each worker owns one of the count, and our `Arc` keeps the latch alive.
         unsafe { CountLatch::decrement(&self.registry.running_workers, 1) };
     }
@@ -119,7 +120,7 @@ impl ThreadBuilder {
             settings.call_handler(&settings.start_handler, *index);
             worker.main_loop();
             settings.call_handler(&settings.exit_handler, *index);
-            worker.shut_reactor_down();
+            worker.outlast_runtime();
             worker.run_remaining();
             settings.call_handler(&settings.on_thread_stop, ());
             worker.run_remaining();
@@ -132,9 +133,7 @@ impl ThreadBuilder {
         let Registration {
             registry, index, ..
         } = &self.registration;
-        if let Some(reactor) = registry.reactor() {
-            reactor.enter_for_good();
-        }
+        registry.enter_runtime_for_good();
         stack::measure(None, registry.settings.segments);
         Worker::new(registry, *index, self.queues).adopt_thread();
     }

@@ -1,10 +1,10 @@
 //! Starting a pool's threads, and stopping them.
 
 use super::{Cause, ThreadBuilder, ThreadPoolBuildError, ThreadSpawn};
+use crate::registry::tokio::RuntimeSource;
 use crate::registry::{Handle, Policy, Registry, Settings};
 use crate::sys::affinity::{self, CpuMask};
 use crate::sys::process_fork;
-use crate::sys::reactor::Reactor;
 use crate::sys::time::Time;
 use crate::worker::{self, Worker, wait_for};
 use std::num::NonZero;
@@ -47,24 +47,6 @@ fn default_num_threads() -> usize {
         .map_or(1, NonZero::get)
 }
 
-/// The threads that it starts for tokio's blocking calls get the pool's CPUs and hooks.
-fn new_reactor(settings: &Settings) -> Result<Reactor, ThreadPoolBuildError> {
-    let (cpus, first, last) = (
-        CpuMask::of_this_thread(),
-        settings.clone(),
-        settings.clone(),
-    );
-    let on_start = move || {
-        cpus.set_for_this_thread();
-        first.call_handler(&first.on_thread_start, ());
-    };
-    let on_stop = move || last.call_handler(&last.on_thread_stop, ());
-    Reactor::new(on_start, on_stop).map_err(|error| {
-        let error = io::Error::new(error.kind(), format!("no reactor for it: {error}"));
-        ThreadPoolBuildError(Cause::Spawn(error))
-    })
-}
-
 impl Config {
     pub(super) fn start(
         self,
@@ -87,9 +69,7 @@ impl Config {
             Policy::Timestamp => self.settings.clock.clone(),
             _ => Time::Stopped,
         };
-        let reactor = (self.settings.has_reactor).then(|| new_reactor(&self.settings));
-        let reactor = reactor.transpose()?;
-        let (registry, queues) = Registry::new(workers.min(MAX_THREADS), self.settings, reactor);
+        let (registry, queues) = Registry::new(workers.min(MAX_THREADS), self.settings);
         let cores = self.pin_workers.then(affinity::allowed_cores);
         let mut cores = cores.into_iter().flatten().cycle();
         // An early return or a panic drops these two, which lets the threads so far exit.
@@ -103,6 +83,10 @@ impl Config {
         let mut unstarted: Vec<_> = (queues.into_iter().enumerate())
             .map(|(index, queues)| ThreadBuilder::new(&registry, index, queues, cores.next()))
             .collect();
+        registry.start_runtime().map_err(|error| {
+            let error = io::Error::new(error.kind(), format!("no tokio runtime for it: {error}"));
+            ThreadPoolBuildError(Cause::Spawn(error))
+        })?;
         let adopted = self.use_current_thread.then(|| unstarted.remove(0));
 
         let started = unstarted.into_iter().try_for_each(|mut thread| {
@@ -137,12 +121,14 @@ impl Threads {
     /// borrowed, and the thread of `use_current_thread` may not be the one that forked.
     pub(super) fn config_for_child(&self) -> Config {
         let names = self.names.clone();
+        let mut settings = self.handle.registry.settings.clone();
+        settings.runtime = settings.runtime.map(|_| RuntimeSource::OwnAtFirstFuture);
         Config {
             num_threads: self.num_threads,
             use_current_thread: false,
             pin_workers: self.pin_workers,
             thread_name: Some(Box::new(move |index| names.get(index).cloned().flatten())),
-            settings: self.handle.registry.settings.clone(),
+            settings,
         }
     }
 
@@ -160,6 +146,7 @@ impl Threads {
             wait_for(&registry.running_workers);
             threads.into_iter().for_each(|thread| _ = thread.join());
             registry.standby.join();
+            registry.join_runtime();
         }
     }
 
@@ -170,7 +157,7 @@ impl Threads {
         Worker::of_pool(registry).is_some()
             || is_exiting_worker
             || registry.standby.includes_this_thread()
-            || (registry.reactor()).is_some_and(Reactor::has_started_this_thread)
+            || registry.is_on_tokio_thread()
             || worker::is_guest_in(registry)
     }
 }

@@ -42,6 +42,20 @@ impl Handle {
         with_entered(Some(NonNull::from(self)), body)
     }
 
+    /// The same for a thread that another library has started, and that has entered no pool.
+    pub(super) fn enter_for_good(self: Arc<Self>) {
+        ENTERED.set(Some(NonNull::from(Box::leak(Box::new(self)))));
+    }
+
+    /// # Safety
+    ///
+    /// The thread has called [`enter_for_good`](Self::enter_for_good), and no frame on its stack uses the
+    /// entered pool or has entered another.
+    pub(super) unsafe fn leave_for_good() {
+        // SAFETY: it is the box of `enter_for_good`, unless a `fork()` has cleared it.
+        drop((ENTERED.take()).map(|handle| unsafe { Box::from_raw(handle.as_ptr()) }));
+    }
+
     /// Runs `body` as if the thread had entered no pool.
     pub(crate) fn exit<R>(body: impl FnOnce() -> R) -> R {
         with_entered(None, body)
@@ -50,7 +64,8 @@ impl Handle {
     /// The pool that the thread has entered. Use it only within the calling frame.
     #[inline]
     pub(crate) fn entered<'frame>() -> Option<&'frame Arc<Self>> {
-        // SAFETY: the pointer is set only within a call of `enter`, which encloses this frame.
+        // SAFETY: the pointer is set only within a call of `enter`, which encloses this frame, or for
+        // longer than any frame that uses it.
         ENTERED.get().map(|handle| unsafe { handle.as_ref() })
     }
 

@@ -3,7 +3,7 @@
 //! | part | in |
 //! | --- | --- |
 //! | the queues, and what other threads see of a worker | [`queue`], [`remote`], [`worker_set`] |
-//! | getting a job to a thread | [`submit`], [`handoff`], [`sleep`], [`standby`], [`reactor`] |
+//! | getting a job to a thread | [`submit`], [`handoff`], [`sleep`], [`standby`], [`tokio`] |
 //! | what a job or a future carries | [`context`], [`region`], [`cancel`], [`task`], [`handle`] |
 //! | priorities and the time slice | [`urgency`], [`alert`] |
 //! | shutting down | [`owned_tasks`], [`termination`] |
@@ -18,7 +18,6 @@ mod handle;
 pub(crate) mod handoff;
 mod owned_tasks;
 pub(crate) mod queue;
-mod reactor;
 mod region;
 mod remote;
 mod settings;
@@ -28,6 +27,7 @@ mod stats;
 mod submit;
 mod task;
 pub(crate) mod termination;
+pub(crate) mod tokio;
 mod urgency;
 mod worker_set;
 
@@ -48,7 +48,6 @@ pub(crate) use urgency::{Length, Request, STARVATION, Urgency};
 
 use crate::job::{CountLatch, Job};
 use crate::sys::affinity::CpuMask;
-use crate::sys::reactor::Reactor;
 use crate::sys::trace::Trace;
 use crate::sys::unwind::Defer;
 use crate::sys::{process_fork, stack};
@@ -92,7 +91,7 @@ pub(crate) struct Registry {
     pub(crate) found_stuck: AtomicU64,
     /// The size of the largest stack that a worker has, which a guest gets too.
     pub(crate) largest_stack: AtomicUsize,
-    reactor: Option<Reactor>,
+    pub(crate) tokio: tokio::Tokio,
     handoff_slots: Box<[CachePadded<HandoffSlot<Job, Task>>]>,
     /// One for each worker's spawns, and a last one for everyone else's.
     owned_tasks: Box<[CachePadded<OwnedTasks>]>,
@@ -105,11 +104,7 @@ pub(crate) struct Registry {
 
 impl Registry {
     /// Also returns each worker's ends of its queues.
-    pub(crate) fn new(
-        workers: usize,
-        settings: Settings,
-        reactor: Option<Reactor>,
-    ) -> (Arc<Self>, Vec<LocalQueues>) {
+    pub(crate) fn new(workers: usize, settings: Settings) -> (Arc<Self>, Vec<LocalQueues>) {
         let locals: Vec<_> = (0..workers).map(|_| LocalQueues::new(&settings)).collect();
         let registry = Arc::new_cyclic(|this| Self {
             remotes: locals.iter().map(Remote::new).collect(),
@@ -119,7 +114,7 @@ impl Registry {
             standby: Standby::new(standby::Limits {
                 polling: settings.standby_threads.unwrap_or(workers.max(2)),
                 blocked: settings.max_blocking_threads,
-                replaces_stuck: reactor.is_some(),
+                replaces_stuck: settings.runtime.is_some(),
             }),
             urgencies: Urgencies::default(),
             // The workers, and the `ThreadPool`.
@@ -134,7 +129,7 @@ impl Registry {
                 .map(|_| CachePadded::new(HandoffSlot::new()))
                 .collect(),
             owned_tasks: (0..=workers).map(|_| CachePadded::default()).collect(),
-            reactor,
+            tokio: tokio::Tokio::default(),
             closing: AtomicBool::new(false),
             generation: process_fork::generation(),
             this: Weak::clone(this),
@@ -253,7 +248,7 @@ impl Registry {
             // First, for a worker that is already in a `block_on` in its exit handler.
             self.standby.dismiss();
             self.sleep.unpark_all();
-            self.standby.driver.unpark();
+            self.end_runtime_if_abandoned();
         }
     }
 }

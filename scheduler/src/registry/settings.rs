@@ -1,5 +1,6 @@
 //! What a pool's builder decided.
 
+use super::tokio::RuntimeSource;
 use crate::sys::stack::Segments;
 use crate::sys::time::Time;
 use crate::sys::unwind::{self, Payload};
@@ -56,7 +57,7 @@ pub(crate) struct Settings {
     pub(crate) time_slice: Option<u64>,
     pub(crate) fences: Fences,
     pub(crate) elimination: bool,
-    pub(crate) has_reactor: bool,
+    pub(crate) runtime: Option<RuntimeSource>,
     /// `None` for the default.
     pub(crate) standby_threads: Option<usize>,
     pub(crate) max_blocking_threads: usize,
@@ -84,7 +85,7 @@ impl Default for Settings {
                 Fences::HeavyIfAvailable
             },
             elimination: true,
-            has_reactor: false,
+            runtime: None,
             standby_threads: None,
             max_blocking_threads: 512,
             stack_size: None,

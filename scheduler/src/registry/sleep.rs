@@ -12,7 +12,7 @@
 //!
 //! This file keeps the counts and lists. The first move is in `registry/submit.rs` and
 //! `worker/push.rs`, where the fence is part of the deque's push. The other two are in
-//! `worker/search.rs`, and for a sleep in the reactor in `worker/reactor.rs`.
+//! `worker/search.rs`.
 //!
 //! # Why no wake-up is lost
 //!
@@ -32,8 +32,7 @@
 //! - **Selective workers**, which are isolated or hold back from less urgent work, never count as
 //!   searchers, since a producer could not rely on them. One that sleeps is woken for every job that it
 //!   would take.
-//! - **The worker in the reactor** is woken last, and never counts as a searcher either, since it may
-//!   be in the middle of one of tokio's tasks.
+//! - **A future that one of tokio's threads wakes** wakes no worker. `registry/tokio/polling.rs` sees to it.
 //! - **A lone future**, the only one of a worker that is polling, is left to that worker while it is
 //!   young. It needs no searcher, only one idle worker whose sleep has a timeout.
 
@@ -52,7 +51,6 @@ const WAITING: u8 = 2;
 const ISOLATED: u8 = 4;
 const HOLDING_BACK: u8 = 8;
 const TIMED: u8 = 16;
-const DRIVING: u8 = 32;
 
 /// Searchers that take anything count in the low half, and those that take only closures above.
 const IDLE_SEARCHER: u64 = 1;
@@ -70,7 +68,6 @@ pub(crate) enum SleepKind {
     Untimed,
     /// With a timeout, for the sake of lone futures.
     Timed,
-    InReactor,
 }
 
 #[derive(Debug)]
@@ -90,8 +87,6 @@ struct Sleepers {
     idle: Vec<usize>,
     /// One more idle worker, whose sleep has a timeout.
     timed: Option<usize>,
-    /// And one that sleeps in the reactor.
-    driving: Option<usize>,
     /// In a join or another wait, where they take only closures.
     waiting: Vec<usize>,
     /// Those that are isolated, or hold back from less urgent work.
@@ -106,7 +101,6 @@ impl Sleepers {
         };
         (u8::from(!self.idle.is_empty() || self.timed.is_some()) * IDLE)
             | (u8::from(self.timed.is_some()) * TIMED)
-            | (u8::from(self.driving.is_some()) * DRIVING)
             | (u8::from(!self.waiting.is_empty()) * WAITING)
             | self
                 .selective
@@ -183,10 +177,6 @@ impl Sleep {
                     sleepers.timed = Some(worker);
                     return SleepKind::Timed;
                 }
-                Filter::Everything if offered == SleepKind::InReactor => {
-                    sleepers.driving = Some(worker);
-                    return SleepKind::InReactor;
-                }
                 Filter::Everything => sleepers.idle.push(worker),
                 Filter::Closures => sleepers.waiting.push(worker),
                 _ => sleepers.selective.push((worker, filter.clone())),
@@ -208,16 +198,10 @@ impl Sleep {
         })
     }
 
-    /// The same for the worker in the reactor, which does not become a searcher.
-    pub(crate) fn transition_from_reactor(&self) -> bool {
-        self.update(|sleepers| sleepers.driving.take().is_none())
-    }
-
     /// Whether a queued closure calls for waking a sleeper that is not selective.
     #[inline]
     pub(crate) fn closure_needs_waking(&self) -> bool {
-        self.kinds.load(Relaxed) & (IDLE | WAITING | DRIVING) != 0
-            && self.searchers.load(Relaxed) == 0
+        self.kinds.load(Relaxed) & (IDLE | WAITING) != 0 && self.searchers.load(Relaxed) == 0
     }
 
     /// Call this after queueing a closure and fencing.
@@ -243,7 +227,7 @@ impl Sleep {
     #[inline]
     pub(crate) fn notify_future(&self, backlog: Backlog) -> bool {
         self.idle_worker_will_see(backlog)
-            || self.kinds.load(Relaxed) & (IDLE | DRIVING) != 0 && self.wake_one(JobKind::Future)
+            || self.kinds.load(Relaxed) & IDLE != 0 && self.wake_one(JobKind::Future)
     }
 
     /// Whether some worker would take any future.
@@ -277,7 +261,6 @@ impl Sleep {
                 woken = Some(waiting);
                 self.start_searching(&Filter::Closures);
             } else {
-                woken = sleepers.driving.take();
                 return false;
             }
             true

@@ -17,10 +17,11 @@ pub struct Stats {
     /// Each worker's counters, by index.
     pub workers: Vec<Counters>,
     /// Jobs and futures that are ready and have not started. This leaves out the newest joins of a
-    /// worker that no thief has asked for work.
+    /// worker that no thief has asked for work. Of tokio's tasks it counts those in the runtime's shared
+    /// queue, since its threads' own queues have no stable metric.
     pub queued: usize,
     /// How long the oldest of those has waited, at most: a stamp starts at its worker's last
-    /// reading of the clock. `None` if nothing is queued, or if the policy stamps nothing.
+    /// reading of the clock. `None` if nothing is queued but tokio's tasks, or if the policy stamps nothing.
     pub oldest_wait: Option<Duration>,
     /// Standby threads that exist now, idle and blocked ones included.
     pub standby_threads: usize,
@@ -28,6 +29,10 @@ pub struct Stats {
     pub blocking_calls: usize,
     /// Polls made by standby threads. They are not part of `total`.
     pub standby_polls: u64,
+    /// Polls of the pool's futures that tokio's threads have made. Nor are these part of `total`.
+    pub tokio_polls: u64,
+    /// The tasks of the pool's tokio runtime that have not ended, be they running, ready or waiting.
+    pub tokio_tasks: usize,
 }
 
 /// Counts since the pool was built.
@@ -153,15 +158,18 @@ impl Registry {
             .filter_map(|source| source.stamp(&Filter::Everything));
         let oldest = stamps.map(|stamp| stamp.start()).min();
         let oldest = oldest.filter(|_| self.settings.policy == Policy::Timestamp);
+        let (tokio, pollers) = (self.tokio_task_counts(), self.poller_counts());
         Stats {
             total: Counters::sum(counters()),
             workers: counters().map(|c| Counters::sum([c].into_iter())).collect(),
-            queued: sources().map(Source::len).sum(),
+            queued: sources().map(Source::len).sum::<usize>() + pollers.woken + tokio.queued,
             oldest_wait: oldest
                 .map(|start| Duration::from_nanos(self.stamp_time().saturating_sub(start))),
             standby_threads: self.standby.threads(),
             blocking_calls: self.standby.threads_in_calls(),
             standby_polls: self.standby.polls(),
+            tokio_polls: pollers.polls,
+            tokio_tasks: tokio.alive.saturating_sub(pollers.pollers),
         }
     }
 }

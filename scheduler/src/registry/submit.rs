@@ -122,7 +122,6 @@ impl Registry {
         if backlog == Backlog::None || self.sleep.notify_future(backlog) {
             return;
         }
-        self.wake_standby_driver();
         if backlog == Backlog::Lone {
             self.standby.ensure_watcher(self);
         } else {
@@ -142,9 +141,6 @@ impl Registry {
         }
         if filter.admits_futures() && !self.sleep.idle_worker_will_see(Backlog::More) {
             self.notify_futures(self.backlog());
-            if self.is_reactor_unattended() {
-                self.watch_reactor();
-            }
         }
     }
 

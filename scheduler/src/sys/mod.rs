@@ -3,7 +3,8 @@
 //! | need | in |
 //! | --- | --- |
 //! | locks and atomics, which loom replaces | [`sync`] |
-//! | spinning and sleeping | [`backoff`], [`park`], and tokio's [`reactor`] |
+//! | spinning and sleeping | [`backoff`], [`park`] |
+//! | a runtime for timers and sockets | [`tokio`] |
 //! | a thread's stack and CPUs | [`stack`], [`affinity`] |
 //! | catching panics, and unwinding to cancel | [`unwind`] |
 //! | noticing a `fork()`, and starting threads safely beside one | [`process_fork`] |
@@ -14,9 +15,9 @@ pub(crate) mod backoff;
 pub(crate) mod contention;
 pub(crate) mod park;
 pub(crate) mod process_fork;
-pub(crate) mod reactor;
 pub(crate) mod stack;
 pub(crate) mod sync;
 pub(crate) mod time;
+pub(crate) mod tokio;
 pub(crate) mod trace;
 pub(crate) mod unwind;

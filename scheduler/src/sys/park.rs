@@ -1,7 +1,6 @@
 //! Putting a thread to sleep, and waking it.
 
 use super::sync::{Condvar, Mutex};
-use std::task::Waker;
 use std::time::Duration;
 
 /// Like [`std::thread::park`], but with a token of its own, which no user's code can consume.
@@ -15,8 +14,6 @@ pub(crate) struct Parker {
 struct State {
     token: bool,
     parked: bool,
-    /// For a thread that sleeps in a reactor instead.
-    waker: Option<Waker>,
 }
 
 impl Parker {
@@ -36,32 +33,9 @@ impl Parker {
         let mut state = self.state.lock();
         state.token = true;
         let parked = std::mem::take(&mut state.parked);
-        let waker = state.waker.take();
         drop(state);
         if parked {
             self.unparked.notify_one();
         }
-        waker.into_iter().for_each(Waker::wake);
-    }
-}
-
-#[cfg(feature = "tokio")]
-impl Parker {
-    /// Consumes the token if it is there, and else has the next unpark wake `waker`.
-    pub(super) fn register_unless_unparked(&self, waker: &Waker) -> bool {
-        let mut state = self.state.lock();
-        state.waker = (!state.token).then(|| waker.clone());
-        std::mem::take(&mut state.token)
-    }
-
-    /// Whether an unpark has come since then. A `park` in between may have consumed its token.
-    pub(super) fn has_used_waker(&self) -> bool {
-        let mut state = self.state.lock();
-        state.token &= state.waker.is_some();
-        state.waker.is_none()
-    }
-
-    pub(super) fn forget_waker(&self) {
-        self.state.lock().waker = None;
     }
 }

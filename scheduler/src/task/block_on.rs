@@ -1,9 +1,11 @@
 //! Driving a future on the calling thread.
 
 use crate::job::WakeLatch;
-use crate::pool::{ThreadPool, current_global_pool_with_reactor};
+use crate::pool::{ThreadPool, current_pool_with_runtime};
+use crate::registry::Handle;
 use crate::registry::standby::Blocking;
-use crate::sys::reactor::with_budget;
+use crate::registry::tokio::Running;
+use crate::sys::tokio::with_budget;
 use crate::sys::unwind;
 use crate::worker::{BlockOn, Worker, as_poll, enter_pool, pay_turn, wait_for_wake};
 use std::pin::{Pin, pin};
@@ -44,10 +46,14 @@ use std::thread;
 ///
 /// If `future` does.
 pub fn block_on<F: Future>(future: F) -> F::Output {
-    // The global pool has no `block_on` of its own.
-    match current_global_pool_with_reactor() {
-        Some(pool) => pool.registry.with_reactor(|| poll_until_ready(future)),
-        None => poll_until_ready(future),
+    let Some(pool) = current_pool_with_runtime() else {
+        return poll_until_ready(future);
+    };
+    let run = || (pool.registry).in_late_runtime(Running::Future, || poll_until_ready(future));
+    match Handle::entered().is_some() || Worker::of_thread().is_some() {
+        true => run(),
+        // The global pool has no `block_on` of its own.
+        false => pool.registry.in_runtime(run),
     }
 }
 

@@ -202,6 +202,9 @@ fn woken(runnable: Runnable<TaskHeader>, info: ScheduleInfo) {
         // A forked child may wake its parent's futures by dropping a channel. They never run there.
         None if registry.is_from_parent_process() => std::mem::forget(runnable),
         // Once queued, the future may end and take the last reference to the pool with it.
+        None if readied == Readied::SpawnedOrWoken && registry.is_on_tokio_thread() => {
+            Arc::clone(registry).submit_on_tokio_thread(Task(runnable));
+        }
         None => Arc::clone(registry).submit_future(Task(runnable)),
     }
 }

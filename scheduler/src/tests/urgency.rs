@@ -311,7 +311,7 @@ fn a_thief_helps_the_long_request_that_arrived_first() {
 
 #[cfg(feature = "tokio")]
 #[test]
-fn urgent_futures_do_not_keep_a_worker_from_the_reactor() {
+fn urgent_futures_do_not_keep_a_timer_from_firing() {
     let _watchdog = watchdog();
     // The clock stands still, so the lesser closure never starves.
     let pool = super::clocks::builder(1, &Arc::default())

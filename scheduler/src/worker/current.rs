@@ -4,7 +4,7 @@
 
 use super::{Worker, buried};
 use crate::registry::queue::ListHead;
-use crate::registry::{ActiveContext, Context, Handle, Registry, standby};
+use crate::registry::{ActiveContext, Context, Handle, Registry, standby, tokio};
 use crate::sys::unwind::Defer;
 use std::cell::Cell;
 use std::ptr;
@@ -45,7 +45,7 @@ pub(crate) fn enter_pool<R>(pool: &Arc<Handle>, body: impl FnOnce() -> R) -> R {
         // The next join must notice that it belongs to another pool.
         worker.shut_gate();
     }
-    pool.registry.with_reactor(|| pool.enter(body))
+    pool.registry.in_runtime(|| pool.enter(body))
 }
 
 /// For a forked child: its one thread belongs to no pool.
@@ -54,6 +54,7 @@ pub(crate) fn forget_thread() {
     ListHead::reset();
     Handle::forget_entered();
     standby::forget_thread();
+    tokio::forget_thread();
     buried::forget_calls();
 }
 
@@ -113,6 +114,6 @@ impl Worker {
     #[cold]
     fn exit_other_pool<R>(&self, body: impl FnOnce() -> R) -> R {
         let _shut = Defer(|| self.shut_gate());
-        self.registry().with_reactor(|| Handle::exit(body))
+        self.registry().in_runtime(|| Handle::exit(body))
     }
 }

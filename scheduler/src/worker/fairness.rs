@@ -106,7 +106,6 @@ impl Worker {
     fn alerted_turn(&self) -> Option<Found> {
         let before = self.turns.now();
         self.refresh_stamps();
-        self.look_at_reactor_if_due();
         let is_owed = self.is_turn_owed(age(before, self.turns.now()));
         let owed = || is_owed.then(|| self.take_owed_closure())?;
         self.find_urgent_turn(is_owed).or_else(owed)
@@ -145,7 +144,6 @@ impl Worker {
     fn check(&self) -> Option<Found> {
         let turns = &self.turns;
         let busy = self.plan_next_check();
-        self.look_at_reactor_if_due();
         self.note_check(turns.stride.get());
         if self.is_turn_owed(busy)
             && let found @ Some(_) = self.take_owed_closure()

@@ -49,7 +49,7 @@ pub(crate) fn drop_cancelled<F>(closure: F) {
 pub(crate) fn needs_fork_point(context: &Context, on_cancel: OnCancel) -> bool {
     let has_token = unwind::CAN_UNWIND && context.has_token();
     has_token && (on_cancel.stops() && context.is_cancelled() || thread::panicking())
-        || Worker::of_thread().is_some_and(|w| w.is_in_poll() || w.is_in_tokio_task())
+        || Worker::of_thread().is_some_and(Worker::is_in_poll)
 }
 
 /// Runs `fork`, or unwinds if the calling code has been cancelled.
@@ -76,8 +76,6 @@ fn fork_with_care<R>(on_cancel: OnCancel, fork: impl FnOnce() -> R) -> R {
     if thread::panicking() && context.has_token() {
         // A second unwind would abort, so a destructor's fork runs to its end, with no other job on top.
         with_context(context.without_tokens().in_new_region(), in_poll_or_not);
-    } else if Worker::of_thread().is_some_and(Worker::is_in_tokio_task) {
-        with_context(context.in_new_region(), in_poll_or_not);
     } else {
         in_poll_or_not();
     }

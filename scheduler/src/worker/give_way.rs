@@ -109,8 +109,7 @@ impl Worker {
     fn give_way(&self, progress: Progress, occasion: Occasion) -> bool {
         let state = &self.give_way;
         let is_isolated = self.lane().context().region().is_some();
-        if is_isolated || self.is_in_tokio_task() || thread::panicking() || !self.is_time_to_check()
-        {
+        if is_isolated || thread::panicking() || !self.is_time_to_check() {
             return false;
         }
         if occasion == Occasion::Fork && self.is_in_fork_of_poll() {
@@ -132,7 +131,6 @@ impl Worker {
             while let Some(found) = first.take().or_else(next) {
                 state.buried.set(state.buried.get() + 1);
                 self.refresh_stamps();
-                self.look_at_reactor_if_due();
                 stack::with_room(|| self.run_while_waiting(found, &Followed::interrupting(self)));
                 state.buried.set(state.buried.get() - 1);
             }

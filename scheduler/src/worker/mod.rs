@@ -5,7 +5,7 @@
 //! | queueing a job | [`push`] |
 //! | picking one of its own | [`fairness`], with [`overdue`] and [`owed_time`] |
 //! | picking another's | [`steal`], with priorities [`ranking`], and in a wait [`related`] |
-//! | spinning and sleeping when there is none | [`search`], [`reactor`] |
+//! | spinning and sleeping when there is none | [`search`] |
 //! | running it, and its spawns | [`run`], [`follow`] |
 //! | interrupting it at a fork | [`give_way`], [`mod@fork_point`] |
 //! | the loops around those: the main loop, waits and yields | [`wait`], [`yielding`] |
@@ -28,7 +28,6 @@ mod owed_time;
 mod polling;
 mod push;
 mod ranking;
-mod reactor;
 mod related;
 mod run;
 mod search;
@@ -76,7 +75,6 @@ pub(crate) struct Worker {
     give_way: give_way::GiveWay,
     hold_back: hold_back::HoldBack,
     polling: polling::Polling,
-    reactor: reactor::Visits,
     random: RefCell<fastrand::Rng>,
 }
 
@@ -104,7 +102,6 @@ impl Worker {
             give_way: give_way::GiveWay::default(),
             hold_back: hold_back::HoldBack::default(),
             polling: polling::Polling::default(),
-            reactor: reactor::Visits::default(),
             random: RefCell::new(fastrand::Rng::with_seed(index as u64)),
         }
     }

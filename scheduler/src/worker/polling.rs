@@ -7,7 +7,7 @@
 use super::Worker;
 use super::hold_back::Stall;
 use crate::registry::Context;
-use crate::sys::reactor::without_budget;
+use crate::sys::tokio::without_budget;
 use crate::sys::unwind::Defer;
 use std::cell::Cell;
 use std::sync::Arc;

@@ -84,9 +84,6 @@ impl Worker {
         }
         self.publish_joins();
         lane.push_detached(job, &registry.settings.time);
-        if self.is_driving_reactor() {
-            self.leave_reactor();
-        }
         self.notify_closure();
     }
 
@@ -145,13 +142,6 @@ impl Worker {
                 task = unwanted;
             }
             futures.push(task);
-        }
-        if self.is_driving_reactor() {
-            self.leave_reactor();
-            if backlog == Backlog::Lone {
-                // Waking a worker to watch it would cost more than the event.
-                return registry.watch_reactor();
-            }
         }
         registry.notify_futures(backlog);
     }

@@ -4,8 +4,9 @@ use super::follow::Followed;
 use super::{Worker, current_context, with_context};
 use crate::job::{Job, Latch, Place, Runner};
 use crate::registry::queue::{ClosureKind, Entered, Leftover, Order, Origin};
+use crate::registry::tokio::Running;
 use crate::registry::{ActiveContext, Backlog, Context, Policy, Priority, Task, Work};
-use crate::sys::reactor::with_budget;
+use crate::sys::tokio::with_budget;
 use crate::sys::trace::Event;
 use crate::sys::unwind::Defer;
 use std::sync::atomic::Ordering::Relaxed;
@@ -34,8 +35,10 @@ impl Worker {
         let run_closure = |job, place| {
             self.set_in_closure();
             self.set_in_poll(false);
-            self.run_job(job, place);
-            self.run_forks(latch);
+            self.registry().in_late_runtime(Running::Closure, || {
+                self.run_job(job, place);
+                self.run_forks(latch);
+            });
         };
         match found {
             Found::InLane(job) => run_closure(job, Place::SameThread),
@@ -121,6 +124,7 @@ impl Worker {
         self.remote().counters.polls.add(1);
         let event = Event::Poll(task.context().priority().name());
         let poll = || _ = with_budget(|| task.0.run());
+        let poll = || self.registry().in_late_runtime(Running::Future, poll);
         self.registry().trace.span(self.index, event, poll);
     }
 
@@ -182,10 +186,7 @@ impl Worker {
         if !remote.is_in_closure() {
             remote.in_closure.store(true, Relaxed);
             self.queues.drop_biases_of_futures();
-            if remote.queues.ready_futures() > 0
-                || registry.queues.has_futures()
-                || registry.is_reactor_unattended()
-            {
+            if remote.queues.ready_futures() > 0 || registry.queues.has_futures() {
                 registry.notify_futures(Backlog::More);
             }
         }

@@ -62,7 +62,7 @@ struct Search<'a> {
 }
 
 impl Worker {
-    /// Returns a job, or `None` once `latch` is set or the reactor has had a turn. The caller has
+    /// Returns a job, or `None` once `latch` is set. The caller has
     /// found none in the worker's own queues.
     pub(super) fn search(
         &self,
@@ -72,14 +72,6 @@ impl Worker {
     ) -> Option<Found> {
         // A bias counts as a job, which would keep others awake and the pool from finishing.
         self.end_biases();
-        if filter.admits_futures() && self.should_hurry_to_reactor() {
-            self.registry().sleep.start_searching(filter);
-            if self.sleep_in_reactor(latch, caller) {
-                return None;
-            }
-            self.registry().sleep.stop_searching(filter);
-            self.registry().notify_remaining(filter);
-        }
         let expects_more = self.idle.expects_more.take();
         let found = (!expects_more).then(|| self.find(filter, Scan::SAMPLE));
         let found = found.flatten().or_else(|| {
@@ -111,12 +103,6 @@ impl Worker {
                 break found;
             }
             self.shrink_queues();
-            // A wait within one of tokio's tasks finds the reactor taken.
-            let may_drive =
-                search.filter.admits_futures() && search.next_sleep == SleepKind::Untimed;
-            if may_drive && self.sleep_in_reactor(search.latch, search.caller) {
-                return None;
-            }
             self.sleep(&mut search);
         };
         if (1..MAX_ROUNDS).contains(&search.round) {
@@ -188,9 +174,6 @@ impl Worker {
 
         let offered = search.next_sleep;
         let kind = (registry.sleep).transition_to_sleeping(self.index, filter, offered);
-        if filter.admits_futures() {
-            registry.wake_standby_driver();
-        }
         let seen = self.scan(filter, Scan::ALL);
         let late_joins = self.look_for_late_joins(filter);
         // Unless a sleep ends in a wake-up, one more full scan decides whether to sleep again.
@@ -199,11 +182,7 @@ impl Worker {
             true => SleepKind::Timed,
             false => SleepKind::Untimed,
         };
-        // Whoever left the reactor may have relied on us to take it.
-        let should_drive = filter.admits_futures()
-            && offered == SleepKind::Untimed
-            && registry.is_reactor_unattended();
-        let has_job = seen.best.is_some() || late_joins == LateJoins::Some || should_drive;
+        let has_job = seen.best.is_some() || late_joins == LateJoins::Some;
         let leaves_future_unwatched = seen.skipped_young_future && offered == SleepKind::Untimed;
         if !has_job && !leaves_future_unwatched && !latch.is_set() {
             let timeouts = [
@@ -219,7 +198,7 @@ impl Worker {
         }
     }
 
-    pub(super) fn look_for_late_joins(&self, filter: &Filter) -> LateJoins {
+    fn look_for_late_joins(&self, filter: &Filter) -> LateJoins {
         let mut seen = LateJoins::None;
         for victim in self.registry().victims() {
             seen = seen.max(victim.queues.look_again(filter));
@@ -256,7 +235,7 @@ impl Worker {
         }
     }
 
-    pub(super) fn while_parked<R>(&self, caller: Caller, park: impl FnOnce() -> R) -> R {
+    fn while_parked<R>(&self, caller: Caller, park: impl FnOnce() -> R) -> R {
         let (registry, counters) = (self.registry(), &self.remote().counters);
         if caller == Caller::MainLoop {
             registry.urgencies.forget_passed_over();
@@ -271,7 +250,7 @@ impl Worker {
         result
     }
 
-    pub(super) fn shrink_queues(&self) {
+    fn shrink_queues(&self) {
         self.queues.shrink();
         self.registry().queues.shrink();
     }

@@ -11,8 +11,8 @@ use super::steal::Scan;
 use super::{BlockOn, Worker, YieldTo, wait_for};
 use crate::job::{Frame, Latch, Place};
 use crate::registry::{Context, Filter, Registry, Work};
-use crate::sys::reactor::without_budget;
 use crate::sys::stack;
+use crate::sys::tokio::without_budget;
 use crate::sys::trace::Event;
 use crate::sys::unwind::abort_on_unwind;
 use std::ptr::NonNull;
@@ -233,6 +233,16 @@ impl Worker {
             }
             found = (self.next_turn()).or_else(|| self.search(latch, filter, Caller::Wait));
         }
+    }
+
+    /// For a worker whose pool has finished. tokio's tasks and blocking calls may fork until they have ended.
+    pub(crate) fn outlast_runtime(&self) {
+        let registry = self.registry();
+        registry.end_runtime();
+        if !registry.tokio.is_set() {
+            self.while_waiting(Event::Wait, &mut || self.run_everything(&registry.tokio));
+        }
+        registry.join_runtime();
     }
 
     /// Runs whatever is queued, for a worker that will not be in its main loop again.

@@ -319,33 +319,6 @@ fn one_that_keeps_waking_itself_keeps_no_job_from_the_wait_above() {
     assert_eq!(pool.install(|| bury(future, above)), 1);
 }
 
-#[cfg(feature = "tokio")]
-#[test]
-fn a_call_that_sleeps_in_the_reactor_is_woken_after_a_task_has_waited_there() {
-    let _watchdog = watchdog();
-    let pool = Arc::new(crate::builder(1).enable_tokio().build().unwrap());
-    let (waited, (wake, woken)) = (Flag::default(), oneshot::channel());
-    let observed = Arc::clone(&pool);
-    let parks = move || observed.stats().total.parks;
-    let raise = waited.raiser();
-    std::thread::scope(|threads| {
-        threads.spawn(|| (waited.wait(), wake.send(1)));
-        let result = pool.install(|| {
-            let before = parks();
-            tokio::spawn(async move {
-                // The first look at the reactor may come before the sleep.
-                while parks() == before {
-                    tokio::time::sleep(Duration::from_millis(1)).await;
-                }
-                block_on(ts::task::yield_now());
-                raise();
-            });
-            block_on(woken)
-        });
-        assert_eq!(result, Ok(1));
-    });
-}
-
 #[test]
 fn a_cancelled_install_is_withdrawn_above_one_that_keeps_waking_itself() {
     let _watchdog = watchdog();

@@ -116,7 +116,7 @@ fn an_idle_pool_makes_no_context_switches() {
 
 /// Waits until the pool has only its workers, whose names start with `ts-`, and they all stay asleep.
 #[cfg(target_os = "linux")]
-pub(crate) fn wait_for_silence(workers: usize) {
+pub(crate) fn wait_for_silence(expected: usize) {
     use crate::threads;
     let switches = || -> Vec<String> {
         let counts = |status: &String| {
@@ -127,12 +127,15 @@ pub(crate) fn wait_for_silence(workers: usize) {
             ];
             fields.map(|name| threads::field(status, name)).join(" ")
         };
-        threads::named("ts-").iter().map(counts).collect()
+        let all = ["ts-", "tokio-"].map(threads::named).concat();
+        all.iter().map(counts).collect()
     };
     // An absence can only be shown over time. A pool with any timer never has a quiet spell.
     wait_until(|| {
         let before = switches();
         std::thread::sleep(std::time::Duration::from_millis(500));
-        before.len() == workers && before.iter().all(|s| s.starts_with('S')) && switches() == before
+        before.len() == expected
+            && before.iter().all(|s| s.starts_with('S'))
+            && switches() == before
     });
 }

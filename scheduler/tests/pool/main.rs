@@ -22,13 +22,15 @@ mod panics;
 mod priorities;
 #[cfg(target_os = "linux")]
 mod process;
-#[cfg(feature = "tokio")]
-mod reactor;
 mod scoped_futures;
 mod shutdown;
 mod standby;
+#[cfg(feature = "tokio")]
+mod tokio_threads;
 #[cfg(feature = "trace")]
 mod trace;
+#[cfg(feature = "tokio")]
+mod with_tokio;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};

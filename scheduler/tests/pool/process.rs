@@ -259,6 +259,29 @@ fn a_forked_childs_first_call_may_await_one_of_tokios_timers() {
     });
 }
 
+#[cfg(feature = "tokio")]
+#[test]
+fn a_forked_child_builds_no_runtime_until_it_runs_a_future() {
+    in_own_process(|| {
+        let builder = ThreadPoolBuilder::new().num_threads(2);
+        builder.enable_tokio().build_global().unwrap();
+        let has_runtime = || tokio::runtime::Handle::try_current().is_ok();
+        assert!(in_forked_child(|| {
+            assert_eq!(ts::join(has_runtime, || fib(10)), (false, 55));
+            assert_eq!(crate::threads::named("tokio").len(), 0);
+            let future = async move {
+                tokio::time::sleep(std::time::Duration::from_millis(1)).await;
+                let (compute, call) = (
+                    ts::spawn_compute(has_runtime),
+                    ts::spawn_blocking(has_runtime),
+                );
+                compute.await.unwrap() && call.await.unwrap()
+            };
+            assert!(async_io::block_on(ts::spawn_future(future)).unwrap());
+        }));
+    });
+}
+
 #[test]
 fn an_inherited_pool_panics_and_names_the_cause() {
     in_own_process(|| {

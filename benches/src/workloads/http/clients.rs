@@ -40,7 +40,7 @@ pub struct Outcome {
 }
 
 impl Load {
-    pub(super) fn apply(self, server: SocketAddr) -> Result<Outcome> {
+    pub(crate) fn apply(self, server: SocketAddr) -> Result<Outcome> {
         let start = Instant::now();
         let connect = || Client::connect(server, start + TIME_LIMIT);
         let heavy_client = || -> Result<Vec<Duration>> {

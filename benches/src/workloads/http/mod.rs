@@ -13,6 +13,7 @@ use async_io::Async;
 
 pub(super) use self::clients::time_light_requests;
 pub use self::clients::{Load, Outcome};
+pub(super) use self::twin::count_on_rayon;
 use crate::runtime::{TokioRayon, Ts};
 
 /// Loads the example's server, running on `pool`.

@@ -35,18 +35,22 @@ async fn respond(
     let limit = request.uri().path().strip_prefix("/primes/");
     let text = match limit.map(str::parse) {
         Some(Ok(limit @ ..=ts_examples::http::MAX_LIMIT)) => {
-            let (answer, answered) = oneshot::channel();
-            pool.detach(move || {
-                if let Some(count) = count_primes(0..limit, &answer) {
-                    // The client may have left since the last fork.
-                    let _ = answer.send(count);
-                }
-            });
-            answered.await?.to_string()
+            count_on_rayon(&pool, limit).await?.to_string()
         }
         _ => "hello".into(),
     };
     Ok(Response::new(text + "\n"))
+}
+
+pub(crate) async fn count_on_rayon(pool: &Rayon, limit: u32) -> Result<usize, Canceled> {
+    let (answer, answered) = oneshot::channel();
+    pool.detach(move || {
+        if let Some(count) = count_primes(0..limit, &answer) {
+            // The client may have left since the last fork.
+            let _ = answer.send(count);
+        }
+    });
+    answered.await
 }
 
 /// Must stay the example's computation, with rayon's `join` for ours. `None` once the client

@@ -3,6 +3,7 @@
 //! Each run starts a server of its own on a free loopback port, and talks to nothing else.
 
 mod echo;
+mod handlers;
 mod hello;
 mod long_polls;
 mod timers;
@@ -12,6 +13,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 
 pub use self::echo::Echo;
+pub use self::handlers::{InlineWork, light_p99_on_tokio_and_rayon, light_p99_on_ts};
 pub use self::hello::Hello;
 pub use self::long_polls::LongPolls;
 pub use self::timers::Timers;

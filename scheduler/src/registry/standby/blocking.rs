@@ -6,8 +6,7 @@
 
 use super::roles::{Awaited, Blocked, FIRST_TICK, LONGEST_TICK};
 use crate::job::{Latch, Timeout, block_until, park_until};
-use crate::registry::{Backlog, Context, Handle, Registry};
-use crate::sys::reactor::Driver;
+use crate::registry::{Backlog, Context, Handle, Registry, tokio};
 use crate::sys::stack;
 use crate::sys::time::Stopwatch;
 use crate::sys::unwind::Defer;
@@ -54,7 +53,7 @@ pub(crate) fn forget_thread() {
 /// Waits for jobs that the workers are to run, on any thread that is no worker.
 pub(crate) fn wait_for_fork(latch: &dyn Latch) {
     if POOL.get().is_null() {
-        return block_until(latch);
+        return tokio::block(latch);
     }
     if BLOCKED.get().is_none() {
         block_until(&Timeout::new(latch, LONG_FORK));
@@ -148,14 +147,10 @@ impl Blocking<'_> {
             .pool
             .filter(|_| Context::of_outsider().region().is_none())
         else {
-            return block_until(latch);
+            return tokio::block(latch);
         };
         let mut ticks = Ticks::new(BLOCKED.get());
         loop {
-            // The timers that would free the other threads may have nobody else to fire them.
-            if registry.reactor().is_some() && registry.standby.are_exhausted() {
-                look_at_reactor(registry);
-            }
             if is_last_resort(registry) {
                 let poll = || stack::with_room(|| _ = registry.poll_one());
                 Handle::for_outsiders(registry).enter(poll);
@@ -202,16 +197,6 @@ impl Drop for Blocking<'_> {
             BLOCKED.set(None);
             registry.standby.unblock(&**registry, awaited);
         }
-    }
-}
-
-/// Polls the reactor if it is free. tokio's tasks must not inherit the context of the calling future.
-pub(super) fn look_at_reactor(registry: &Registry) {
-    if let Some(taken) = registry.reactor().and_then(|r| r.try_take(Driver::Standby)) {
-        Context::PLAIN.activate().run_as_outsider(|| taken.poll());
-        drop(taken);
-        // The last watcher may have left because we had it.
-        registry.standby.ensure_watcher(registry);
     }
 }
 

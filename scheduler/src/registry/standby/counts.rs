@@ -12,6 +12,8 @@ pub(super) const CROWDED: u8 = 4;
 pub(super) const UNAVAILABLE: u8 = 8;
 /// Some threads have been replaced because they were stuck in a poll.
 pub(super) const SOME_STUCK: u8 = 16;
+/// Unlike [`WATCHED`], this says that a thread really is watching.
+pub(super) const WATCHING: u8 = 32;
 
 thread_local! {
     /// [`Counts::stalls`] when this thread last began to poll, or came back from being stuck.
@@ -129,6 +131,7 @@ impl Counts {
             | (u8::from(self.active() > self.limits.polling) * CROWDED)
             | (u8::from(self.start_failed || self.dismissed || are_off) * UNAVAILABLE)
             | (u8::from(self.stuck > 0) * SOME_STUCK)
+            | (u8::from(self.watching) * WATCHING)
     }
 }
 

@@ -12,7 +12,6 @@ pub(crate) use blocking::{Blocking, forget_thread, wait_for_fork};
 pub(crate) use counts::Limits;
 
 use super::Task;
-use crate::sys::park::Parker;
 use crate::sys::sync::Mutex;
 use roles::Roles;
 use std::collections::VecDeque;
@@ -33,8 +32,6 @@ pub(crate) struct Standby {
     handles: Handles,
     /// The blocking calls that have not started, each as a future that ends in its first poll.
     calls: Mutex<VecDeque<Task>>,
-    /// For the one that sleeps in the reactor.
-    pub(super) driver: Parker,
     started: AtomicUsize,
     polls: AtomicU64,
     /// Whether blocked threads have begun to poll on their own stacks.
@@ -47,7 +44,6 @@ impl Standby {
             roles: Roles::new(limits),
             handles: Handles::default(),
             calls: Mutex::default(),
-            driver: Parker::default(),
             started: AtomicUsize::new(0),
             polls: AtomicU64::new(0),
             nesting: AtomicBool::new(false),

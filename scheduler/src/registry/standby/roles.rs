@@ -5,7 +5,7 @@
 //! | `Watching` | checks at each tick whether futures are being polled | `Polling` if they are stuck, `Idle` if none is queued |
 //! | `Polling` | polls until no future is ready or a worker is back | `Watching` if nobody is, else `Idle` |
 //! | blocked | waits inside a poll, and does not count against the limit | back to `Polling` |
-//! | stuck | is in a poll since a stall of [`STUCK_AFTER`], in a pool with a reactor, and counts as blocked | back to `Polling` |
+//! | stuck | is in a poll since a stall of [`STUCK_AFTER`], in a pool with a tokio runtime, and counts as blocked | back to `Polling` |
 //! | `Calling` | runs the closures of `spawn_blocking`, and counts as blocked | `Idle` when none is queued |
 //! | `Idle` | sleeps | `Watching` or `Calling` if it is needed, else it exits |
 //!
@@ -14,7 +14,7 @@
 //! that flag. A thread that may leave them unwatched updates the flag, fences, and reads the
 //! queues. So one of the two calls a watcher.
 
-use super::counts::{CROWDED, Counts, Limits, SERVED, SOME_STUCK, UNAVAILABLE, WATCHED};
+use super::counts::{CROWDED, Counts, Limits, SERVED, SOME_STUCK, UNAVAILABLE, WATCHED, WATCHING};
 use crate::sys::contention;
 use crate::sys::sync::atomic::{AtomicU8, fence};
 use crate::sys::sync::{Condvar, Mutex, MutexGuard};
@@ -34,8 +34,12 @@ const STUCK_AFTER: Duration = Duration::from_millis(100);
 
 /// What the protocol needs of its pool.
 pub(crate) trait Pool {
-    /// Or an unattended reactor, which may have some.
     fn has_ready_futures(&self) -> bool;
+    /// Whether the watcher is needed although no future is ready.
+    fn needs_ticks(&self) -> bool {
+        false
+    }
+    fn tick(&self) {}
     fn all_workers_in_closures(&self) -> bool;
     /// Wakes an idle worker if there is one, and returns whether one will come within another `tick`.
     fn summon_worker(&self, tick: Duration) -> bool;
@@ -104,6 +108,10 @@ impl Roles {
 
     pub(crate) fn are_unavailable(&self) -> bool {
         self.flags.load(Relaxed) & UNAVAILABLE != 0
+    }
+
+    pub(crate) fn has_watcher(&self) -> bool {
+        self.flags.load(Relaxed) & WATCHING != 0
     }
 
     pub(super) fn are_crowded(&self) -> bool {
@@ -241,12 +249,12 @@ impl Roles {
             counts.idle += usize::from(!counts.watching);
             self.update_flags(&counts);
             let queued = pool.has_ready_futures() && !counts.dismissed;
-            if !queued && !counts.watching {
+            if !queued && !counts.watching && (counts.dismissed || !pool.needs_ticks()) {
                 return Role::Idle;
             }
             counts.idle -= usize::from(!counts.watching);
 
-            let stuck = is_still && !pool.summon_worker(tick);
+            let stuck = is_still && queued && !pool.summon_worker(tick);
             stall = if stuck { stall + tick } else { Duration::ZERO };
             if stall >= STUCK_AFTER {
                 counts.note_stall();
@@ -263,6 +271,11 @@ impl Roles {
             }
             let timed_out;
             (counts, timed_out) = self.watcher_urged.wait(counts, Some(tick));
+            if timed_out {
+                drop(counts);
+                pool.tick();
+                counts = self.counts.lock();
+            }
             (tick, progress_a_tick_ago) = match timed_out {
                 true => (LONGEST_TICK.min(tick * 2), Some(progress)),
                 false => (FIRST_TICK, None),

@@ -1,14 +1,15 @@
 //! Starting a standby thread, and how it polls.
 
 use super::Handles;
-use super::blocking::{as_plain_thread, as_standby_thread, look_at_reactor};
+use super::blocking::{as_plain_thread, as_standby_thread};
 use super::roles::{LONGEST_TICK, Pool, Role};
 use crate::job::Latch;
+use crate::registry::tokio::Running;
 use crate::registry::{
     Backlog, Filter, Handle, Handler, Priority, Registry, Remote, STARVATION, Source, Task,
     Urgency, Work,
 };
-use crate::sys::reactor::{Driver, Reactor, with_budget};
+use crate::sys::tokio::with_budget;
 use crate::sys::trace::Event;
 use crate::sys::{process_fork, stack};
 use std::cell::Cell;
@@ -16,9 +17,6 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 use std::{io, thread};
-
-/// How often a standby thread with a backlog looks at the reactor. It is about as often as tokio does.
-const POLLS_PER_LOOK: u64 = 64;
 
 thread_local! {
     /// The thread's number in a trace.
@@ -39,7 +37,15 @@ impl Drop for Detach {
 
 impl Pool for Registry {
     fn has_ready_futures(&self) -> bool {
-        self.backlog() != Backlog::None || self.is_reactor_unattended()
+        self.backlog() != Backlog::None
+    }
+
+    fn needs_ticks(&self) -> bool {
+        self.must_watch_tokio()
+    }
+
+    fn tick(&self) {
+        self.watch_tokio();
     }
 
     #[inline]
@@ -53,7 +59,7 @@ impl Pool for Registry {
     }
 
     fn progress(&self) -> u64 {
-        self.all_polls() + self.reactor().map_or(0, Reactor::turns)
+        self.all_polls() + self.poller_counts().polls
     }
 
     fn start_thread(&self, role: Role) -> io::Result<()> {
@@ -83,18 +89,9 @@ impl Pool for Registry {
             self.standby.note_return(self);
             !workers_are_back() && !self.standby.are_crowded()
         };
-        loop {
-            self.while_active(|| while self.poll_one() && is_needed() {});
-            if self.backlog() == Backlog::None {
-                self.standby.nesting.store(false, Relaxed);
-            }
-            if !is_needed() || !self.sleep_in_reactor() {
-                break;
-            }
-        }
-        // An idle worker should have the reactor now.
-        if self.is_reactor_unattended() {
-            self.sleep.notify_future(Backlog::More);
+        self.while_active(|| while self.poll_one() && is_needed() {});
+        if self.backlog() == Backlog::None {
+            self.standby.nesting.store(false, Relaxed);
         }
     }
 
@@ -103,6 +100,7 @@ impl Pool for Registry {
         let Task(call) = call.expect("a thread is called only for a call that is queued");
         let context = call.metadata().context.activate();
         let run = || as_plain_thread(|| context.run_as_outsider(|| _ = call.run()));
+        let run = || self.in_late_runtime(Running::Closure, run);
         self.trace.span(NUMBER.get(), Event::BlockingCall, run);
         self.remove_active();
     }
@@ -114,28 +112,34 @@ fn main(registry: &Arc<Registry>, role: Role) {
         Arc::clone(&standby.handles),
         thread::current().id(),
     )));
-    NUMBER.set(registry.remotes.len() + standby.started.fetch_add(1, Relaxed));
-    stack::measure(settings.stack_size, settings.segments);
-    // A hook may fork. Once no worker is left for that, it is outside the pool, as the thread's
-    // destructors are.
-    let call_hook = |hook: &Handler<()>| {
-        let call = || settings.call_handler(hook, ());
-        if hook.is_some() {
-            registry.while_active(|| match registry.termination.is_set() {
-                true => Handle::exit(call),
-                false => call(),
-            });
-        }
-    };
     let work = || {
-        call_hook(&settings.on_thread_start);
+        registry.prepare_other_thread();
         as_standby_thread(registry, || standby.run_thread(&**registry, role));
-        call_hook(&settings.on_thread_stop);
+        registry.call_hook(&settings.on_thread_stop);
     };
     registry.as_own_thread(|| Handle::for_outsiders(registry).enter(work));
 }
 
 impl Registry {
+    /// The first steps of a thread of the pool that is no worker.
+    pub(in crate::registry) fn prepare_other_thread(&self) {
+        NUMBER.set(self.remotes.len() + self.standby.started.fetch_add(1, Relaxed));
+        stack::measure(self.settings.stack_size, self.settings.segments);
+        self.call_hook(&self.settings.on_thread_start);
+    }
+
+    /// A hook may fork. Once no worker is left for that, it is outside the pool, as the thread's
+    /// destructors are.
+    pub(in crate::registry) fn call_hook(&self, hook: &Handler<()>) {
+        let call = || self.settings.call_handler(hook, ());
+        if hook.is_some() {
+            self.while_active(|| match self.termination.is_set() {
+                true => Handle::exit(call),
+                false => call(),
+            });
+        }
+    }
+
     /// Queues a blocking call, or gives one back if no thread can be had for it.
     pub(crate) fn submit_call(&self, call: Task) -> Result<(), Task> {
         // A call may make new work, so the pool does not finish before it has.
@@ -154,48 +158,37 @@ impl Registry {
         of_workers.sum::<u64>() + self.standby.polls()
     }
 
-    /// Returns `false` if this thread is not needed for that.
-    fn sleep_in_reactor(&self) -> bool {
-        let Some(reactor) = self.reactor().and_then(|r| r.try_take(Driver::Standby)) else {
-            return false;
-        };
-        // Pairs with `wake_standby_driver`, by the fence in `try_take`.
-        let is_needed = !self.sleep.has_idle_worker() && !self.termination.is_set();
-        match self.backlog() {
-            Backlog::None if is_needed => reactor.park(&self.standby.driver, None),
-            _ => reactor.poll(),
-        }
-        is_needed
-    }
-
     /// Tries to poll a future on this standby thread, and returns whether any was queued.
     pub(super) fn poll_one(&self) -> bool {
-        let source = self.next_source();
+        let source = self.next_by_priority(|priority| self.source_of(priority));
         if let Some(Work::Future(task)) = source.and_then(|source| source.take(&Filter::Futures)) {
             // This poll may be long too, so someone must watch the rest.
             self.notify_futures(self.backlog());
-            if self.reactor().is_some() {
-                // Stuck threads may be waiting for its events, and this one may get stuck too.
-                let standby = &self.standby;
-                if standby.polls().is_multiple_of(POLLS_PER_LOOK) || standby.are_some_stuck() {
-                    look_at_reactor(self);
-                }
+            if self.must_watch_tokio() {
                 self.standby.ensure_watcher(self);
             }
             self.standby.polls.fetch_add(1, Relaxed);
-            let context = task.context().activate();
-            let poll = || context.run_as_outsider(|| with_budget(|| task.0.run()));
-            (self.trace).span(NUMBER.get(), Event::Poll(context.priority().name()), poll);
+            self.poll_as_outsider(task);
         }
         source.is_some()
     }
 
+    pub(in crate::registry) fn poll_as_outsider(&self, task: Task) {
+        let context = task.context().activate();
+        let poll = || context.run_as_outsider(|| with_budget(|| task.0.run()));
+        let poll = || self.in_late_runtime(Running::Future, poll);
+        (self.trace).span(NUMBER.get(), Event::Poll(context.priority().name()), poll);
+    }
+
     /// The highest priority goes first, unless a lower one starves.
-    fn next_source(&self) -> Option<Source<'_>> {
+    pub(in crate::registry) fn next_by_priority<T>(
+        &self,
+        source_of: impl Fn(Priority) -> Option<T>,
+    ) -> Option<T> {
         let ready = [Priority::High, Priority::Normal, Priority::Low];
         let mut ready = ready
             .into_iter()
-            .filter_map(|p| Some((Urgency::short(p), self.source_of(p)?)));
+            .filter_map(|p| Some((Urgency::short(p), source_of(p)?)));
         let highest = ready.next()?;
         let starves = |&(urgency, _): &(Urgency, _)| {
             self.urgencies.note_passed_over(urgency, self.real_time()) >= STARVATION

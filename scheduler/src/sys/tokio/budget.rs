@@ -9,7 +9,7 @@ use std::future::poll_fn;
 use std::mem::ManuallyDrop;
 use std::pin::pin;
 use std::task::{Context, Poll, Waker};
-use tokio::runtime::Handle;
+use tokio::runtime::Builder;
 use tokio::task::coop::{RestoreOnPending, poll_proceed, unconstrained};
 
 thread_local! {
@@ -17,13 +17,16 @@ thread_local! {
     static REFILL: Cell<Option<ManuallyDrop<RestoreOnPending>>> = const { Cell::new(None) };
 }
 
-pub(super) fn start(runtime: &Handle) {
-    REFILL.set(Some(ManuallyDrop::new(
-        runtime.block_on(poll_fn(poll_proceed)),
-    )));
+/// Gives this thread's polls a budget from now on. It must not be inside a runtime's `block_on`.
+pub(crate) fn grant_budgets() {
+    // Only a runtime makes a full budget. This one has no thread and no driver.
+    if let Ok(runtime) = Builder::new_current_thread().build() {
+        let refill = runtime.block_on(poll_fn(poll_proceed));
+        REFILL.set(Some(ManuallyDrop::new(refill)));
+    }
 }
 
-/// Runs one poll with a full budget, on a thread of a pool that has a reactor.
+/// Runs one poll with a full budget, on a thread that grants them.
 #[inline(always)]
 pub(crate) fn with_budget<R>(poll: impl FnOnce() -> R) -> R {
     match REFILL.take() {

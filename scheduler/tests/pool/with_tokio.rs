@@ -1,9 +1,7 @@
 //! `enable_tokio`.
 
 use crate::{Counter, Flag, POLICIES, builder, fib, join_stolen};
-use std::future::poll_fn;
 use std::sync::{Arc, mpsc};
-use std::task::{Context, Wake, Waker};
 use std::time::Duration;
 use testkit::{Drops, wait_until, watchdog};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -83,27 +81,6 @@ fn the_global_pool_serves_a_plain_block_on_and_signals_arrive() {
             use_tokio().await;
         });
     });
-}
-
-#[test]
-fn an_event_reaches_its_future_on_the_thread_that_took_it() {
-    let _watchdog = watchdog();
-    /// Notes where it is woken.
-    struct Witness(Waker, mpsc::Sender<Option<usize>>);
-    impl Wake for Witness {
-        fn wake(self: Arc<Self>) {
-            self.1.send(ts::current_thread_index()).unwrap();
-            self.0.wake_by_ref();
-        }
-    }
-    let (pool, (sender, places)) = (without_standby(1), mpsc::channel());
-    let mut timer = Box::pin(timer());
-    let witnessed = poll_fn(move |context| {
-        let waker = Arc::new(Witness(context.waker().clone(), sender.clone())).into();
-        timer.as_mut().poll(&mut Context::from_waker(&waker))
-    });
-    block_on(pool.spawn_future(witnessed)).unwrap();
-    assert_eq!(places.recv(), Ok(Some(0)));
 }
 
 #[test]
@@ -201,42 +178,6 @@ fn futures_in_tokios_block_in_place_get_their_timers_and_are_replaced() {
 }
 
 #[test]
-fn a_blocked_thread_that_leaves_the_reactor_finds_it_a_watcher() {
-    let _watchdog = watchdog();
-    let builder = builder(1).standby_threads(1).max_blocking_threads(1);
-    let pool = Arc::new(builder.enable_tokio().build().unwrap());
-    let (started, done) = (Flag::default(), Flag::default());
-    let (start, wait) = (started.raiser(), done.waiter());
-    pool.spawn(move || (start(), wait()).1);
-    started.wait();
-
-    // Two futures take all the threads there may be, so one of those looks at the reactor.
-    let (blocked, (announce, driver)) = (Counter::default(), tokio::sync::watch::channel(None));
-    let block = |_| {
-        let (count, mut driver) = (blocked.bumper(), driver.clone());
-        let body = async move {
-            count();
-            driver.changed().await.unwrap();
-            if *driver.borrow() == Some(std::thread::current().id()) {
-                timer().await;
-            }
-        };
-        pool.spawn_future(async { block_on(body) })
-    };
-    let handles = [0, 1].map(block);
-    blocked.wait_for(2);
-    // During that look the other future ends, and its thread finds the reactor taken and exits.
-    let inner = Arc::clone(&pool);
-    let during_look = async move {
-        announce.send(Some(std::thread::current().id())).unwrap();
-        wait_until(|| inner.stats().standby_threads == 1);
-    };
-    pool.block_on(async { drop(tokio::spawn(during_look)) });
-    handles.into_iter().for_each(|h| block_on(h).unwrap());
-    done.raise();
-}
-
-#[test]
 fn the_budget_makes_futures_on_a_ready_channel_yield() {
     let _watchdog = watchdog();
     let (pool, started) = (without_standby(2), Counter::default());
@@ -292,7 +233,7 @@ fn the_runtime_ends_with_the_pool() {
 
 #[cfg(target_os = "linux")]
 #[test]
-fn an_idle_pool_with_a_reactor_makes_no_context_switches() {
+fn an_idle_pool_with_a_runtime_makes_no_context_switches() {
     testkit::in_own_process(|| {
         let builder = ThreadPoolBuilder::new().num_threads(4);
         let pool = builder
@@ -303,25 +244,9 @@ fn an_idle_pool_with_a_reactor_makes_no_context_switches() {
         pool.broadcast(|_| block_on(use_tokio()));
         let listener = pool.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
         pool.spawn_future(async move { listener.accept().await });
-        crate::idling::wait_for_silence(4);
+        crate::idling::wait_for_silence(4 + 5);
         assert_eq!(pool.stats().standby_threads, 0);
     });
-}
-
-#[test]
-fn a_task_of_tokios_that_forks_runs_no_unrelated_job_on_the_reactor() {
-    let _watchdog = watchdog();
-    let pool = Arc::new(without_standby(1));
-    let (inner, other) = (Arc::clone(&pool), crate::pool(1));
-    let task = async move {
-        let submit = || inner.spawn_compute(|| block_on(timer()));
-        let handle = crate::from_outside(|| ts::with_priority(ts::Priority::High, submit));
-        ts::checkpoint();
-        fib(15);
-        other.install(|| ());
-        handle.await.unwrap();
-    };
-    pool.block_on(async { tokio::spawn(task).await }).unwrap();
 }
 
 #[test]
@@ -341,7 +266,6 @@ fn a_task_of_tokios_may_fork_while_the_pool_finishes() {
             (0..100).for_each(|_| _ = (ts::broadcast(|_| fib(5)), std::thread::yield_now()));
             finish();
         };
-        // With one worker, that is busy, and a standby thread runs the task.
         pool.install(|| (tokio::spawn(task), seen()).1);
         drop(pool);
         dropped.raise();
@@ -357,15 +281,17 @@ fn the_threads_of_tokios_blocking_calls_are_set_up_as_the_pools_own() {
     let own_cpus = || ();
     thread_local!(static IS_SET_UP: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });
     let _watchdog = watchdog();
-    let stopped = Counter::default();
+    let (started, stopped) = (Counter::default(), Counter::default());
+    let start = started.bumper();
     let pool = (builder(1).enable_tokio().pin_workers(true))
-        .on_thread_start(|| IS_SET_UP.set(true))
+        .on_thread_start(move || (IS_SET_UP.set(true), start()).1)
         .on_thread_stop(stopped.bumper());
     let pool = pool.build().unwrap();
     let call = pool.install(|| tokio::task::spawn_blocking(move || (IS_SET_UP.get(), own_cpus())));
     assert_eq!(ts_scheduler::block_on(call).unwrap(), (true, own_cpus()));
     pool.shutdown();
-    assert_eq!(stopped.get(), 2);
+    // The worker, two of tokio's, and one for the call.
+    assert_eq!((started.get(), stopped.get()), (4, 4));
 }
 
 #[test]
@@ -382,23 +308,58 @@ fn one_of_tokios_blocking_calls_may_shut_the_pool_down() {
 }
 
 #[test]
-fn a_task_that_blocks_on_a_guests_lock_hides_no_closure_from_it() {
-    let _watchdog = watchdog();
-    let (pool, lock) = (without_standby(1), Arc::new(std::sync::Mutex::new(())));
-    let (blocked, (done, is_done)) = (Flag::default(), futures::channel::oneshot::channel());
-    /// Keeps a closure in the worker's lane until the task has blocked that worker.
-    fn until(blocked: Flag, done: futures::channel::oneshot::Sender<()>) {
-        match blocked.is_raised() {
-            true => done.send(()).unwrap(),
-            false => ts::spawn(|| until(blocked, done)),
-        }
-    }
-    let (_held, for_task, block) = (lock.lock().unwrap(), Arc::clone(&lock), blocked.raiser());
-    ts::isolate(|| {
-        pool.spawn(|| {
-            tokio::spawn(async move { (block(), drop(for_task.lock())) });
-            until(blocked, done);
+fn block_on_works_in_a_destructor_that_outlives_tokios_thread_locals() {
+    testkit::in_own_process(|| {
+        let builder = ThreadPoolBuilder::new().num_threads(1);
+        builder.enable_tokio().build_global().unwrap();
+        let (pool, ran) = (Arc::new(pool(1)), Counter::default());
+        let (bump, inner) = (ran.bumper(), Arc::clone(&pool));
+        let thread = std::thread::spawn(move || {
+            testkit::at_thread_exit(move || {
+                block_on(ts::spawn_future(timer())).unwrap();
+                inner.block_on(async { bump() });
+            });
+            // tokio's come later, and so are destroyed first.
+            block_on(timer());
         });
-        block_on(is_done).unwrap();
+        thread.join().unwrap();
+        assert_eq!(ran.get(), 1);
     });
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_test_with_paused_time_may_lend_its_runtime() {
+    let _watchdog = watchdog();
+    let (runtime, began) = (
+        tokio::runtime::Handle::current(),
+        tokio::time::Instant::now(),
+    );
+    let builder = ThreadPoolBuilder::new().num_threads(2);
+    let pool = builder.tokio_handle(runtime).build().unwrap();
+    let hour = Duration::from_secs(3600);
+    let naps = async move {
+        for _ in 0..3 {
+            tokio::time::sleep(hour).await;
+        }
+        ts::spawn_compute(|| tokio::spawn(async { fib(10) })).await
+    };
+    let task = pool.spawn_future(naps).await.unwrap().unwrap();
+    assert_eq!(task.await.unwrap(), 55);
+    assert_eq!(began.elapsed().as_secs(), 3 * 3600);
+    pool.shutdown();
+    // The runtime is still ours.
+    tokio::spawn(timer()).await.unwrap();
+}
+
+#[test]
+fn the_runtime_of_a_pool_whose_only_worker_is_adopted_ends_too() {
+    let _watchdog = watchdog();
+    let drops = Drops::default();
+    crate::from_outside(|| {
+        let adopted = ThreadPoolBuilder::new().num_threads(1).use_current_thread();
+        let (pool, held) = (adopted.enable_tokio().build().unwrap(), drops.track());
+        tokio::spawn(async move { (held, std::future::pending::<()>().await) });
+        pool.shutdown();
+    });
+    wait_until(|| drops.count() == 1);
 }
