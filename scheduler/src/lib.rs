@@ -60,6 +60,8 @@ mod job;
 
 mod sys;
 
+mod policy;
+
 #[cfg(any(test, doctest))]
 mod tests;
 
@@ -69,10 +71,11 @@ pub use fork::{
     current_thread_index, in_place_scope, in_place_scope_fifo, isolate, join, join_context, scope,
     scope_fifo, spawn, spawn_broadcast, spawn_fifo, with_priority, yield_local, yield_now,
 };
+pub use policy::{Policy, Priority};
 pub use pool::{
     ThreadBuilder, ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder, max_num_threads,
 };
-pub use registry::{Counters, Policy, Priority, Stats};
+pub use registry::{Counters, Stats};
 pub use task::block_on::block_on;
 pub use task::handle::{JoinError, JoinHandle};
 pub use task::spawn::{spawn_blocking, spawn_compute, spawn_future};

@@ -1,13 +1,15 @@
 //! Joins, scopes and calls from outside, beside rayon, chili and plain recursion.
 
+use super::hosted::hosted;
 use super::lineup::Lineup;
 use crate::harness::{Case, Settings, Suite};
-use crate::runtime::{Rayon, Ts};
-use crate::workloads::RunOn;
+use crate::runtime::{Rayon, Runtime, Ts, Variant};
 use crate::workloads::outside::{Installs, TreeCalls, Trickle};
 use crate::workloads::recursive::{
-    Fib, GameTree, Lattice, LongLeaves, MatrixMultiply, Queens, ScopeTree, Sort, TreeSum, Uts,
+    Fib, FibInServer, GameTree, Lattice, LongLeaves, MatrixMultiply, Queens, ScopeTree, Sort,
+    Surroundings, TreeSum, Uts,
 };
+use crate::workloads::{RunOn, Workload, sample};
 
 pub(super) const SUITE: Suite = Suite {
     name: "fork-join",
@@ -48,9 +50,43 @@ fn cases(settings: &Settings) -> Vec<Case> {
     ];
     let medium_calls = TreeCalls::medium(scale).map(|calls| from_outside(calls, settings));
     let trickle = from_outside(Trickle::new(scale), settings);
-    (cases.into_iter().chain(medium_calls).chain([trickle]))
-        .flatten()
-        .collect()
+    let in_server = [
+        Surroundings::Token,
+        Surroundings::Cooperative,
+        Surroundings::Slice,
+        Surroundings::LowQueued,
+    ];
+    let in_server = in_server.map(|surroundings| fib_in_server(surroundings, settings));
+    (cases
+        .into_iter()
+        .chain(medium_calls)
+        .chain([trickle])
+        .chain(in_server))
+    .flatten()
+    .collect()
+}
+
+fn fib_in_server(surroundings: Surroundings, settings: &Settings) -> Vec<Case> {
+    let workload = || FibInServer(Fib::new(settings.scale), surroundings);
+    let variant = match surroundings {
+        Surroundings::Slice => Variant::TimeSlice,
+        _ => Variant::Default,
+    };
+    let case = |threads| {
+        let (ours, theirs) = (workload(), workload());
+        Case::new(ours.name(), ours.about(), threads)
+            .contender(hosted(
+                Ts::NAME,
+                move || variant.start(threads),
+                move |pool| sample(&ours, pool),
+            ))
+            .contender(hosted(
+                Rayon::NAME,
+                move || Rayon::start(threads),
+                move |pool| sample(&theirs, pool),
+            ))
+    };
+    settings.threads().into_iter().map(case).collect()
 }
 
 /// chili runs a call from outside on the caller, so it has no way in to time.

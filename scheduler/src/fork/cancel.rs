@@ -105,8 +105,7 @@ impl CancelToken {
     ///
     /// A [cooperative](Self::cooperative) token does none of that, except at a checkpoint.
     ///
-    /// Calls nest: work is cancelled by any of the tokens around it. A join in there costs about as
-    /// much as rayon's, since it has to look at the token.
+    /// Calls nest: work is cancelled by any of the tokens around it.
     ///
     /// - **Locks** are released by the unwinding. A `std::sync::Mutex` is poisoned, as by a panic.
     /// - **Forks in a destructor** that runs during the unwinding are not cancelled.

@@ -159,18 +159,29 @@ unsafe fn take_back(frame: NonNull<Frame>) -> bool {
 // The slow paths are `extern "C"` so that they abort instead of unwinding out of a linked frame,
 // and so that a join needs no landing pads for them.
 
-/// Queues the new frame in the lane. Returns `false` if the thread is not acting as a worker, or if the
+/// Queues the new frame in the lane, or leaves it linked. Returns `false`, with the frame out of every
+/// thread's reach, if the thread is not acting as a worker, or if the
 /// join must pass through `fork_point`.
 #[cold]
 #[inline(never)]
 extern "C" fn publish<const STOPS: bool>() -> bool {
+    if Worker::of_thread().is_some_and(Worker::renew_watch) {
+        return true;
+    }
     let may_fork = |worker: &&Worker| {
         let is_simple = worker.lane().is_plain() && !worker.is_in_poll();
         is_simple || !needs_fork_point(&worker.lane().context(), on_cancel(STOPS))
     };
-    let worker = Worker::current().filter(may_fork);
-    worker.map_or_else(ListHead::cancel_link, Worker::publish_new_join);
-    worker.is_some()
+    match (Worker::current().filter(may_fork), Worker::of_thread()) {
+        (Some(worker), _) => worker.publish_new_join(),
+        // If a thief has been quicker, the join has begun.
+        (None, Some(worker)) => return !worker.withdraw_new_join(),
+        (None, None) => {
+            ListHead::cancel_link();
+            return false;
+        }
+    }
+    true
 }
 
 /// Without heavy fences every join comes through here, so all but the fence is in a further call.

@@ -1,6 +1,6 @@
 //! Marking work as more or less urgent.
 
-use crate::registry::Priority;
+use crate::policy::Priority;
 use crate::worker::{Worker, current_context, unwind_if, with_context};
 
 /// Runs `op` on this thread, and gives `priority` to all that is forked or spawned in there: joins,

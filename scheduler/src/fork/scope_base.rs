@@ -1,9 +1,10 @@
 //! The jobs of one scope: counting them, queueing them, and waiting for the last.
 
 use super::BroadcastContext;
-use crate::job::{CachedCount, CountLatch, Fifo, FreeList, Job, Latch, Runner};
+use crate::job::{Awaited, CachedCount, CountLatch, Fifo, FreeList, Job, Latch, Runner};
+use crate::policy::Policy;
 use crate::registry::queue::Order;
-use crate::registry::{Context, Handle, Policy, Registry};
+use crate::registry::{Context, Handle, Registry};
 use crate::sys::park::Parker;
 use crate::sys::unwind::{self, Payload, abort_on_unwind};
 use crate::worker::{
@@ -412,7 +413,10 @@ impl Latch for ScopeLatch<'_, '_> {
         self.scope.pending.register(parker);
     }
 
-    fn may_await_other_work(&self) -> bool {
-        self.scope.has_futures.load(Relaxed) || self.scope.has_foreign_jobs.load(Relaxed)
+    fn awaited(&self) -> Awaited {
+        match self.scope.has_futures.load(Relaxed) || self.scope.has_foreign_jobs.load(Relaxed) {
+            true => Awaited::Anything,
+            false => Awaited::Fork,
+        }
     }
 }

@@ -10,6 +10,16 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::time::{Duration, Instant};
 use tscore::time::HAS_CLOCK;
 
+/// A hint at what will set a latch.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Awaited {
+    /// The waiter's own join or scope, whose jobs have its context.
+    Fork,
+    /// A job of its context that it has sent to other threads, perhaps of another pool.
+    Submission,
+    Anything,
+}
+
 /// What a thread waits for.
 pub(crate) trait Latch {
     /// Once true, the waiter sees all that was done before the latch was set.
@@ -33,9 +43,8 @@ pub(crate) trait Latch {
         self.inner()?.time_left()
     }
 
-    /// A hint: whether what is awaited may be of a lower priority, or of another request.
-    fn may_await_other_work(&self) -> bool {
-        self.inner().is_some_and(Latch::may_await_other_work)
+    fn awaited(&self) -> Awaited {
+        self.inner().map_or(Awaited::Submission, Latch::awaited)
     }
 
     /// A hint: the worker of the waiter's pool that is running the awaited job.

@@ -15,7 +15,7 @@ mod wake_latch;
 pub(crate) use count_latch::{CachedCount, CountLatch};
 pub(crate) use fifo::Fifo;
 pub(crate) use free_list::FreeList;
-pub(crate) use latch::{Deadline, Latch, OnceLatch, Timeout, block_until, park_until};
+pub(crate) use latch::{Awaited, Deadline, Latch, OnceLatch, Timeout, block_until, park_until};
 pub(crate) use stack_job::{Frame, StackJob};
 pub(crate) use wake_latch::WakeLatch;
 

@@ -1,6 +1,6 @@
 //! A job in the frame that waits for it.
 
-use super::{Header, Job, Latch, OnceLatch, Runner, Start};
+use super::{Awaited, Header, Job, Latch, OnceLatch, Runner, Start};
 use crate::sys::park::Parker;
 use crate::sys::sync::atomic::AtomicPtr;
 use crate::sys::unwind;
@@ -145,6 +145,10 @@ impl Latch for FrameLatch {
 
     fn register(&self, parker: &Arc<Parker>) {
         self.done.register(parker);
+    }
+
+    fn awaited(&self) -> Awaited {
+        Awaited::Fork
     }
 
     fn thief(&self) -> Option<usize> {

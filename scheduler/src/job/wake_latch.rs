@@ -1,6 +1,6 @@
 //! The latch of a `block_on`, which is also the waker of its future.
 
-use super::Latch;
+use super::{Awaited, Latch};
 use crate::sys::park::Parker;
 use crate::sys::sync::Mutex;
 use std::sync::Arc;
@@ -59,7 +59,7 @@ impl Latch for WakeLatch {
         self.waiters.lock().parker = Some(Arc::clone(parker));
     }
 
-    fn may_await_other_work(&self) -> bool {
-        true
+    fn awaited(&self) -> Awaited {
+        Awaited::Anything
     }
 }

@@ -5,9 +5,10 @@ use super::threads::{Config, MAX_THREADS};
 use super::{
     CustomSpawn, DefaultSpawn, ThreadBuilder, ThreadPool, ThreadPoolBuildError, ThreadSpawn,
 };
+use crate::policy::Policy;
+use crate::registry::Fences;
 #[cfg(feature = "tokio")]
 use crate::registry::tokio::RuntimeSource;
-use crate::registry::{Fences, Policy};
 use crate::sys::stack::Segments;
 use std::any::Any;
 use std::sync::Arc;
@@ -258,7 +259,7 @@ impl<S> ThreadPoolBuilder<S> {
     ///
     /// - **Tasks from `tokio::spawn`** run on those threads, as on tokio, and inherit no priority or token.
     ///   What they or tokio's blocking calls fork or spawn goes to this pool.
-    /// - **They may compute.** A fork moves to the workers. If it takes more than 100 µs, the thread waits in
+    /// - **They may compute.** A fork moves to the workers. If it takes more than 150 µs, the thread waits in
     ///   tokio's `block_in_place`, so that the other tasks go on. So does [`block_on`](crate::block_on).
     /// - **This pool's futures** are polled on tokio's thread if that woke them, with their priority and
     ///   token. There tokio's `blocking_` methods and `Handle::block_on` need `block_in_place`, as in any of

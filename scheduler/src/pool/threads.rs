@@ -1,12 +1,13 @@
 //! Starting a pool's threads, and stopping them.
 
 use super::{Cause, ThreadBuilder, ThreadPoolBuildError, ThreadSpawn};
+use crate::policy::Policy;
 use crate::registry::tokio::RuntimeSource;
-use crate::registry::{Handle, Policy, Registry, Settings};
+use crate::registry::{Handle, Registry, Settings};
 use crate::sys::affinity::{self, CpuMask};
 use crate::sys::process_fork;
 use crate::sys::time::Time;
-use crate::worker::{self, Worker, wait_for};
+use crate::worker::{self, OnCancel, Worker, fork_point, wait_for};
 use std::num::NonZero;
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
@@ -143,7 +144,7 @@ impl Threads {
         } else {
             let threads = mem::take(&mut self.joinable);
             drop(self);
-            wait_for(&registry.running_workers);
+            fork_point(OnCancel::Finish, || wait_for(&registry.running_workers));
             threads.into_iter().for_each(|thread| _ = thread.join());
             registry.standby.join();
             registry.join_runtime();

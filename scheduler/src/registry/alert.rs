@@ -1,9 +1,21 @@
 //! Telling workers that there is work of another urgency, and finding out when there is none.
 
 use super::queue::Ranked;
-use super::{Context, Filter, Priority, Registry, Urgency};
+use super::{Context, Filter, Registry};
+use crate::policy::{Priority, Urgency};
+use std::cmp::Ordering;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::fence;
+
+/// How all other work, queued or running, compares with one worker's. Of several, the greatest counts.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Outlook {
+    /// It is as urgent, and will stay so.
+    Settled,
+    NoneMoreUrgent,
+    /// Some is, or may be.
+    MoreUrgent,
+}
 
 impl Registry {
     /// Call this after queueing work of this priority, and fencing.
@@ -64,22 +76,33 @@ impl Registry {
         })
     }
 
-    /// Whether all queued and running work is as urgent as `context`, and will stay so.
-    pub(crate) fn is_all_as_urgent_as(&self, context: &Context, now: u64) -> bool {
+    pub(crate) fn outlook(&self, context: &Context, now: u64) -> Outlook {
         let own = context.urgency(now);
-        let is_settled = !context.request().is_some_and(|r| r.will_be_long(now));
-        let is_peer = |urgency: Urgency| urgency == own && is_settled;
-        let mut all = true;
-        self.queues
-            .for_each_ranked(&Filter::Everything, now, &mut |r: Ranked<'_>| {
-                all &= is_peer(r.urgency)
+        let mut outlook = match context.request().is_some_and(|r| r.will_be_long(now)) {
+            true => Outlook::NoneMoreUrgent,
+            false => Outlook::Settled,
+        };
+        let mut see = |other: Urgency| {
+            outlook = outlook.max(match other.cmp(&own) {
+                Ordering::Equal => Outlook::Settled,
+                Ordering::Less => Outlook::NoneMoreUrgent,
+                Ordering::Greater => Outlook::MoreUrgent,
             });
-        all && self.victims().all(|remote| {
-            let queues = &remote.queues;
-            let mut contexts = queues.contexts();
-            contexts.all(|other| other == *context || is_peer(other.urgency(now)))
-                && (own.priority == Priority::Normal || queues.ready_futures() == 0)
-                && queues.broadcasts.len() == 0
-        })
+        };
+        (self.queues).for_each_ranked(
+            &Filter::Everything,
+            now,
+            &mut |r: Ranked<'_>| see(r.urgency),
+        );
+        for queues in self.victims().map(|remote| &remote.queues) {
+            queues.contexts().for_each(|other| see(other.urgency(now)));
+            if own.priority != Priority::Normal && queues.ready_futures() > 0 {
+                see(Urgency::PLAIN);
+            }
+            if queues.broadcasts.len() > 0 {
+                return Outlook::MoreUrgent;
+            }
+        }
+        outlook
     }
 }

@@ -1,6 +1,7 @@
 //! Cancellation: a flag that jobs read, and that spreads to nested calls.
 
 use super::OwnedTasks;
+use super::queue::RemoteJoinList;
 use slab::Slab;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Release};
@@ -17,6 +18,8 @@ pub(crate) struct CancelFlag {
     is_abandoned: AtomicBool,
     /// The pending futures that were spawned under this flag.
     pub(crate) tasks: OwnedTasks,
+    /// The workers that have opened their gates under this flag, and so no longer look at it.
+    gates: Mutex<Vec<Weak<RemoteJoinList>>>,
     children: Mutex<Slab<Weak<Self>>>,
     /// Each with our key among its children. A token's flag has none.
     parents: Vec<(Arc<Self>, usize)>,
@@ -47,6 +50,7 @@ impl CancelFlag {
                 is_set: AtomicBool::new(false),
                 is_abandoned: AtomicBool::new(false),
                 tasks: OwnedTasks::default(),
+                gates: Mutex::default(),
                 children: Mutex::default(),
                 parents: parents.into_iter().map(adopt).collect(),
                 links_left,
@@ -93,7 +97,11 @@ impl CancelFlag {
     pub(crate) fn set(self: &Arc<Self>) {
         let mut pending = vec![Arc::clone(self)];
         while let Some(flag) = pending.pop() {
+            // The gates first, so that a thread which sees the flag stops at its next join.
+            let mut gates = flag.gates();
+            (gates.drain(..).filter_map(|gate| gate.upgrade())).for_each(|gate| gate.interrupt());
             flag.is_set.store(true, Release);
+            drop(gates);
             pending.extend(
                 flag.children()
                     .iter()
@@ -101,6 +109,21 @@ impl CancelFlag {
             );
             flag.tasks.wake_all();
         }
+    }
+
+    /// Has a gate that was just opened shut when the flag is set, or now if it is.
+    pub(super) fn watch(&self, gate: &Arc<RemoteJoinList>) {
+        let mut gates = self.gates();
+        if self.is_set() {
+            gate.interrupt();
+        } else if !(gates.iter()).any(|known| known.as_ptr() == Arc::as_ptr(gate)) {
+            gates.retain(|known| known.strong_count() > 0);
+            gates.push(Arc::downgrade(gate));
+        }
+    }
+
+    fn gates(&self) -> MutexGuard<'_, Vec<Weak<RemoteJoinList>>> {
+        self.gates.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn children(&self) -> MutexGuard<'_, Slab<Weak<Self>>> {

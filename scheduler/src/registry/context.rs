@@ -1,6 +1,7 @@
 //! The context of a job: what it inherits from the code that forked it.
 
-use super::{CancelFlag, Priority, Region, Request, Urgency};
+use super::{CancelFlag, Region, Request};
+use crate::policy::{Priority, Urgency};
 use crate::sys::unwind::Defer;
 use std::cell::Cell;
 use std::ops::Deref;

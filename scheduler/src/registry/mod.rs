@@ -9,7 +9,7 @@
 //! | shutting down | [`owned_tasks`], [`termination`] |
 //! | what the builder chose, and what `stats()` reports | [`settings`], [`stats`] |
 //!
-//! Which job a worker takes next is decided one layer up, in `worker`.
+//! Which job a worker takes next is decided in `policy`, which `worker` asks.
 
 mod alert;
 mod cancel;
@@ -31,6 +31,7 @@ pub(crate) mod tokio;
 mod urgency;
 mod worker_set;
 
+pub(crate) use alert::Outlook;
 pub(crate) use cancel::CancelFlag;
 pub(crate) use context::{ActiveContext, Context, StopsAt};
 pub(crate) use handle::Handle;
@@ -38,13 +39,11 @@ pub(crate) use owned_tasks::{OwnedKey, OwnedTasks};
 pub(crate) use queue::{Filter, LocalQueues, Source, Work};
 pub(crate) use region::Region;
 pub(crate) use remote::Remote;
-pub use settings::Policy;
 pub(crate) use settings::{Fences, Handler, Settings};
 pub use stats::{Counters, Stats};
 pub(crate) use submit::Backlog;
 pub(crate) use task::{Task, TaskHeader};
-pub use urgency::Priority;
-pub(crate) use urgency::{Length, Request, STARVATION, Urgency};
+pub(crate) use urgency::Request;
 
 use crate::job::{CountLatch, Job};
 use crate::sys::affinity::CpuMask;

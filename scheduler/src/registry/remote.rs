@@ -1,8 +1,8 @@
 //! The part of a worker that other threads can see.
 
-use super::Priority;
 use super::queue::{LocalQueues, RemoteQueues};
 use super::stats::WorkerCounters;
+use crate::policy::Priority;
 use crossbeam_utils::CachePadded;
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering::Relaxed};
 

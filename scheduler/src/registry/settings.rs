@@ -1,6 +1,7 @@
 //! What a pool's builder decided.
 
 use super::tokio::RuntimeSource;
+use crate::policy::Policy;
 use crate::sys::stack::Segments;
 use crate::sys::time::Time;
 use crate::sys::unwind::{self, Payload};
@@ -9,22 +10,6 @@ use std::io::{self, Write};
 use std::sync::Arc;
 use tscore::time::MachineTime;
 use tsdeque::work::{Item, Owner, barrier};
-
-/// Which job a worker takes next. Under each, a join runs its first closure and then its second.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Policy {
-    /// A worker takes its newest job, until one has waited too long, and then the oldest. A thief
-    /// takes from the victim whose oldest job is oldest.
-    #[default]
-    Timestamp,
-    /// Classic work stealing: a worker takes its newest job, a thief picks a random victim, and
-    /// nothing is stamped.
-    Lifo,
-    /// A worker takes its oldest spawned job or future, a thief picks a random victim, and nothing
-    /// is stamped.
-    Fifo,
-}
 
 /// The fences with which a thief and an owner keep out of each other's way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,6 +1,7 @@
 //! What a pool has done.
 
-use super::{Filter, Policy, Priority, Registry, Source};
+use super::{Filter, Registry, Source};
+use crate::policy::{Policy, Priority};
 use crate::sys::contention;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;

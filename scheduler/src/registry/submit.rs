@@ -1,8 +1,9 @@
 //! Putting a job into the pool's shared queues, and finding a thread for whatever is queued.
 
 use super::queue::{Order, Origin};
-use super::{Context, Filter, Priority, Registry, Request, Task};
+use super::{Context, Filter, Registry, Request, Task};
 use crate::job::Job;
+use crate::policy::Priority;
 use crate::sys::contention;
 use std::sync::atomic::{Ordering::SeqCst, fence};
 
@@ -30,6 +31,7 @@ impl Registry {
         order: Order,
         origin: Option<Origin>,
     ) {
+        self.note_submission();
         let context = match context.updated() {
             context if context.request().is_none() => self.as_new_request(context),
             context => context,
@@ -79,6 +81,7 @@ impl Registry {
 
     /// Queues a future for the whole pool: from outside, or because the future's priority is not normal.
     pub(crate) fn submit_future(&self, mut task: Task) {
+        self.note_submission();
         let priority = task.context().priority();
         self.note_priority(priority);
         if let Some(slot) = self.open_slot().filter(|_| !self.queues.has_futures()) {
@@ -98,6 +101,7 @@ impl Registry {
 
     /// Queues one job for each worker.
     pub(crate) fn broadcast(&self, jobs: impl Iterator<Item = Job>, context: &Context) {
+        self.note_submission();
         let now = self.real_time();
         self.note_priority(context.priority());
         for (index, job) in jobs.enumerate() {

@@ -1,26 +1,9 @@
-//! How urgent a job is, and the rule that keeps the less urgent from starving.
+//! Requests, and since when each urgency has been passed over.
 
+use crate::policy::{Claim, Urgency};
 use crossbeam_utils::CachePadded;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
-
-/// How urgent work is. See [`with_priority`](crate::with_priority).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Priority {
-    /// Runs when nothing else is ready, and often enough not to starve.
-    Low,
-    /// The priority of all work that was given none.
-    #[default]
-    Normal,
-    /// Goes before all other work.
-    High,
-}
-
-impl Priority {
-    pub(crate) fn name(self) -> &'static str {
-        ["low", "normal", "high"][self as usize]
-    }
-}
 
 /// One submission to a pool that has a time slice, or one fork of a poll, with all that it forks.
 #[derive(Debug)]
@@ -65,45 +48,8 @@ impl Request {
         self.long_from() != u64::MAX
     }
 
-    pub(super) fn long_from(&self) -> u64 {
+    pub(crate) fn long_from(&self) -> u64 {
         self.long_from.load(Relaxed)
-    }
-}
-
-/// Whether a request has outlasted its time slice. Work that belongs to none is short.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Length {
-    Long,
-    Short,
-}
-
-/// The greater goes first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Urgency {
-    pub(crate) priority: Priority,
-    pub(crate) length: Length,
-}
-
-impl Urgency {
-    pub(crate) const COUNT: usize = 6;
-    pub(crate) const PLAIN: Self = Self::short(Priority::Normal);
-
-    pub(crate) const fn short(priority: Priority) -> Self {
-        let length = Length::Short;
-        Self { priority, length }
-    }
-
-    pub(super) fn at(now: u64, priority: Priority, long_from: u64) -> Self {
-        let length = if now >= long_from {
-            Length::Long
-        } else {
-            Length::Short
-        };
-        Self { priority, length }
-    }
-
-    pub(crate) fn index(self) -> usize {
-        self.priority as usize * 2 + self.length as usize
     }
 }
 
@@ -126,6 +72,31 @@ impl Urgencies {
         if !self.are_in_use() {
             self.in_use.store(true, Relaxed);
         }
+    }
+
+    /// Has the policy rank `claims`, and keeps the accounts: the best that `accepts` gets its turn, and those
+    /// below the most urgent, which may be the caller's `own` work, are passed over.
+    pub(crate) fn choose<T>(
+        &self,
+        claims: impl Iterator<Item = (Claim, T)> + Clone,
+        own: Option<Urgency>,
+        now: u64,
+        accepts: &dyn Fn(&Claim) -> bool,
+    ) -> Option<(Claim, T)> {
+        let highest = claims
+            .clone()
+            .map(|(claim, _)| claim.urgency)
+            .max()
+            .max(own);
+        let claims = claims.map(|(mut claim, job)| {
+            if Some(claim.urgency) < highest {
+                claim.passed_over_for = self.note_passed_over(claim.urgency, now);
+            }
+            (claim, job)
+        });
+        let best =
+            (claims.filter(|(claim, _)| accepts(claim))).max_by_key(|(claim, _)| claim.rank());
+        best.inspect(|(claim, _)| self.note_turn(claim.urgency))
     }
 
     /// Records that work of this urgency is being passed over, and returns for how many nanoseconds
@@ -157,6 +128,3 @@ impl Urgencies {
         }
     }
 }
-
-/// Nanoseconds without a turn after which an urgency is *starved*, and gets the next free thread.
-pub(crate) const STARVATION: u64 = 100_000_000;

@@ -1,4 +1,4 @@
-//! The bottom layer: what the scheduler needs of the platform. It uses no other layer.
+//! What the scheduler needs of the platform.
 //!
 //! | need | in |
 //! | --- | --- |

@@ -1,10 +1,10 @@
 //! The clock of a pool, and a stopwatch for stalls.
 
+use crate::policy::times::{LONG_TICK, duration};
 use std::time::{Duration, Instant};
 use tscore::time::{HAS_CLOCK, MachineTime, TimeSource};
 
-/// Nanoseconds. They only steer preference: each rule that reads them also counts turns, so that it
-/// works under a broken clock.
+/// Nanoseconds. They only steer preference: a broken clock costs no job and no progress.
 #[derive(Clone, Debug)]
 pub(crate) enum Time {
     Machine(MachineTime),
@@ -42,7 +42,7 @@ pub(crate) struct Stopwatch {
 
 impl Stopwatch {
     /// How long to sleep between looks. Without a clock, a sleep would never end.
-    pub(crate) const TICK: Duration = Duration::from_millis(if HAS_CLOCK { 8 } else { 0 });
+    pub(crate) const TICK: Duration = duration(if HAS_CLOCK { LONG_TICK } else { 0 });
 
     #[must_use]
     pub(crate) fn after_look(self) -> Self {

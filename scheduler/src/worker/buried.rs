@@ -9,7 +9,8 @@
 //! they hold. So it is left to a job that seems stuck, having itself waited for [`GRACE`].
 
 use super::{Worker, current_context, enter_pool, with_context};
-use crate::job::{Latch, WakeLatch};
+use crate::job::{Awaited, Latch, WakeLatch};
+use crate::policy::times::{STALL, duration};
 use crate::registry::{Context, Handle};
 use crate::sys::park::Parker;
 use crate::sys::stack;
@@ -26,7 +27,7 @@ use std::task::{Poll, Wake};
 use std::time::Duration;
 
 /// How long a job waits above a woken call, in all, before it polls that.
-const GRACE: Duration = Duration::from_secs(1);
+const GRACE: Duration = duration(STALL);
 
 thread_local! {
     /// The topmost `block_on` that is waiting.
@@ -307,8 +308,11 @@ impl Latch for OrOverdue<'_> {
         [self.0.time_left(), tick].into_iter().flatten().min()
     }
 
-    fn may_await_other_work(&self) -> bool {
+    fn awaited(&self) -> Awaited {
         // Holding back would start afresh after each poll, and so might never end.
-        self.0.may_await_other_work() || self.1.calls.overdue.get() > 0
+        match self.1.calls.overdue.get() {
+            0 => self.0.awaited(),
+            _ => Awaited::Anything,
+        }
     }
 }

@@ -5,12 +5,12 @@
 
 use super::Worker;
 use crate::job::Latch;
-use crate::registry::Urgency;
+use crate::policy::Urgency;
+use crate::policy::times::TICK;
 use crate::sys::time::age;
 use std::cell::Cell;
 
-/// The most nanoseconds, and the most looks at the lane, for which they follow.
-const FOLLOW_FOR: u64 = 1_000_000;
+/// They follow for a [`TICK`], or for so many looks at the lane.
 const FOLLOW_LOOKS: u32 = 4096;
 
 /// Set once the job, and what it has left in the lane, have had their turn.
@@ -51,7 +51,7 @@ impl Latch for Followed<'_> {
             return true;
         }
         let now = self.worker.registry().real_time();
-        age(self.began, now) >= FOLLOW_FOR
+        age(self.began, now) >= TICK
             || match self.interrupted {
                 Some(urgency) => lane.context().urgency(now) <= urgency,
                 None => lane.len() == 1,

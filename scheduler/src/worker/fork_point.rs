@@ -1,7 +1,7 @@
 //! What a fork does besides forking: it is where running code meets a cancellation, and where a
 //! [poll](super::polling) is shielded from other jobs.
 //!
-//! Under a token, and in a poll, a worker keeps its gate shut, so every join takes the slow path and looks here.
+//! A join looks here only on its slow path. A cancellation shuts the gate for that, and so does a poll.
 
 use super::{Worker, current_context, with_context};
 use crate::job::Start;

@@ -1,8 +1,14 @@
 //! Giving way: a worker that is busy runs more urgent work on top of its stack, at its next fork.
 //!
-//! A join reads nothing but the gate. So whoever brings work of another urgency into the pool
-//! *alerts* the busy workers, which shuts their gates. An alerted worker keeps its gate shut and
-//! checks at its forks, until all work in the pool is equally urgent again.
+//! A join reads nothing but the gate. So whoever brings work of another urgency into the pool *alerts* the
+//! busy workers, which shuts their gates. An alerted worker then looks, and what it sees decides how often
+//! it looks again:
+//!
+//! | the other work is | the gate | it looks |
+//! | --- | --- | --- |
+//! | all as urgent as ours, for good | opens | no more |
+//! | none of it more urgent | opens, but is watchful | when our slice ends, and each [`TICK`] |
+//! | some of it more urgent | stays shut | every [`LOOK_PERIOD`] |
 //!
 //! A new request may turn out to be long, and the one below it must wait for its end. That does least
 //! harm to the oldest running request, so the others leave newcomers to it for one slice. Otherwise a
@@ -10,37 +16,26 @@
 
 use super::Worker;
 use super::follow::Followed;
-use super::ranking::{RankedCandidate, Ranking};
 use super::run::Found;
 use super::steal::YoungFutures;
-use crate::registry::queue::Alert;
-use crate::registry::{Filter, STARVATION, Urgency};
+use crate::policy::times::{LOOK_PERIOD, PATIENCE, TICK};
+use crate::policy::{Bets, Interruptible, MAX_BURIED};
+use crate::registry::queue::{Alert, ListHead, Opening};
+use crate::registry::{Filter, Outlook};
 use crate::sys::stack;
+use crate::sys::time::age;
 use crate::sys::trace::Event;
 use std::cell::Cell;
 use std::thread;
 
-/// The most jobs on one stack that have given way. Each newcomer may turn out to be long, and those
-/// below it must then wait for its end.
-const MAX_BURIED: u32 = 32;
-
-/// Nanoseconds of starvation after which even a running job gives way to less urgent work. It is
-/// buried until that work ends, so this is far longer than the wait for a free thread.
-const STARVATION_AT_A_FORK: u64 = 10 * STARVATION;
-
-/// Nanoseconds for which starved work runs before it gives way again.
-const STARVED_TURN: u64 = 1_000_000;
-
-/// Nanoseconds that an alerted worker aims to leave between checks, which take about a hundredth
-/// of that, and the most forks that it skips for it.
-const CHECK_PERIOD: u64 = 20_000;
-const MAX_STRIDE: u32 = 64;
+/// The most forks between two readings of the clock.
+const MAX_STRIDE: u32 = 128;
 
 /// What a job does when it does not give way.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Progress {
     Running,
-    /// That is no turn for its urgency while closures of it are queued, for which it may be waiting.
+    /// It may be waiting for a queued closure of its own urgency, so it does not use up that urgency's turn.
     Waiting,
 }
 
@@ -59,11 +54,47 @@ pub(super) struct GiveWay {
     buried: Cell<u32>,
     forks_to_skip: Cell<u32>,
     stride: Cell<u32>,
-    last_check: Cell<u64>,
+    last_reading: Cell<u64>,
+    /// Until when joins need not look, unless a new alert comes. `None` if each must.
+    quiet_until: Cell<Option<u64>>,
     /// Whether a `block_on` is waiting on this stack, and must not be buried under a future.
     pub(super) is_blocked: Cell<bool>,
     /// When the latest turn of starved work began.
     starved_turn: Cell<Option<u64>>,
+    bets: Cell<Bets>,
+    protected_until: Cell<u64>,
+}
+
+impl GiveWay {
+    pub(super) fn begin_starved_turn(&self, now: u64) {
+        self.starved_turn.set(Some(now));
+    }
+
+    /// For a job that resumes at `now`, after a new request that began then has run on top of it.
+    pub(super) fn settle_bet(&self, began: u64, now: u64) {
+        let took = age(began, now);
+        self.bets.set(self.bets.get().after(took));
+        (self.protected_until).set(now.saturating_add(self.bets.get().protection(took)));
+    }
+
+    pub(super) fn is_protected(&self, now: u64) -> bool {
+        now < self.protected_until.get()
+    }
+
+    pub(super) fn are_bets_losing(&self) -> bool {
+        self.bets.get().are_losing()
+    }
+
+    /// How many forks may pass until the next reading of the clock, so that those come about
+    /// [`LOOK_PERIOD`] apart at most.
+    fn stride_after(&self, now: u64) -> u32 {
+        self.stride
+            .set(match age(self.last_reading.replace(now), now) {
+                0 | LOOK_PERIOD.. => 0,
+                _ => (self.stride.get() * 2 + 1).min(MAX_STRIDE),
+            });
+        self.stride.get()
+    }
 }
 
 impl Worker {
@@ -79,6 +110,39 @@ impl Worker {
         if registry.urgencies.are_in_use() || !self.lane().is_plain() {
             registry.note_running(self.index, &self.lane().context());
         }
+    }
+
+    /// How far the gate may open for the running code, if at all.
+    #[inline]
+    pub(super) fn opening(&self) -> Option<Opening> {
+        let has_token = !self.lane().is_plain() && self.lane().context().has_token();
+        match self.is_alerted() {
+            _ if has_token && self.lane().context().is_cancelled() => None,
+            true => self.give_way.quiet_until.get().map(|_| Opening::Watchful),
+            false if has_token => Some(Opening::Watchful),
+            false => Some(Opening::Plain),
+        }
+    }
+
+    /// For a join that a watchful gate has stopped. Returns whether it may go on as at an open one.
+    #[inline]
+    pub(crate) fn renew_watch(&self) -> bool {
+        let state = &self.give_way;
+        if !ListHead::is_gate_watchful() || thread::panicking() {
+            return false;
+        }
+        let mut joins = u32::MAX;
+        if self.is_alerted() {
+            let now = self.registry().real_time();
+            if state.quiet_until.get().is_none_or(|until| now >= until) {
+                state.quiet_until.set(None);
+                state.forks_to_skip.set(0);
+                return false;
+            }
+            joins = state.stride_after(now);
+        }
+        ListHead::let_pass(joins);
+        true
     }
 
     /// Runs all queued work that is more urgent than the running job, and returns whether there was any.
@@ -108,13 +172,15 @@ impl Worker {
     #[cold]
     fn give_way(&self, progress: Progress, occasion: Occasion) -> bool {
         let state = &self.give_way;
-        let is_isolated = self.lane().context().region().is_some();
-        if is_isolated || thread::panicking() || !self.is_time_to_check() {
+        if thread::panicking() || !self.is_time_to_look() {
             return false;
         }
-        if occasion == Occasion::Fork && self.is_in_fork_of_poll() {
+        let is_isolated = self.lane().context().region().is_some();
+        if is_isolated || occasion == Occasion::Fork && self.is_in_fork_of_poll() {
+            // The alert stands for a checkpoint, and a change of context raises it anew.
             self.queues.lanes.joins.mark_alert_seen();
-            self.end_alert_if_settled(self.registry().real_time());
+            state.quiet_until.set(Some(u64::MAX));
+            state.forks_to_skip.set(0);
             return false;
         }
         // A waiter that does not give way goes on with the closures in its lane.
@@ -138,153 +204,70 @@ impl Worker {
         true
     }
 
-    /// A new alert is checked at once. Otherwise only time can have changed anything.
-    fn is_time_to_check(&self) -> bool {
+    /// A new alert gets a look at once. Otherwise only time can have changed anything.
+    fn is_time_to_look(&self) -> bool {
         let state = &self.give_way;
         if self.queues.lanes.joins.alert() == Alert::Seen && state.forks_to_skip.get() > 0 {
             state.forks_to_skip.set(state.forks_to_skip.get() - 1);
             return false;
         }
-        let now = self.registry().real_time();
-        let stride = match now.abs_diff(state.last_check.replace(now)) {
-            0 | CHECK_PERIOD.. => 0,
-            _ => (state.stride.get() * 2 + 1).min(MAX_STRIDE),
-        };
-        state.stride.set(stride);
-        state.forks_to_skip.set(stride);
+        (state.forks_to_skip).set(state.stride_after(self.registry().real_time()));
         true
     }
 
     fn find_job_to_give_way_to(&self, progress: Progress) -> Option<Found> {
         let (state, urgencies) = (&self.give_way, &self.registry().urgencies);
         let now = self.registry().real_time();
-        let own = self.lane().context().urgency(now);
-        if urgencies.note_passed_over(own, now) >= STARVATION {
-            state.starved_turn.set(Some(now));
+        let running = self.interruptible(now);
+        let own = running.urgency;
+        if urgencies.note_passed_over(own, now) >= PATIENCE {
+            state.begin_starved_turn(now);
         }
-        let has_turn = state
-            .starved_turn
-            .get()
-            .is_some_and(|began| now.abs_diff(began) < STARVED_TURN);
-        let has_room = state.buried.get() < MAX_BURIED;
-        let goes_first = |ranked: &RankedCandidate<'_>| {
-            let is_future = ranked.candidate.source.holds_futures();
-            if ranked.urgency.priority > own.priority {
-                return has_room && (!is_future || !state.is_blocked.get());
-            }
-            // Standby threads see to futures of the same priority.
-            let is_due = ranked.urgency > own && !self.leaves_to_older_request(ranked, now)
-                || ranked.starved_for >= STARVATION_AT_A_FORK;
-            is_due && has_room && !is_future
-        };
-        let found = match has_turn {
-            true => None,
-            false => self.take_of_other_urgency(now, own, &goes_first),
-        };
-        let awaits_turn = || {
-            progress == Progress::Waiting
-                && (!self.lane().is_empty() || self.is_closure_queued(own, now))
-        };
-        if found.is_none() && !awaits_turn() {
-            urgencies.note_turn(own);
-        }
-        found
-    }
-
-    fn leaves_to_older_request(&self, ranked: &RankedCandidate<'_>, now: u64) -> bool {
-        let (registry, waited) = (self.registry(), now.saturating_sub(ranked.since));
-        (registry.settings.time_slice).is_some_and(|slice| waited < slice)
-            && registry.runs_older_request(&self.lane().context())
-    }
-
-    /// For the main loop: a job that should go before all of our own. While closures are
-    /// [owed time](super::owed_time), it takes a higher priority for a future to do so.
-    pub(super) fn find_urgent_turn(&self, closures_are_owed: bool) -> Option<Found> {
-        let (urgencies, now) = (&self.registry().urgencies, self.registry().real_time());
-        let (of_lane, of_futures) = self.own_urgencies(now);
-        let own = of_lane.max(of_futures)?;
-        let lesser = of_lane.min(of_futures).filter(|&lesser| lesser < own);
-        let lesser_starves =
-            lesser.is_some_and(|u| urgencies.note_passed_over(u, now) >= STARVATION);
-        let own_starves = urgencies.note_passed_over(own, now) >= STARVATION;
-        let turn = lesser.filter(|_| lesser_starves).unwrap_or(own);
-        if !own_starves && !lesser_starves {
-            let goes_first = |ranked: &RankedCandidate<'_>| {
-                let owes = closures_are_owed
-                    && ranked.candidate.source.holds_futures()
-                    && ranked.urgency.priority == own.priority;
-                ranked.urgency > own && !owes || ranked.starved_for >= STARVATION
+        let has_turn = (state.starved_turn.get()).is_some_and(|began| age(began, now) < TICK);
+        let may_give_way = !has_turn && state.buried.get() < MAX_BURIED;
+        self.queues.lanes.joins.mark_alert_seen();
+        loop {
+            let survey = self.survey(&Filter::Everything, now, YoungFutures::Skip);
+            let accepts = |claim: &_| may_give_way && running.gives_way_to(claim);
+            let Some(candidate) = self.most_urgent(&survey, Some(own), now, &accepts) else {
+                let has_peer = !self.lane().is_empty() || survey.has_closure(own);
+                if progress == Progress::Running || !has_peer {
+                    urgencies.note_turn(own);
+                }
+                self.end_alert_if_settled(now);
+                return None;
             };
-            if let found @ Some(_) = self.take_of_other_urgency(now, own, &goes_first) {
+            if let found @ Some(_) = self.take(candidate, &Filter::Everything) {
                 return found;
             }
         }
-        urgencies.note_turn(turn);
-        // An ordinary turn takes a future if there is one.
-        (of_lane == Some(turn) && lesser.is_some()).then(|| self.lane().pop().map(Found::InLane))?
     }
 
-    /// Those of the closures in the lane in use and of our futures, where there are any.
-    pub(super) fn own_urgencies(&self, now: u64) -> (Option<Urgency>, Option<Urgency>) {
-        let has_futures = !self.queues.futures.is_empty() || !self.queues.deferred.is_empty();
-        let of_lane = (!self.lane().is_empty()).then(|| self.lane().context().urgency(now));
-        (of_lane, has_futures.then_some(Urgency::PLAIN))
-    }
-
-    /// For a check of the main loop: the oldest job elsewhere that is as urgent as our own, if it is overdue.
-    pub(super) fn take_overdue_peer(&self, is_overdue: impl Fn(u64) -> bool) -> Option<Found> {
-        let now = self.registry().real_time();
-        let (of_lane, of_futures) = self.own_urgencies(now);
-        let own = of_lane.max(of_futures)?;
-        self.take_best(now, own, &|ranked| {
-            ranked.urgency == own
-                && is_overdue(ranked.since)
-                && !self.waits_for_broadcast(ranked.candidate)
-        })
-    }
-
-    /// Takes the best job of another urgency than `own` that `goes_first`. Ends the alert if there is
-    /// no reason left for it.
-    fn take_of_other_urgency(
-        &self,
-        now: u64,
-        own: Urgency,
-        goes_first: &dyn Fn(&RankedCandidate<'_>) -> bool,
-    ) -> Option<Found> {
-        self.queues.lanes.joins.mark_alert_seen();
-        let found = self.take_best(now, own, &|ranked| {
-            ranked.urgency != own && goes_first(ranked)
-        });
-        if found.is_none() {
-            self.end_alert_if_settled(now);
+    fn interruptible(&self, now: u64) -> Interruptible {
+        let (registry, context) = (self.registry(), self.lane().context());
+        let slice = registry.settings.time_slice;
+        Interruptible {
+            urgency: context.urgency(now),
+            admits_futures: !self.give_way.is_blocked.get(),
+            admits_requests_since: match slice {
+                _ if self.give_way.is_protected(now) => None,
+                Some(slice) if registry.runs_older_request(&context) => now.checked_sub(slice),
+                _ => Some(u64::MAX),
+            },
         }
-        found
     }
 
-    fn end_alert_if_settled(&self, now: u64) {
-        if (self.registry()).is_all_as_urgent_as(&self.lane().context(), now) {
+    /// After a look that began by marking the alert as seen: decides when the next is needed.
+    pub(super) fn end_alert_if_settled(&self, now: u64) {
+        let context = self.lane().context();
+        let outlook = self.registry().outlook(&context, now);
+        if outlook == Outlook::Settled {
             self.queues.lanes.joins.end_alert();
         }
-    }
-
-    fn take_best(
-        &self,
-        now: u64,
-        own: Urgency,
-        accepts: &dyn Fn(&RankedCandidate<'_>) -> bool,
-    ) -> Option<Found> {
-        let (own, young_futures) = (Some(own), YoungFutures::Skip);
-        let ranking = Ranking {
-            now,
-            own,
-            young_futures,
-            accepts,
-        };
-        std::iter::from_fn(|| self.most_urgent(&Filter::Everything, ranking).best)
-            .find_map(|candidate| self.take(candidate, &Filter::Everything))
-    }
-
-    pub(super) fn begin_starved_turn(&self, now: u64) {
-        self.give_way.starved_turn.set(Some(now));
+        let end_of_slice = (context.request().map(|r| r.long_from())).filter(|&end| end > now);
+        let next_look = now
+            .saturating_add(TICK)
+            .min(end_of_slice.unwrap_or(u64::MAX));
+        (self.give_way.quiet_until).set((outlook != Outlook::MoreUrgent).then_some(next_look));
     }
 }

@@ -7,6 +7,7 @@
 use super::polling::as_closure;
 use super::{Worker, buried, current_context, enter_pool, with_context};
 use crate::job::{Job, JobCache, Place, Runner};
+use crate::policy::times::{MOMENT, PATIENCE, STALL, duration};
 use crate::registry::queue::Pick;
 use crate::registry::{Context, Filter, Handle, Region, Registry, Remote};
 use crate::sys::stack;
@@ -20,13 +21,13 @@ use std::{iter, ptr};
 
 /// How long a job waits while no worker takes any from the inbox. A worker that is in one long job
 /// cannot be told from one that is stuck.
-const GRACE: Duration = Duration::from_millis(100);
+const GRACE: Duration = duration(PATIENCE);
 /// After a pool has let the grace pass, the next calls wait only this long...
-const SHORT_GRACE: Duration = Duration::from_micros(200);
+const SHORT_GRACE: Duration = duration(MOMENT);
 /// ...for this much time, so that a loop of isolated calls spends little of it in graces.
-const UNRESPONSIVE_FOR: Duration = Duration::from_secs(1);
+const UNRESPONSIVE_FOR: Duration = duration(STALL);
 /// The grace while a worker's thread may still be waiting for its first turn on a core.
-const STARTUP_GRACE: Duration = Duration::from_secs(2);
+const STARTUP_GRACE: Duration = duration(2 * STALL);
 
 /// The pools whose jobs a thread is running as a guest, innermost first.
 struct Hosts {

@@ -8,26 +8,34 @@
 //! | inside `isolate` | the jobs of that call | the end of the wait |
 //! | in a fork of a poll | the jobs of that fork | no closure has started for [`IN_POLL`] |
 //! | in `block_on` | what is more urgent, or what the caller has spawned | no such call has returned for [`IN_BLOCK_ON`] |
+//! | in a fork, above a job that has waited long | what is under way, and no new submission | [`PATIENCE`] has passed |
 //! | in a request | that request, or what is more urgent | one time slice has passed |
-//! | with priorities | its own or a higher one | [`STARVATION`] has passed |
+//! | with priorities | its own or a higher one | [`PATIENCE`] has passed |
 
+use super::run::Found;
+use super::wait::AlreadySet;
 use super::{Worker, YieldTo};
-use crate::job::{Latch, Timeout};
-use crate::registry::{Filter, Length, Priority, Remote, STARVATION};
+use crate::job::{Awaited, Latch, Place, Timeout};
+use crate::policy::times::{LONG_WAIT, PATIENCE, STALL, duration};
+use crate::policy::{Length, Priority};
+use crate::registry::{Filter, Remote};
+use crate::sys::stack;
+use crate::sys::time::age;
 use std::cell::Cell;
+use std::iter;
 use std::time::{Duration, Instant};
 use tscore::time::HAS_CLOCK;
 
 /// Long, since what is at stake is another task's data, and few programs need the release.
-const IN_POLL: Duration = Duration::from_secs(1);
+const IN_POLL: Duration = duration(STALL);
 
 /// Longer than most waits for a lock or a short timer. A call that is buried while it is first in line
 /// for a lock holds up the whole line.
-const IN_BLOCK_ON: Duration = Duration::from_millis(10);
+const IN_BLOCK_ON: Duration = duration(LONG_WAIT);
 /// However many other calls return.
 const IN_BLOCK_ON_AT_MOST: Duration = IN_POLL;
-/// On top of so many calls that have held back in vain, no further one does. A flood that must all start
-/// would otherwise take [`IN_BLOCK_ON`] for each job.
+/// On top of so many waits that have held back in vain, no further `block_on` does, nor a wait for the sake of
+/// those below. A flood that must all start would otherwise take that long for each job.
 const MAX_IN_VAIN: u32 = 8;
 
 /// Since when a count has stood still.
@@ -103,8 +111,10 @@ impl Drop for BlockOn {
 
 #[derive(Default)]
 pub(super) struct HoldBack {
-    /// The calls of `block_on` on this stack that have stopped holding back.
+    /// The waits on this stack that have held back in vain.
     in_vain: Cell<u32>,
+    /// When the lowest wait on this stack started the job from another queue that it is running now.
+    pub(super) buried_since: Cell<Option<u64>>,
     /// The number of the last job that held back in `block_on`, and for how long in all its calls.
     held: Cell<(u64, Duration)>,
     /// The number of the last job that spawned a closure.
@@ -112,24 +122,84 @@ pub(super) struct HoldBack {
 }
 
 impl Worker {
-    /// The first part of a wait for jobs. It returns when `latch` is set, or any closure may start.
-    pub(super) fn hold_back(&self, latch: &dyn Latch) {
+    /// A wait for jobs. It calls `take_any` once any closure may start.
+    pub(super) fn wait_holding_back(&self, latch: &dyn Latch, take_any: &dyn Fn()) {
+        if self.is_in_fork_of_poll() && self.lane().context().region().is_none() {
+            return self.wait_in_poll(latch);
+        }
+        let (state, in_vain) = (&self.hold_back, self.hold_back.in_vain.get());
+        if self.should_let_stack_unwind(latch) {
+            let filter = &Filter::UnderWay(self.context().priority());
+            self.run_closures(&Timeout::new(latch, duration(PATIENCE)), filter);
+            state.in_vain.set(in_vain + 1);
+        }
+        if !latch.is_set() {
+            self.hold_back_from_less_urgent(latch);
+            take_any();
+        }
+        state.in_vain.set(in_vain);
+    }
+
+    /// After a stall it runs what is queued by then, and holds back again.
+    fn wait_in_poll(&self, latch: &dyn Latch) {
+        let (stall, filter) = (&self.polling.stall, &Filter::Related(self.context()));
+        // Nobody else can run our broadcasts, so the others' progress is no excuse for those.
+        let started = || match self.has_broadcasts() {
+            true => 0,
+            false => self.sum(|remote| remote.counters.closures.get()),
+        };
+        let time_left = || stall.time_left(IN_POLL, started());
+        loop {
+            self.run_closures(&OrStalled::new(latch, &time_left), filter);
+            if latch.is_set() {
+                return;
+            }
+            if !self.run_broadcasts() {
+                while !latch.is_set() && self.run_one(YieldTo::Pool) {}
+            }
+            stall.restart();
+        }
+    }
+
+    /// Returns whether there was any.
+    fn run_broadcasts(&self) -> bool {
+        let (queues, filter) = (&self.remote().queues, &Filter::Closures);
+        let take = || queues.broadcast_source(filter)?.take(filter);
+        let run =
+            |work| stack::with_room(|| self.run(Found::Work(work, Place::SameThread), &AlreadySet));
+        iter::from_fn(take)
+            .take(queues.broadcasts.len())
+            .map(run)
+            .count()
+            > 0
+    }
+
+    /// If each wait started a new submission, a steady stream of them would keep the lowest job buried.
+    fn should_let_stack_unwind(&self, latch: &dyn Latch) -> bool {
+        let (registry, state) = (self.registry(), &self.hold_back);
+        let is_sliced = registry.settings.time_slice.is_some();
+        if !is_sliced && state.buried_since.get().is_none()
+            || latch.awaited() != Awaited::Fork
+            || state.in_vain.get() >= MAX_IN_VAIN
+            || self.lane().context().region().is_some()
+        {
+            return false;
+        }
+        let now = registry.real_time();
+        let has_waited_long =
+            (state.buried_since.get()).is_some_and(|since| age(since, now) >= LONG_WAIT);
+        // Under a time slice, new requests are worth the wait as long as most are short.
+        self.give_way.is_protected(now)
+            || has_waited_long && (!is_sliced || self.give_way.are_bets_losing())
+    }
+
+    fn hold_back_from_less_urgent(&self, latch: &dyn Latch) {
         let (registry, context) = (self.registry(), self.context());
         if context.region().is_some() {
             return;
         }
-        if self.is_in_fork_of_poll() {
-            // Nobody else can run our broadcasts, so the others' progress is no excuse for those.
-            let started = || match self.has_broadcasts() {
-                true => 0,
-                false => self.sum(|remote| remote.counters.closures.get()),
-            };
-            let time_left = || self.polling.stall.time_left(IN_POLL, started());
-            let filter = &Filter::Related(context);
-            return self.run_closures(&OrStalled::new(latch, &time_left), filter);
-        }
         let hold = |filter, nanos| {
-            if registry.urgencies.are_in_use() && !latch.may_await_other_work() {
+            if registry.urgencies.are_in_use() && latch.awaited() != Awaited::Anything {
                 self.run_closures(&Timeout::new(latch, Duration::from_nanos(nanos)), &filter);
             }
         };
@@ -141,10 +211,10 @@ impl Worker {
                 true => Filter::RequestOrNew(context),
                 false => Filter::Request(context),
             };
-            hold(filter, STARVATION.min(slice));
+            hold(filter, PATIENCE.min(slice));
         }
         if priority > Priority::Low {
-            hold(Filter::AtLeast(priority), STARVATION);
+            hold(Filter::AtLeast(priority), PATIENCE);
         }
     }
 

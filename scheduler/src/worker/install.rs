@@ -2,6 +2,7 @@
 
 use super::{OnCancel, Worker, current_context, fork_point, guest, wait_for};
 use crate::job::{Deadline, Frame, Latch, StackJob};
+use crate::policy::times::{LONG_TICK, duration};
 use crate::registry::Registry;
 use crate::sys::unwind::{self, abort_on_unwind};
 use std::ptr::{self, NonNull};
@@ -9,7 +10,7 @@ use std::time::{Duration, Instant};
 use tscore::time::HAS_CLOCK;
 
 /// How often a caller under a token looks whether its queued job has been cancelled.
-const CANCEL_CHECK: Duration = Duration::from_millis(5);
+const CANCEL_CHECK: Duration = duration(LONG_TICK);
 
 /// Runs `body` on a worker of `registry`, or on a guest.
 #[inline]

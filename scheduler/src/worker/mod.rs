@@ -3,7 +3,7 @@
 //! | step | in |
 //! | --- | --- |
 //! | queueing a job | [`push`] |
-//! | picking one of its own | [`fairness`], with [`overdue`] and [`owed_time`] |
+//! | picking one of its own | [`turns`] |
 //! | picking another's | [`steal`], with priorities [`ranking`], and in a wait [`related`] |
 //! | spinning and sleeping when there is none | [`search`] |
 //! | running it, and its spawns | [`run`], [`follow`] |
@@ -16,15 +16,12 @@
 
 mod buried;
 mod current;
-mod fairness;
 mod follow;
 mod fork_point;
 mod give_way;
 mod guest;
 mod hold_back;
 mod install;
-mod overdue;
-mod owed_time;
 mod polling;
 mod push;
 mod ranking;
@@ -33,6 +30,7 @@ mod run;
 mod search;
 mod spawn;
 mod steal;
+mod turns;
 mod wait;
 mod wait_any;
 mod yielding;
@@ -50,8 +48,9 @@ pub(crate) use wait_any::{pay_turn, wait_for, wait_for_wake, wait_with};
 pub(crate) use yielding::YieldTo;
 
 use crate::job::JobCache;
+use crate::policy::Policy;
 use crate::registry::queue::Lane;
-use crate::registry::{Handle, LocalQueues, Policy, Registry, Remote};
+use crate::registry::{Handle, LocalQueues, Registry, Remote};
 use std::cell::{Cell, RefCell};
 use std::ptr::NonNull;
 use std::sync::Arc;
@@ -69,8 +68,7 @@ pub(crate) struct Worker {
     closure_number: Cell<u64>,
     /// How many changes of context lie on this stack.
     contexts: Cell<usize>,
-    turns: fairness::Turns,
-    overdue: overdue::Overdue,
+    turns: turns::Turns,
     idle: search::IdleState,
     give_way: give_way::GiveWay,
     hold_back: hold_back::HoldBack,
@@ -96,8 +94,7 @@ impl Worker {
             queues,
             closure_number: Cell::new(0),
             contexts: Cell::new(0),
-            turns: fairness::Turns::new(),
-            overdue: overdue::Overdue::default(),
+            turns: turns::Turns::new(),
             idle: search::IdleState::new(),
             give_way: give_way::GiveWay::default(),
             hold_back: hold_back::HoldBack::default(),

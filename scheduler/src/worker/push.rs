@@ -2,8 +2,9 @@
 
 use super::Worker;
 use crate::job::Job;
+use crate::policy::{Policy, Priority};
 use crate::registry::queue::{ListHead, Order};
-use crate::registry::{Backlog, Filter, LocalQueues, Policy, Priority, Task};
+use crate::registry::{Backlog, Filter, LocalQueues, Task};
 use tsdeque::work::Pushed;
 
 /// How a future became ready.
@@ -29,8 +30,23 @@ impl Worker {
         }
         // SAFETY: `occupy_thread` and `enter_pool` shut the gate when the thread stops acting as this
         // worker. An adopted thread shuts it in `finish_join`, before this join returns.
-        unsafe { (self.queues.lanes).publish_new_join(&self.registry().settings) };
+        unsafe {
+            (self.queues.lanes).publish_new_join(&self.registry().settings, || self.opening())
+        };
         self.notify_closure();
+    }
+
+    /// Takes back the frame of a join that cannot go ahead as it is. Returns whether it was still there.
+    #[cold]
+    pub(crate) fn withdraw_new_join(&self) -> bool {
+        if !self.queues.lanes.is_gate_open() {
+            ListHead::cancel_link();
+            return true;
+        }
+        // The list holds older frames too, and thieves may be taking from it.
+        let frame = ListHead::top();
+        self.publish_joins();
+        self.lane().forks.pop_exact(frame.cast()).is_some()
     }
 
     /// Moves the join list into the lane. Everything that uses the lane does this first, so that the

@@ -1,109 +1,102 @@
-//! The scan of a pool that has priorities or a time slice: the most urgent job goes first, and the
-//! oldest among those. Unlike an ordinary scan it visits every busy worker.
+//! The scan of a pool that has priorities or a time slice. It visits every busy worker, finds the oldest job
+//! of each class, and has the [policy](crate::policy) rank their claims.
 
 use super::Worker;
-use super::steal::{Candidate, QueueOwner, ScanResult, YoungFutures};
+use super::steal::{Candidate, YoungFutures};
+use crate::policy::{Claim, Holder, Kind, Policy, Urgency};
+use crate::registry::Filter;
 use crate::registry::queue::Ranked;
-use crate::registry::{Filter, Policy, STARVATION, Urgency};
 use std::sync::atomic::{Ordering::Acquire, fence};
 
-/// The claim of the oldest closure or future of one urgency to go first.
-#[derive(Clone, Copy)]
-pub(super) struct RankedCandidate<'a> {
-    pub(super) candidate: Candidate<'a>,
-    pub(super) urgency: Urgency,
-    pub(super) since: u64,
-    /// The nanoseconds for which that urgency has been passed over.
-    pub(super) starved_for: u64,
+/// What one scan has seen, outside the lane in use and the worker's own futures.
+pub(super) struct Survey<'a> {
+    /// For each urgency and kind.
+    pub(super) claims: [Option<(Claim, Candidate<'a>)>; 2 * Urgency::COUNT],
+    pub(super) skipped_young_future: bool,
 }
 
-/// What to compare the queued jobs with.
-#[derive(Clone, Copy)]
-pub(super) struct Ranking<'a> {
-    pub(super) now: u64,
-    /// The urgency of what the worker will do if it takes nothing.
-    pub(super) own: Option<Urgency>,
-    pub(super) young_futures: YoungFutures,
-    pub(super) accepts: &'a dyn Fn(&RankedCandidate<'_>) -> bool,
+impl Survey<'_> {
+    pub(super) fn has_closure(&self, urgency: Urgency) -> bool {
+        self.claims[place(urgency, Kind::Closures)].is_some()
+    }
+}
+
+fn place(urgency: Urgency, kind: Kind) -> usize {
+    urgency.index() * 2 + kind as usize
 }
 
 impl Worker {
-    /// Counts the result as its urgency's turn, so the caller should try to take it.
-    pub(super) fn most_urgent(&self, filter: &Filter, ranking: Ranking<'_>) -> ScanResult<'_> {
-        let (urgencies, now) = (&self.registry().urgencies, ranking.now);
-        let (mut oldest, skipped_young_future) =
-            self.oldest_per_urgency(filter, now, ranking.young_futures);
-        let highest = oldest
-            .iter()
-            .flatten()
-            .map(|r| r.urgency)
-            .max()
-            .max(ranking.own);
-        for ranked in oldest
-            .iter_mut()
-            .flatten()
-            .filter(|r| Some(r.urgency) < highest)
-        {
-            ranked.starved_for = urgencies.note_passed_over(ranked.urgency, now);
+    /// The best of the jobs that `accepts`. `own` is the urgency of what the worker will do if it takes none.
+    /// This counts as the job's turn, so the caller should try to take it.
+    pub(super) fn most_urgent<'a>(
+        &self,
+        survey: &Survey<'a>,
+        own: Option<Urgency>,
+        now: u64,
+        accepts: &dyn Fn(&Claim) -> bool,
+    ) -> Option<Candidate<'a>> {
+        let claims = survey.claims.iter().flatten().copied();
+        let (claim, candidate) = (self.registry().urgencies).choose(claims, own, now, accepts)?;
+        if claim.is_due() {
+            self.give_way.begin_starved_turn(now);
         }
-        let is_starved = |ranked: &RankedCandidate<'_>| ranked.starved_for >= STARVATION;
-        let best = (oldest.into_iter().flatten().filter(ranking.accepts))
-            .max_by_key(|ranked| (is_starved(ranked), ranked.urgency, !ranked.since));
-        if let Some(best) = &best {
-            urgencies.note_turn(best.urgency);
-            if is_starved(best) {
-                self.begin_starved_turn(now);
-            }
-        }
-        ScanResult {
-            best: best.map(|best| best.candidate),
-            skipped_young_future,
-        }
+        Some(candidate)
     }
 
-    /// Whether any queue but the lane in use holds a closure of this urgency.
-    pub(super) fn is_closure_queued(&self, urgency: Urgency, now: u64) -> bool {
-        let (oldest, _) = self.oldest_per_urgency(&Filter::Closures, now, YoungFutures::Skip);
-        (oldest.iter().flatten()).any(|ranked| ranked.urgency == urgency)
+    /// The same for a worker that then chooses among the queues of that class.
+    pub(super) fn choose_class(
+        &self,
+        present: impl Iterator<Item = Urgency> + Clone,
+        now: u64,
+    ) -> Option<Urgency> {
+        let claims = present.map(|urgency| (Claim::of(urgency, Kind::Closures, 0), ()));
+        let (claim, ()) = (self.registry().urgencies).choose(claims, None, now, &|_| true)?;
+        if claim.is_due() {
+            self.give_way.begin_starved_turn(now);
+        }
+        Some(claim.urgency)
+    }
+
+    /// Those of the closures in the lane in use and of our futures, where there are any.
+    pub(super) fn own_urgencies(&self, now: u64) -> (Option<Urgency>, Option<Urgency>) {
+        let has_futures = !self.queues.futures.is_empty() || !self.queues.deferred.is_empty();
+        let of_lane = (!self.lane().is_empty()).then(|| self.lane().context().urgency(now));
+        (of_lane, has_futures.then_some(Urgency::PLAIN))
     }
 
     /// Whether a job goes before one of the same urgency that the scan saw earlier.
-    fn replaces(&self, new: &RankedCandidate<'_>, earlier: &RankedCandidate<'_>) -> bool {
-        match (new.candidate.owner, earlier.candidate.owner) {
+    fn replaces(&self, (new, holder): (Claim, Holder), earlier: &(Claim, Candidate<'_>)) -> bool {
+        match (holder, earlier.1.owner) {
             // Without stamps only the inbox has ages, and neither shared queue may always win.
-            (QueueOwner::Pool, QueueOwner::Pool)
-                if self.policy != Policy::Timestamp && new.since == 0 =>
-            {
+            (Holder::Pool, Holder::Pool) if self.policy != Policy::Timestamp && new.since == 0 => {
                 self.random_below(2) == 0
             }
             // A broadcast, or what must come before it.
-            (QueueOwner::ThisWorker, QueueOwner::Victim | QueueOwner::Pool) => true,
-            _ => new.since < earlier.since,
+            (Holder::ThisWorker, Holder::Victim | Holder::Pool) => true,
+            _ => new.since < earlier.0.since,
         }
     }
 
-    /// Also returns whether a young future was skipped.
-    fn oldest_per_urgency<'a>(
+    pub(super) fn survey<'a>(
         &'a self,
         filter: &Filter,
         now: u64,
         young_futures: YoungFutures,
-    ) -> ([Option<RankedCandidate<'a>>; 2 * Urgency::COUNT], bool) {
-        let (mut oldest, mut skipped) = ([None::<RankedCandidate<'a>>; _], false);
-        let mut enter = |owner, ranked: Ranked<'a>| {
-            let (source, urgency) = (ranked.source, ranked.urgency);
-            let new = RankedCandidate {
-                candidate: Candidate { source, owner },
-                urgency,
-                since: ranked.since,
-                starved_for: 0,
-            };
-            let place = &mut oldest[urgency.index() * 2 + usize::from(source.holds_futures())];
-            if place.is_none_or(|earlier| self.replaces(&new, &earlier)) {
-                *place = Some(new);
+    ) -> Survey<'a> {
+        let (mut claims, mut skipped_young_future) = ([None; _], false);
+        let mut enter = |owner,
+                         Ranked {
+                             source,
+                             urgency,
+                             since,
+                         }: Ranked<'a>| {
+            let claim = Claim::of(urgency, source.kind(), since);
+            let earlier: &mut Option<_> = &mut claims[place(urgency, claim.kind)];
+            if (earlier.as_ref()).is_none_or(|earlier| self.replaces((claim, owner), earlier)) {
+                *earlier = Some((claim, Candidate { source, owner }));
             }
         };
-        let own = QueueOwner::ThisWorker;
+        let own = Holder::ThisWorker;
         (self.queues.lanes).for_each_covered(filter, now, &mut |ranked| enter(own, ranked));
         for victim in self.victims() {
             self.remote().counters.victims_scanned.add(1);
@@ -111,14 +104,14 @@ impl Worker {
                 if young_futures == YoungFutures::Skip
                     && self.is_lone_and_young(victim, ranked.source)
                 {
-                    skipped = true;
+                    skipped_young_future = true;
                 } else {
-                    enter(QueueOwner::Victim, ranked);
+                    enter(Holder::Victim, ranked);
                 }
             });
         }
         (self.registry().queues)
-            .for_each_ranked(filter, now, &mut |ranked| enter(QueueOwner::Pool, ranked));
+            .for_each_ranked(filter, now, &mut |ranked| enter(Holder::Pool, ranked));
         // Pairs with the fence in `Registry::broadcast`: we see those that came before the jobs above.
         fence(Acquire);
         // As in rayon, a broadcast comes after our own closures and before any steal. Futures may
@@ -136,6 +129,9 @@ impl Worker {
                 enter(own, Ranked { since: 0, ..next });
             }
         });
-        (oldest, skipped)
+        Survey {
+            claims,
+            skipped_young_future,
+        }
     }
 }

@@ -6,6 +6,7 @@
 use super::Worker;
 use super::run::Found;
 use crate::job::Latch;
+use crate::policy::times::STALL;
 use crate::registry::Filter;
 use crate::sys::time::age;
 use std::mem;
@@ -13,9 +14,8 @@ use std::mem;
 /// Once in so many steals a waiter does not prefer its thief.
 const SCAN_PERIOD: u32 = 16;
 
-/// After so many nanoseconds, or looks at a stopped clock, a waiter takes the oldest closure
+/// After [`STALL`], or so many looks at a stopped clock, a waiter takes the oldest closure
 /// whatever its urgency. That may bury an urgent wait under a long job, so it is rare.
-const UNRANKED_AFTER: u64 = 1_000_000_000;
 const UNRANKED_LOOKS: u32 = 1 << 12;
 
 /// The steals of one wait since it last disregarded urgency.
@@ -35,8 +35,7 @@ impl Steals {
         } else {
             0
         };
-        self.equal_readings >= UNRANKED_LOOKS
-            || age(*self.since.get_or_insert(now), now) >= UNRANKED_AFTER
+        self.equal_readings >= UNRANKED_LOOKS || age(*self.since.get_or_insert(now), now) >= STALL
     }
 }
 

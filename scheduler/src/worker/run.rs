@@ -3,9 +3,10 @@
 use super::follow::Followed;
 use super::{Worker, current_context, with_context};
 use crate::job::{Job, Latch, Place, Runner};
+use crate::policy::{Policy, Priority};
 use crate::registry::queue::{ClosureKind, Entered, Leftover, Order, Origin};
 use crate::registry::tokio::Running;
-use crate::registry::{ActiveContext, Backlog, Context, Policy, Priority, Task, Work};
+use crate::registry::{ActiveContext, Backlog, Context, Task, Work};
 use crate::sys::tokio::with_budget;
 use crate::sys::trace::Event;
 use crate::sys::unwind::Defer;
@@ -55,6 +56,21 @@ impl Worker {
 
     /// The same for a waiter, which lets all the spawns of a closure [follow](super::follow) it.
     pub(super) fn run_while_waiting(&self, found: Found, latch: &dyn Latch) {
+        let Found::Work(Work::Closure(_, context), _) = &found else {
+            return self.run(found, latch);
+        };
+        let is_bet = context.is_new_request();
+        let (buried_since, began) = (&self.hold_back.buried_since, self.registry().real_time());
+        let outer = buried_since.get();
+        buried_since.set(outer.or(Some(began)));
+        self.run_with_its_spawns(found, latch);
+        buried_since.set(outer);
+        if is_bet {
+            self.give_way.settle_bet(began, self.registry().real_time());
+        }
+    }
+
+    fn run_with_its_spawns(&self, found: Found, latch: &dyn Latch) {
         match found {
             Found::Work(Work::Closure(job, context), place)
                 if !self.lane().has_context(&context) =>
@@ -221,7 +237,7 @@ impl Worker {
             self.move_to_inbox(self.queues.lanes.drain(), &self.context());
         }
         let mut entered = Some(self.queues.lanes.enter(context, &self.registry().settings));
-        self.queues.refresh_to(self.turns.now());
+        self.queues.refresh_to(self.turns.stamp());
         self.announce_urgency();
         self.contexts.set(self.contexts.get() + 1);
         let _leave = Defer(|| {

@@ -3,8 +3,9 @@
 
 use super::Worker;
 use super::run::Found;
-use super::steal::{Scan, YOUNG, YoungFutures};
+use super::steal::{Scan, YoungFutures};
 use crate::job::{Job, Latch, Place};
+use crate::policy::times::{MOMENT, TICK, YOUNG, duration};
 use crate::registry::handoff::Handed;
 use crate::registry::queue::LateJoins;
 use crate::registry::sleep::SleepKind;
@@ -14,11 +15,8 @@ use crate::sys::trace::Event;
 use std::cell::Cell;
 use std::time::Duration;
 
-/// A sleep shorter than this many nanoseconds might better have been spent searching.
-const SHORT_SLEEP: u64 = 150_000;
-
 /// The length of a timed sleep, and so how long a lone future can be stuck behind a long poll.
-const TIMED_SLEEP: Duration = Duration::from_millis(1);
+const TIMED_SLEEP: Duration = duration(TICK);
 
 /// What a worker remembers from one search to the next.
 pub(super) struct IdleState {
@@ -217,7 +215,7 @@ impl Worker {
         let slept = registry.stamp_time().saturating_sub(began);
         if was_unparked {
             match slept {
-                ..SHORT_SLEEP => self.idle.backoff.slept_briefly(),
+                ..MOMENT => self.idle.backoff.slept_briefly(),
                 _ => self.idle.backoff.slept_long(),
             }
             (search.round, search.next_sleep) = (0, SleepKind::Untimed);

@@ -1,16 +1,16 @@
 //! Where a steal is decided: one scan of the pool's queues, the choice among what it saw, and taking
 //! that job.
 //!
-//! Four other places take jobs from the same queues, by their own rules: [`ranking`](super::ranking)
-//! replaces the scan once a pool has priorities, [`overdue`](super::overdue) has a busy worker take
-//! what is overdue, [`related`](super::related) has a waiter's preferences, and `registry/standby/thread.rs` takes futures.
+//! [`ranking`](super::ranking) replaces the scan once a pool has priorities, and a waiter first tries what is
+//! [`related`](super::related).
 
 use super::Worker;
-use super::ranking::Ranking;
 use super::run::Found;
 use crate::job::Place;
+use crate::policy::times::{WIDEST_TIE, YOUNG};
+use crate::policy::{Holder, Policy, Priority};
 use crate::registry::queue::{InboxOrder, Injector};
-use crate::registry::{Backlog, Filter, Policy, Priority, Remote, Source, Task, Work};
+use crate::registry::{Backlog, Filter, Remote, Source, Task, Work};
 use crate::sys::time::age;
 use crate::sys::trace::Event;
 use std::ptr;
@@ -20,14 +20,6 @@ use tsdeque::work::oldest;
 
 /// Victims in one ordinary scan. Only the scan before sleeping must see them all.
 const SAMPLE: usize = 8;
-
-/// Nanoseconds for which a lone future is *young*, and left to its owner. Passing a message takes
-/// about a hundredth of this, and waking another worker for it would take longer.
-pub(super) const YOUNG: u64 = 10_000;
-
-/// An interval stays open while its owner is in a long job, and an open interval precedes no other.
-/// To still prefer such jobs, a thief takes no interval to be longer than this many nanoseconds.
-const WIDEST_TIE: u64 = 50_000;
 
 /// The most futures that one steal moves. They are small, so one at a time would keep the thief on
 /// the victim's cache lines.
@@ -62,14 +54,7 @@ impl Scan {
 #[derive(Clone, Copy)]
 pub(super) struct Candidate<'a> {
     pub(super) source: Source<'a>,
-    pub(super) owner: QueueOwner,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum QueueOwner {
-    ThisWorker,
-    Victim,
-    Pool,
+    pub(super) owner: Holder,
 }
 
 pub(super) struct ScanResult<'a> {
@@ -81,13 +66,12 @@ impl Worker {
     /// Looks for a job everywhere but in the lane in use and our deques of futures.
     pub(super) fn scan(&self, filter: &Filter, scan: Scan) -> ScanResult<'_> {
         if self.registry().urgencies.are_in_use() {
-            let ranking = Ranking {
-                now: self.registry().real_time(),
-                own: None,
-                young_futures: scan.young_futures,
-                accepts: &|_| true,
+            let now = self.registry().real_time();
+            let survey = self.survey(filter, now, scan.young_futures);
+            return ScanResult {
+                best: self.most_urgent(&survey, None, now, &|_| true),
+                skipped_young_future: survey.skipped_young_future,
             };
-            return self.most_urgent(filter, ranking);
         }
         let mut skipped_young_future = false;
         let best = self.own_candidate(filter).or_else(|| {
@@ -125,13 +109,13 @@ impl Worker {
     pub(super) fn own_candidate(&self, filter: &Filter) -> Option<Candidate<'_>> {
         let source = (self.queues.lanes.covered_source(filter))
             .or_else(|| self.remote().queues.broadcast_source(filter))?;
-        let owner = QueueOwner::ThisWorker;
+        let owner = Holder::ThisWorker;
         Some(Candidate { source, owner })
     }
 
     #[inline]
     pub(super) fn shared_candidates(&self, filter: &Filter) -> impl Iterator<Item = Candidate<'_>> {
-        let owner = QueueOwner::Pool;
+        let owner = Holder::Pool;
         (self.registry().queues.sources(filter)).map(move |source| Candidate { source, owner })
     }
 
@@ -143,7 +127,7 @@ impl Worker {
         filter: &Filter,
     ) -> impl Iterator<Item = Candidate<'_>> {
         let inbox = [InboxOrder::First, InboxOrder::Second][self.random_below(2)];
-        let owner = QueueOwner::Pool;
+        let owner = Holder::Pool;
         (self.registry().queues.sources_from(inbox, filter))
             .map(move |source| Candidate { source, owner })
     }
@@ -163,7 +147,7 @@ impl Worker {
         filter: &Filter,
     ) -> impl Iterator<Item = Candidate<'a>> {
         self.remote().counters.victims_scanned.add(1);
-        let owner = QueueOwner::Victim;
+        let owner = Holder::Victim;
         (victim.queues.sources(filter)).map(move |source| Candidate { source, owner })
     }
 
@@ -207,22 +191,22 @@ impl Worker {
 
     /// Tries once to take the candidate's oldest job.
     pub(super) fn take(&self, candidate: Candidate<'_>, filter: &Filter) -> Option<Found> {
-        if candidate.owner == QueueOwner::Victim {
+        if candidate.owner == Holder::Victim {
             // We may have to wait for the victim's answer, and it may be waiting for ours.
             self.end_biases();
         }
         let (counters, work) = (&self.remote().counters, candidate.source.take(filter));
         match (candidate.owner, &work) {
-            (QueueOwner::ThisWorker, _) => return Some(Found::Work(work?, Place::SameThread)),
-            (QueueOwner::Victim, None) => counters.failed_steals.add(1),
-            (QueueOwner::Victim, Some(_)) => {
+            (Holder::ThisWorker, _) => return Some(Found::Work(work?, Place::SameThread)),
+            (Holder::Victim, None) => counters.failed_steals.add(1),
+            (Holder::Victim, Some(_)) => {
                 counters.steals.add(1);
                 self.registry().trace.mark(self.index, Event::Steal);
             }
-            (QueueOwner::Pool, Some(Work::Closure(..))) if filter.admits_all_closures() => {
+            (Holder::Pool, Some(Work::Closure(..))) if filter.admits_all_closures() => {
                 self.registry().note_served(candidate.source);
             }
-            (QueueOwner::Pool, _) => {}
+            (Holder::Pool, _) => {}
         }
         Some(Found::Work(work?, Place::OtherThread))
     }

@@ -125,8 +125,7 @@ impl Worker {
     /// Runs closures until `latch` is set.
     pub(super) fn wait(&self, latch: &dyn Latch) {
         self.while_waiting(Event::Wait, &mut || {
-            self.hold_back(latch);
-            self.run_any_closures(latch);
+            self.wait_holding_back(latch, &|| self.run_any_closures(latch));
         });
     }
 

@@ -8,8 +8,9 @@ use super::run::Found;
 use super::wait::AlreadySet;
 use super::{Worker, buried};
 use crate::job::Place;
+use crate::policy::Priority;
 use crate::registry::queue::Pick;
-use crate::registry::{Filter, Priority, Work};
+use crate::registry::{Filter, Work};
 use crate::sys::stack;
 use crate::sys::trace::Event;
 

@@ -116,6 +116,23 @@ fn a_poll_takes_the_unrelated_closure_that_its_fork_needs_in_the_end() {
 }
 
 #[test]
+fn a_stall_with_nothing_queued_lets_no_later_closure_in() {
+    let _watchdog = watchdog();
+    let pool = Arc::new(default_pool(2));
+    let inner = Arc::clone(&pool);
+    let away = move || {
+        let began = Instant::now();
+        wait_until(|| began.elapsed() > STALL + STALL / 4);
+        let other = from_outside(|| inner.spawn_compute(tenant));
+        let_waiter_look(&inner, &other);
+        (other, began.elapsed())
+    };
+    let task = TENANT.scope(7, async { join_stolen(|| (), away).1 });
+    let (other, waited) = block_on(pool.spawn_future(task)).unwrap();
+    assert!(block_on(other).unwrap().is_none() || waited >= STALL * 19 / 10);
+}
+
+#[test]
 fn polls_may_broadcast_at_once_while_a_third_worker_keeps_starting_closures() {
     let _watchdog = watchdog();
     let (pool, both, done) = (pool(3), std::sync::Barrier::new(2), Counter::default());

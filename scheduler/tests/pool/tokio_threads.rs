@@ -216,3 +216,26 @@ fn a_blocking_call_may_fork_while_the_runtime_ends() {
     pool.shutdown();
     assert_eq!(forked.get(), 3);
 }
+
+#[test]
+fn shutdown_ends_tasks_that_never_stop_submitting_work() {
+    let _watchdog = watchdog();
+    let (pool, started) = (pool(2), Counter::default());
+    for number in 0..6 {
+        let start = started.bumper();
+        let nap = || std::thread::sleep(Duration::from_millis(5));
+        let endless = async move {
+            start();
+            loop {
+                match number % 2 {
+                    0 => _ = ts::join(nap, nap),
+                    _ => _ = ts::spawn_compute(nap).await,
+                }
+                tokio::task::yield_now().await;
+            }
+        };
+        pool.block_on(async { drop(tokio::spawn(endless)) });
+    }
+    started.wait_for(6);
+    pool.shutdown();
+}

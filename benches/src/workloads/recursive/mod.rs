@@ -2,6 +2,7 @@
 
 mod fib;
 mod game_tree;
+mod in_server;
 mod lattice;
 mod long_leaves;
 mod matrix;
@@ -14,6 +15,7 @@ mod uts;
 
 pub use fib::Fib;
 pub use game_tree::{Evaluation, GameTree};
+pub use in_server::{FibInServer, Surroundings};
 pub use lattice::Lattice;
 pub use long_leaves::LongLeaves;
 pub use matrix::MatrixMultiply;

@@ -1,6 +1,7 @@
 //! Which jobs a thread may take.
 
-use crate::registry::{Context, Length, Priority, Region, Urgency};
+use crate::policy::{Length, Priority, Urgency};
+use crate::registry::{Context, Region};
 use std::cmp::Ordering;
 use std::sync::Arc;
 
@@ -24,12 +25,24 @@ pub(crate) enum Filter {
     Related(Context),
     /// For a `block_on` that holds back. A request counts as short until it starts.
     MoreUrgent(Urgency),
+    /// For a waiter on top of a job that has waited long: what is under way at this priority or a higher one,
+    /// and of the pool's submissions only those of a higher one.
+    UnderWay(Priority),
 }
 
 impl Filter {
     /// What a worker may run while it waits in `context`.
     pub(crate) fn for_waiter(context: &Context) -> Self {
         (context.region().cloned()).map_or(Self::Closures, Self::Region)
+    }
+
+    /// What it admits of the pool's shared queues, if that is less.
+    #[inline]
+    pub(super) fn for_submissions(&self) -> Option<Self> {
+        match self {
+            Self::UnderWay(priority) => Some(Self::MoreUrgent(Urgency::short(*priority))),
+            _ => None,
+        }
     }
 
     #[inline]
@@ -47,7 +60,7 @@ impl Filter {
             Self::Everything | Self::Closures => true,
             Self::Futures => false,
             Self::Region(region) => context.is_inside(region),
-            Self::AtLeast(priority) => context.priority() >= *priority,
+            Self::AtLeast(priority) | Self::UnderWay(priority) => context.priority() >= *priority,
             Self::Related(own) => context.has_request_of(own),
             Self::MoreUrgent(own) => match context.priority().cmp(&own.priority) {
                 Ordering::Equal => own.length == Length::Long && context.is_new_request(),

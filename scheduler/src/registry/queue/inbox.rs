@@ -5,7 +5,8 @@
 
 use super::{Filter, Order, Ranked, Source};
 use crate::job::Job;
-use crate::registry::{Context, Priority, Urgency};
+use crate::policy::{Priority, Urgency};
+use crate::registry::Context;
 use crate::sys::sync::Mutex;
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};

@@ -11,6 +11,9 @@
 //! The gate has a second use. An [`Alert`] shuts it too, so that the owner's next join takes the slow
 //! path and looks for more urgent work there (`worker/give_way.rs`).
 //!
+//! An open gate may be *watchful*. It then counts joins, so that the owner reads its clock now and then, and
+//! stops those of a thread that is unwinding. A token shuts such a gate when it is cancelled.
+//!
 //! # Why no frame is taken twice
 //!
 //! The owner stores the top of the list, fences, and reads the gate. The thief stores the gate,
@@ -31,20 +34,21 @@
 use crate::job::{Frame, Job};
 use crate::registry::Fences;
 use crate::sys::sync::Mutex;
-use crate::sys::sync::atomic::{AtomicPtr, AtomicU8, AtomicU64, AtomicUsize, fence};
+use crate::sys::sync::atomic::{AtomicPtr, AtomicU8, AtomicU32, AtomicU64, AtomicUsize, fence};
 use crossbeam_utils::CachePadded;
 use std::cell::Cell;
-use std::iter;
 use std::ptr::{self, NonNull};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::{hint, iter, thread};
 use tsdeque::work::barrier;
 
 // An unlink has nothing more to do if its frame's link is above the gate. That one comparison
 // covers a shut gate, a fence that is owed, and a frame that was published.
 const GATE_BIASED: usize = 0;
-const GATE_FENCED: usize = usize::MAX - 1;
-/// The only odd value, which is what linking tests.
+const GATE_FENCED: usize = usize::MAX - 3;
+/// Added to either of those. Linking tests this bit, which a shut gate has too.
+const WATCHFUL: usize = 1;
 const GATE_SHUT: usize = usize::MAX;
 /// The link of a frame that has left the list.
 const PUBLISHED: *mut Frame = ptr::null_mut();
@@ -62,18 +66,20 @@ pub(crate) struct ListHead {
     top: AtomicPtr<Frame>,
     /// Written only under the lock. It is always shut on a thread that is not acting as a worker.
     gate: AtomicUsize,
+    /// How many more joins a watchful gate lets pass. Only the owner uses it.
+    passes: AtomicU32,
 }
 
 #[cfg(not(ts_loom))]
 thread_local! {
     static HEAD: ListHead = const {
-        ListHead { top: AtomicPtr::new(END), gate: AtomicUsize::new(GATE_SHUT) }
+        ListHead { top: AtomicPtr::new(END), gate: AtomicUsize::new(GATE_SHUT), passes: AtomicU32::new(0) }
     };
 }
 
 #[cfg(ts_loom)]
 loom::thread_local! {
-    static HEAD: ListHead = ListHead { top: AtomicPtr::new(END), gate: AtomicUsize::new(GATE_SHUT) };
+    static HEAD: ListHead = ListHead { top: AtomicPtr::new(END), gate: AtomicUsize::new(GATE_SHUT), passes: AtomicU32::new(0) };
 }
 
 impl ListHead {
@@ -92,7 +98,7 @@ impl ListHead {
         HEAD.with(|head| head.gate.load(Relaxed) != GATE_SHUT)
     }
 
-    /// Returns whether the gate is open. If not, the caller must publish the list or
+    /// Returns whether the join may simply go on. If not, the caller must find the gate watchful, publish the list or
     /// [`cancel_link`](Self::cancel_link).
     ///
     /// # Safety
@@ -104,8 +110,29 @@ impl ListHead {
         HEAD.with(|head| {
             head.top.store(frame.as_ptr(), Release);
             barrier::light();
-            head.gate.load(Relaxed) & 1 == 0
+            let gate = head.gate.load(Relaxed);
+            gate & WATCHFUL == 0 || {
+                hint::cold_path();
+                gate != GATE_SHUT && head.pass()
+            }
         })
+    }
+
+    /// Under a token, a join in a destructor that runs during an unwind must take the slow path.
+    #[inline(always)]
+    fn pass(&self) -> bool {
+        let passes = self.passes.load(Relaxed);
+        self.passes.store(passes.wrapping_sub(1), Relaxed);
+        passes > 0 && !thread::panicking()
+    }
+
+    pub(crate) fn is_gate_watchful() -> bool {
+        let gate = HEAD.with(|head| head.gate.load(Relaxed));
+        gate != GATE_SHUT && gate & WATCHFUL != 0
+    }
+
+    pub(crate) fn let_pass(joins: u32) {
+        HEAD.with(|head| head.passes.store(joins, Relaxed));
     }
 
     /// Takes back a frame that was linked at a gate which was shut already. It is the only one.
@@ -160,7 +187,7 @@ impl ListHead {
             }
             // Pairs with the ordinary fence in `RemoteJoinList::steal`.
             fence(SeqCst);
-            let is_open = head.gate.load(Relaxed) == GATE_FENCED;
+            let is_open = head.gate.load(Relaxed) & !WATCHFUL == GATE_FENCED;
             if !is_open {
                 head.top.store(frame.as_ptr(), Release);
             }
@@ -205,7 +232,13 @@ pub(crate) enum LateJoins {
     Some,
 }
 
-/// Whether a worker must look for more urgent work at its forks. Its gate stays shut meanwhile.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Opening {
+    Plain,
+    Watchful,
+}
+
+/// Whether a worker must look for more urgent work at its forks. Its gate is at most watchful meanwhile.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Alert {
     None,
@@ -261,6 +294,10 @@ impl JoinList {
         }
     }
 
+    pub(crate) fn remote(&self) -> &Arc<RemoteJoinList> {
+        &self.remote
+    }
+
     #[inline]
     pub(crate) fn is_open(&self) -> bool {
         self.is_open.get()
@@ -270,7 +307,7 @@ impl JoinList {
     #[inline]
     pub(crate) fn count_published(&self) -> bool {
         self.published.set(self.published.get().saturating_add(1));
-        self.published.get() >= self.threshold.get() && !self.is_alerted()
+        self.published.get() >= self.threshold.get()
     }
 
     #[inline(always)]
@@ -307,16 +344,16 @@ impl JoinList {
         );
     }
 
-    /// Opens the gate of the calling thread, whose list is empty, unless it has been alerted. The
+    /// Opens the gate of the calling thread, whose list is empty, unless an alert forbids it. The
     /// caller must then fence and wake a sleeper, as if it had queued a job.
     ///
     /// # Safety
     ///
     /// The same thread calls [`shut_and_drain`](Self::shut_and_drain) before it exits or uses another list.
-    pub(crate) unsafe fn open(&self, now: u64) {
+    pub(crate) unsafe fn open(&self, opening: Opening, now: u64) {
         let mut locked = self.remote.locked.lock();
         // `raise_alert` takes the lock too: we see the alert, or it sees the gate open.
-        if self.is_alerted() {
+        if self.alert() == Alert::New || self.is_alerted() && opening == Opening::Plain {
             return;
         }
         locked.is_biased = self.may_take_bias && barrier::is_available();
@@ -328,7 +365,9 @@ impl JoinList {
             } else {
                 GATE_FENCED
             };
-            head.gate.store(gate, Relaxed);
+            head.gate
+                .store(gate | usize::from(opening == Opening::Watchful), Relaxed);
+            head.passes.store(0, Relaxed);
         });
         self.remote.opened_at.store(now, Relaxed);
         // Pairs with `may_have_jobs`, for the context of the lane.
@@ -425,9 +464,14 @@ impl RemoteJoinList {
     /// Sends the owner's next join down its slow path. That needs no fence, since nothing is taken.
     pub(crate) fn raise_alert(&self) {
         // Pairs with `JoinList::mark_alert_seen`.
-        if self.alert.swap(Alert::New as u8, Release) == Alert::None as u8 {
-            self.shut_gate(&self.locked.lock());
+        if self.alert.swap(Alert::New as u8, Release) != Alert::New as u8 {
+            self.interrupt();
         }
+    }
+
+    /// The same without an alert.
+    pub(crate) fn interrupt(&self) {
+        self.shut_gate(&self.locked.lock());
     }
 
     fn shut_gate(&self, locked: &Locked) {

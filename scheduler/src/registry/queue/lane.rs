@@ -8,7 +8,8 @@
 use super::Filter;
 use super::tickets::{Order, Tickets};
 use crate::job::Job;
-use crate::registry::{ActiveContext, Context, Policy, Settings};
+use crate::policy::Policy;
+use crate::registry::{ActiveContext, Context, Settings};
 use crate::sys::sync::Mutex;
 use crate::sys::time::Time;
 use std::cell::{Cell, OnceCell, Ref, RefCell};

@@ -6,7 +6,7 @@
 
 use super::join_list::{JoinList, RemoteJoinList};
 use super::lane::{Among, ClosureKind, Lane, RemoteLane};
-use super::{Filter, ListHead, Order, Ranked, Source};
+use super::{Filter, ListHead, Opening, Order, Ranked, Source};
 use crate::job::Job;
 use crate::registry::{ActiveContext, Context, Settings};
 use std::cell::Cell;
@@ -129,13 +129,21 @@ impl Lanes {
     ///
     /// The calling thread shuts the gate before it exits or stops acting as this worker.
     #[inline]
-    pub(crate) unsafe fn publish_new_join(&self, settings: &Settings) {
+    pub(crate) unsafe fn publish_new_join(
+        &self,
+        settings: &Settings,
+        opening: impl FnOnce() -> Option<Opening>,
+    ) {
         let jobs = self.joins.shut_and_drain();
-        // Under a token, every join must come here to see a cancellation.
-        let has_token = || !self.top().is_plain() && self.top().context().has_token();
-        if self.joins.count_published() && !has_token() {
+        if self.joins.count_published()
+            && let Some(opening) = opening()
+        {
             // SAFETY: the caller's promise.
-            unsafe { self.joins.open(settings.time.now()) };
+            unsafe { self.joins.open(opening, settings.time.now()) };
+            if opening == Opening::Watchful {
+                (self.top().context().cancel_flag())
+                    .inspect(|flag| flag.watch(self.joins.remote()));
+            }
         }
         self.top().forks.push_all(jobs);
     }

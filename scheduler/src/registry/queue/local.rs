@@ -2,7 +2,8 @@
 
 use super::Work;
 use super::lanes::Lanes;
-use crate::registry::{Policy, Settings, Task};
+use crate::policy::Policy;
+use crate::registry::{Settings, Task};
 use crate::sys::time::Time;
 use tscore::Interval;
 use tsdeque::work::Owner;
@@ -16,16 +17,12 @@ pub(crate) struct LocalQueues {
     policy: Policy,
 }
 
-/// One of a worker's own queues, for taking its oldest job when that is overdue.
+/// One of a worker's own queues.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum LocalQueue {
     Futures,
     Deferred,
     Lane,
-}
-
-impl LocalQueue {
-    pub(crate) const ALL: [Self; 3] = [Self::Futures, Self::Deferred, Self::Lane];
 }
 
 impl LocalQueues {

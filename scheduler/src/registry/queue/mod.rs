@@ -17,7 +17,7 @@
 //! 3. Add it to the set's summaries, which fast paths and standby threads read instead:
 //!    `has_closures` or `has_futures`, or `ready_futures` and `all_sources`. And to `shrink`.
 //! 4. A worker's own queue also goes into [`LocalQueue`] and `refresh_to`, so that its jobs age, and
-//!    gets its place in the order of turns in `worker/fairness.rs`.
+//!    gets its place in the order of turns in `worker/turns.rs`.
 //! 5. Push to it, fence and notify, as `registry/submit.rs` does.
 
 mod filter;
@@ -35,7 +35,7 @@ mod tickets;
 pub(crate) use filter::Filter;
 pub(crate) use inbox::{Inbox, Origin, Pick};
 pub(crate) use injector::Injector;
-pub(crate) use join_list::{Alert, LateJoins, ListHead};
+pub(crate) use join_list::{Alert, LateJoins, ListHead, Opening, RemoteJoinList};
 pub(crate) use lane::{ClosureKind, Lane};
 pub(crate) use lanes::{Entered, Leftover};
 pub(crate) use local::{LocalQueue, LocalQueues};

@@ -3,7 +3,8 @@
 use super::lane::Among;
 use super::lanes::RemoteLanes;
 use super::{Filter, Inbox, LateJoins, LocalQueues, Pick, Ranked, Source};
-use crate::registry::{Context, Task, Urgency};
+use crate::policy::Urgency;
+use crate::registry::{Context, Task};
 use std::sync::Arc;
 use tsdeque::work::Thief;
 

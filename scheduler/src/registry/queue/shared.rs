@@ -3,7 +3,8 @@
 use super::injector::Injector;
 use super::{Filter, Inbox, Pick, Ranked, Source};
 use crate::job::Job;
-use crate::registry::{Context, Priority, Task, Urgency};
+use crate::policy::{Priority, Urgency};
+use crate::registry::{Context, Task};
 use crossbeam_utils::CachePadded;
 
 #[derive(Default)]
@@ -54,7 +55,12 @@ impl SharedQueues {
 
     #[inline]
     fn inbox_source(&self, filter: &Filter) -> Option<Source<'_>> {
-        (self.inbox.stamp(filter)).map(|_| Source::Inbox(&self.inbox, Pick::Oldest))
+        // Where this is asked, no submission has a higher priority.
+        (self
+            .inbox
+            .stamp(filter)
+            .filter(|_| filter.for_submissions().is_none()))
+        .map(|_| Source::Inbox(&self.inbox, Pick::Oldest))
     }
 
     #[inline]
@@ -65,8 +71,13 @@ impl SharedQueues {
 
     #[inline]
     fn closure_source(&self, filter: &Filter) -> Option<Source<'_>> {
-        (self.closures.len() > 0 && filter.admits_closures_of(&Context::PLAIN))
-            .then_some(Source::SharedClosures(&self.closures))
+        (self.closures.len() > 0
+            && filter
+                .for_submissions()
+                .as_ref()
+                .unwrap_or(filter)
+                .admits_closures_of(&Context::PLAIN))
+        .then_some(Source::SharedClosures(&self.closures))
     }
 
     pub(crate) fn for_each_ranked<'a>(
@@ -75,7 +86,11 @@ impl SharedQueues {
         now: u64,
         visit: &mut dyn FnMut(Ranked<'a>),
     ) {
-        self.inbox.for_each_ranked(filter, now, visit);
+        (self.inbox).for_each_ranked(
+            filter.for_submissions().as_ref().unwrap_or(filter),
+            now,
+            visit,
+        );
         if let Some(source) = self.closure_source(filter) {
             visit(source.ranked_as(Urgency::PLAIN));
         }

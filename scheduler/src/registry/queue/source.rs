@@ -5,7 +5,8 @@ use super::lane::{Among, RemoteLane};
 use super::lanes::RemoteLanes;
 use super::{Filter, Inbox, Pick};
 use crate::job::Job;
-use crate::registry::{Context, Length, Task, Urgency};
+use crate::policy::{Kind, Length, Urgency};
+use crate::registry::{Context, Task};
 use tscore::Interval;
 use tsdeque::work::Thief;
 
@@ -89,6 +90,21 @@ impl<'a> Source<'a> {
             Self::SharedClosures(queue) => Some(Work::Closure(queue.pop()?, Context::PLAIN)),
             Self::SharedFutures(queue) => queue.pop().map(Work::Future),
         }
+    }
+
+    #[inline]
+    pub(crate) fn kind(self) -> Kind {
+        match self.holds_futures() {
+            true => Kind::Futures,
+            false => Kind::Closures,
+        }
+    }
+
+    pub(crate) fn skips_detached(self) -> bool {
+        matches!(
+            self,
+            Self::Lane(_, Among::Forks) | Self::Joins(_, Among::Forks)
+        )
     }
 
     pub(crate) fn holds_futures(self) -> bool {

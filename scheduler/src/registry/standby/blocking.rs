@@ -6,6 +6,7 @@
 
 use super::roles::{Awaited, Blocked, FIRST_TICK, LONGEST_TICK};
 use crate::job::{Latch, Timeout, block_until, park_until};
+use crate::policy::times::{self, duration};
 use crate::registry::{Backlog, Context, Handle, Registry, tokio};
 use crate::sys::stack;
 use crate::sys::time::Stopwatch;
@@ -18,11 +19,11 @@ use std::{mem, ptr};
 
 /// How long futures must be stuck before a blocked thread polls them. Until then we hope that some
 /// thread is only waiting for a timer or a socket, and will be free again.
-const STALL: Duration = Duration::from_secs(1);
+const STALL: Duration = duration(times::STALL);
 
 /// How long a thread waits for a fork before it counts as blocked. Most forks end sooner, and a
 /// thread for each of those would only crowd the workers that run them.
-const LONG_FORK: Duration = Duration::from_millis(10);
+const LONG_FORK: Duration = duration(times::LONG_WAIT);
 
 thread_local! {
     /// The pool whose standby thread this is.

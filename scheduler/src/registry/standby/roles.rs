@@ -15,6 +15,7 @@
 //! queues. So one of the two calls a watcher.
 
 use super::counts::{CROWDED, Counts, Limits, SERVED, SOME_STUCK, UNAVAILABLE, WATCHED, WATCHING};
+use crate::policy::times::{self, duration};
 use crate::sys::contention;
 use crate::sys::sync::atomic::{AtomicU8, fence};
 use crate::sys::sync::{Condvar, Mutex, MutexGuard};
@@ -23,14 +24,11 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::Duration;
 use std::{io, mem};
 
-/// A tick can take a busy worker's core for 50 µs in a virtual machine. So ticks double in length
-/// while the workers keep polling, until that is under 1%.
-pub(super) const FIRST_TICK: Duration = Duration::from_millis(1);
-pub(super) const LONGEST_TICK: Duration = Duration::from_millis(8);
-/// Long enough that starting a thread, some 100 µs, is rare beside it.
-const KEEP_ALIVE: Duration = Duration::from_millis(50);
+/// Ticks double in length while the workers keep polling.
+pub(super) const FIRST_TICK: Duration = duration(times::TICK);
+pub(super) const LONGEST_TICK: Duration = duration(times::LONG_TICK);
 /// After so long without a poll, the threads that are in one are taken to be stuck.
-const STUCK_AFTER: Duration = Duration::from_millis(100);
+const STUCK_AFTER: Duration = duration(times::PATIENCE);
 
 /// What the protocol needs of its pool.
 pub(crate) trait Pool {
@@ -326,7 +324,9 @@ impl Roles {
     fn idle(&self) -> Option<Role> {
         let (mut counts, mut timed_out) = (self.counts.lock(), false);
         while counts.assigned.is_empty() && !counts.dismissed && !timed_out {
-            (counts, timed_out) = self.idle_called.wait(counts, Some(KEEP_ALIVE));
+            (counts, timed_out) = self
+                .idle_called
+                .wait(counts, Some(duration(times::KEEP_ALIVE)));
         }
         let role = counts.assigned.pop();
         counts.idle -= usize::from(role.is_none());

@@ -4,11 +4,9 @@ use super::Handles;
 use super::blocking::{as_plain_thread, as_standby_thread};
 use super::roles::{LONGEST_TICK, Pool, Role};
 use crate::job::Latch;
+use crate::policy::{Claim, Kind, Priority, Urgency};
 use crate::registry::tokio::Running;
-use crate::registry::{
-    Backlog, Filter, Handle, Handler, Priority, Registry, Remote, STARVATION, Source, Task,
-    Urgency, Work,
-};
+use crate::registry::{Backlog, Filter, Handle, Handler, Registry, Remote, Source, Task, Work};
 use crate::sys::tokio::with_budget;
 use crate::sys::trace::Event;
 use crate::sys::{process_fork, stack};
@@ -142,6 +140,7 @@ impl Registry {
 
     /// Queues a blocking call, or gives one back if no thread can be had for it.
     pub(crate) fn submit_call(&self, call: Task) -> Result<(), Task> {
+        self.note_submission();
         // A call may make new work, so the pool does not finish before it has.
         self.termination.add_active();
         self.standby.calls.lock().push_back(call);
@@ -181,21 +180,17 @@ impl Registry {
     }
 
     /// The highest priority goes first, unless a lower one starves.
-    pub(in crate::registry) fn next_by_priority<T>(
+    pub(in crate::registry) fn next_by_priority<T: Copy>(
         &self,
         source_of: impl Fn(Priority) -> Option<T>,
     ) -> Option<T> {
+        let claim = |priority| Claim::of(Urgency::short(priority), Kind::Futures, 0);
         let ready = [Priority::High, Priority::Normal, Priority::Low];
-        let mut ready = ready
-            .into_iter()
-            .filter_map(|p| Some((Urgency::short(p), source_of(p)?)));
-        let highest = ready.next()?;
-        let starves = |&(urgency, _): &(Urgency, _)| {
-            self.urgencies.note_passed_over(urgency, self.real_time()) >= STARVATION
-        };
-        let (urgency, source) = ready.find(starves).unwrap_or(highest);
-        self.urgencies.note_turn(urgency);
-        Some(source)
+        let ready = ready.map(|priority| Some((claim(priority), source_of(priority)?)));
+        let ready = ready.into_iter().flatten();
+        // One alone needs no clock.
+        let now = (ready.clone().nth(1)).map_or(0, |_| self.real_time());
+        Some(self.urgencies.choose(ready, None, now, &|_| true)?.1)
     }
 
     fn source_of(&self, priority: Priority) -> Option<Source<'_>> {

@@ -8,20 +8,21 @@ mod polling;
 
 use super::{Handle, Registry};
 use crate::job::{Latch, Timeout, block_until, park_until};
-use crate::sys::process_fork;
+use crate::policy::times::{MOMENT, STALL, duration};
 use crate::sys::sync::Mutex;
 use crate::sys::tokio::{self, Plan, Runtime, TaskCounts};
+use crate::sys::{process_fork, unwind};
 use std::cell::Cell;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::{Arc, OnceLock, Weak};
 use std::thread::{self, JoinHandle};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{io, ptr};
 
 /// How long one of tokio's workers waits before it hands its tasks to another thread. That costs a
 /// wake-up or a new thread, which a short loop does not repay.
-const HAND_OVER_AFTER: Duration = Duration::from_micros(100);
+const HAND_OVER_AFTER: Duration = duration(MOMENT);
 
 thread_local! {
     /// The pool whose runtime has started this thread.
@@ -53,6 +54,8 @@ pub(crate) struct Tokio {
     /// The thread that waits for the end of `owned`, so that the workers can serve its last forks.
     ender: Mutex<Option<JoinHandle<()>>>,
     is_ending: AtomicBool,
+    /// When a task first submitted work to the closing pool.
+    first_late_submission: OnceLock<Instant>,
     polling: polling::Polling,
 }
 
@@ -137,7 +140,19 @@ impl Registry {
         self.in_runtime(job)
     }
 
-    /// For a pool that has finished. Only the first call counts, and it returns at once.
+    /// The runtime ends after the last closure, which may need its timers. But tasks that keep submitting
+    /// work would see to it that there is no last one. So after a while the runtime ends first.
+    #[inline]
+    pub(super) fn note_submission(&self) {
+        if self.is_on_tokio_thread() && self.is_closing() && tokio::is_on_worker() {
+            let first = self.tokio.first_late_submission.get_or_init(Instant::now);
+            if first.elapsed() >= duration(STALL) {
+                self.end_runtime();
+            }
+        }
+    }
+
+    /// Only the first call counts, and it returns at once.
     pub(crate) fn end_runtime(&self) {
         // Held to the end, so that no other caller finds the latch set too early.
         let mut owned = self.tokio.owned.lock();
@@ -213,8 +228,9 @@ pub(crate) fn block(latch: &dyn Latch) {
     if latch.is_set() {
         return;
     }
-    match tokio::is_on_worker() {
-        true => tokio::block_in_place(|| park_until(latch)),
-        false => park_until(latch),
+    // A task that has entered our handle from another runtime passes for a worker, and tokio then panics.
+    let hand_over = || unwind::catch(|| tokio::block_in_place(|| park_until(latch))).is_ok();
+    if !(tokio::is_on_worker() && hand_over()) {
+        park_until(latch);
     }
 }

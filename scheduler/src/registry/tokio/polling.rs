@@ -7,6 +7,7 @@
 //! A poll may block its thread, and the timers must still fire. So the watcher wakes another of tokio's
 //! threads, and if no poll ends for long, releases the one that the runtime has in reserve.
 
+use crate::policy::times::{LONG_TICK, PATIENCE};
 use crate::registry::{Registry, Task};
 use crate::sys::sync::Mutex;
 use std::collections::VecDeque;
@@ -16,8 +17,8 @@ use std::sync::Arc;
 use std::sync::atomic::{Ordering::SeqCst, fence};
 use std::task::{Poll, Waker};
 
-/// The watcher's ticks without a poll after which it releases the reserve: about 100 ms.
-const STUCK_TICKS: u32 = 13;
+/// The watcher's ticks without a poll after which it releases the reserve.
+const STUCK_TICKS: u32 = PATIENCE.div_ceil(LONG_TICK) as u32;
 
 /// The most polls before a poller yields. tokio's workers look for events about every 60 tasks.
 const POLLS_PER_TURN: usize = 32;

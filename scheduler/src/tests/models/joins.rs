@@ -2,7 +2,7 @@
 
 use super::{model, search};
 use crate::job::{Frame, JobCache, Latch, OnceLatch, Place, Runner, StackJob, block_until};
-use crate::registry::queue::{Alert, LateJoins, ListHead, RemoteQueues};
+use crate::registry::queue::{Alert, LateJoins, ListHead, Opening, RemoteQueues};
 use crate::registry::sleep::Sleep;
 use crate::registry::{Context, Fences, Filter, LocalQueues, Settings, Work};
 use loom::cell::UnsafeCell;
@@ -54,7 +54,7 @@ impl Owner {
         // SAFETY: as in `fork::join`. `drop` shuts the gate.
         unsafe {
             if !ListHead::link(job.frame()) {
-                lanes.publish_new_join(&self.settings);
+                lanes.publish_new_join(&self.settings, || Some(Opening::Plain));
                 notify();
             }
             first();

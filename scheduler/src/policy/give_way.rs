@@ -1,0 +1,60 @@
+//! Whether a running job lets another start on top of it.
+//!
+//! Giving way is a bet that the newcomer is short, since the job below waits for its end. While such bets
+//! keep losing, that job would never resume. So it then runs for as long as it was interrupted.
+
+use super::times::{LOST_BET, PROTECTION, STALL};
+use super::{Claim, Kind, Urgency};
+
+/// The most jobs on one stack that have given way.
+pub(crate) const MAX_BURIED: u32 = 32;
+
+/// What a running job would give way to.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Interruptible {
+    pub(crate) urgency: Urgency,
+    /// Whether a future may start on top of it. One must not on top of a `block_on`.
+    pub(crate) admits_futures: bool,
+    /// It leaves the new requests of its own priority to others, unless they arrived by this time.
+    pub(crate) admits_requests_since: Option<u64>,
+}
+
+impl Interruptible {
+    pub(crate) fn gives_way_to(&self, claim: &Claim) -> bool {
+        if claim.urgency.priority > self.urgency.priority {
+            return claim.kind == Kind::Closures || self.admits_futures;
+        }
+        let is_admitted = (self.admits_requests_since).is_some_and(|time| claim.since <= time);
+        let is_starved = claim.urgency < self.urgency && claim.passed_over_for >= STALL;
+        // Standby threads see to the other futures.
+        claim.kind == Kind::Closures && (claim.urgency > self.urgency && is_admitted || is_starved)
+    }
+}
+
+/// How a worker's latest bets came out: a bit for each, set if it was lost.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Bets(u16);
+
+impl Bets {
+    const REMEMBERED: u16 = (1 << 12) - 1;
+
+    /// After a newcomer that has taken so long.
+    #[must_use]
+    pub(crate) fn after(self, took: u64) -> Self {
+        Self((self.0 << 1 | u16::from(took > LOST_BET)) & Self::REMEMBERED)
+    }
+
+    /// Whether over a quarter were lost. Protecting after every lost one would make small requests among
+    /// a few large ones wait 25 times as long.
+    pub(crate) fn are_losing(self) -> bool {
+        self.0.count_ones() * 4 > Self::REMEMBERED.count_ones()
+    }
+
+    /// For how long a job that has been interrupted for so long gives way to no new request.
+    pub(crate) fn protection(self, interrupted_for: u64) -> u64 {
+        match self.are_losing() {
+            true => interrupted_for.min(PROTECTION),
+            false => 0,
+        }
+    }
+}

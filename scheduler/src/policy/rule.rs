@@ -1,0 +1,166 @@
+//! The rule for what runs next: a [`Claim`] for each class, and then a [`Contest`] among the queues of one.
+
+use super::Urgency;
+use super::times::{PATIENCE, SLACK};
+use std::cmp::Reverse;
+
+/// Which job a worker takes next. Under each, a join runs its first closure and then its second.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Policy {
+    /// A worker takes its newest job, until one has waited too long, and then the oldest. A thief
+    /// takes from the victim whose oldest job is oldest.
+    #[default]
+    Timestamp,
+    /// Classic work stealing: a worker takes its newest job, a thief picks a random victim, and
+    /// nothing is stamped.
+    Lifo,
+    /// A worker takes its oldest spawned job or future, a thief picks a random victim, and nothing
+    /// is stamped.
+    Fifo,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Closures,
+    Futures,
+}
+
+/// The claim of the oldest job of a class and kind.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Claim {
+    pub(crate) urgency: Urgency,
+    pub(crate) kind: Kind,
+    /// The job's stamp, or the arrival of its request if that is long.
+    pub(crate) since: u64,
+    /// For how long more urgent work has gone first. The whole pool shares this account.
+    pub(crate) passed_over_for: u64,
+}
+
+impl Claim {
+    /// That of a class which has not been passed over.
+    pub(crate) fn of(urgency: Urgency, kind: Kind, since: u64) -> Self {
+        Self {
+            urgency,
+            kind,
+            since,
+            passed_over_for: 0,
+        }
+    }
+
+    pub(crate) fn is_due(&self) -> bool {
+        self.passed_over_for >= PATIENCE
+    }
+
+    /// The greatest goes first.
+    pub(crate) fn rank(&self) -> impl Ord + use<> {
+        (self.is_due(), self.urgency, Reverse(self.since))
+    }
+}
+
+/// Whose a queue is, in the order in which a thread prefers those that are not due.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Holder {
+    ThisWorker,
+    Pool,
+    Victim,
+}
+
+/// A queue that holds a job.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Queue {
+    pub(crate) holder: Holder,
+    /// The stamp of its oldest job. `None` if that must not overtake newer ones.
+    pub(crate) oldest: Option<u64>,
+    /// When its last turn for being due began.
+    pub(crate) served: u64,
+    /// A queue is charged for a long turn: it rests for as long again, unless no other has a job.
+    pub(crate) rests_until: u64,
+}
+
+/// Why a queue gets a turn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Turn {
+    /// Its oldest job goes next.
+    Due(Holder),
+    /// The same, while another queue rests. If an ordinary turn had to follow, that could bring the next rest,
+    /// and a resting queue that is due would never be served.
+    DueInRest,
+    /// The job that it prefers goes next: for a worker's own, the newest.
+    Ordinary,
+}
+
+/// Picks one of the queues that it is offered, which are all of one class. A tie goes to the earlier.
+pub(crate) struct Contest<T> {
+    policy: Policy,
+    now: u64,
+    last: Turn,
+    any_rests: bool,
+    best: Option<(Standing, T)>,
+}
+
+/// The least goes first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Standing {
+    is_resting: bool,
+    /// `u64::MAX` unless it is due.
+    due_since: u64,
+    holder: Holder,
+}
+
+impl<T> Contest<T> {
+    /// `last` is the turn just before this one.
+    #[inline]
+    pub(crate) fn new(policy: Policy, now: u64, last: Turn) -> Self {
+        Self {
+            policy,
+            now,
+            last,
+            any_rests: false,
+            best: None,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn offer(&mut self, queue: Queue, name: T) {
+        let standing = Standing {
+            is_resting: queue.rests_until > self.now,
+            due_since: self.due_since(queue).unwrap_or(u64::MAX),
+            holder: queue.holder,
+        };
+        self.any_rests |= standing.is_resting;
+        if self.best.as_ref().is_none_or(|(best, _)| standing < *best) {
+            self.best = Some((standing, name));
+        }
+    }
+
+    #[inline(always)]
+    fn due_since(&self, queue: Queue) -> Option<u64> {
+        // An ordinary turn follows a due one, for what that job has woken. If turns are long, work from
+        // outside should not wait for both.
+        let may_follow = match self.last {
+            Turn::Ordinary | Turn::DueInRest => true,
+            Turn::Due(last) => last != Holder::Pool && queue.holder == Holder::Pool,
+        };
+        let oldest = queue.oldest.filter(|_| may_follow)?;
+        let due = match (self.policy, queue.holder) {
+            // A stamp from a clock that is far ahead counts as old, not as for ever young.
+            (Policy::Timestamp, _) if oldest > self.now.saturating_add(SLACK) => queue.served,
+            (Policy::Timestamp, _) => queue.served.max(oldest.saturating_add(SLACK)),
+            // The classic rules: look outside at every check, and at each other queue now and then.
+            (_, Holder::Pool) => queue.served,
+            (_, _) => queue.served.saturating_add(SLACK),
+        };
+        (due <= self.now).then_some(due)
+    }
+
+    #[inline]
+    pub(crate) fn winner(self) -> Option<(T, Turn)> {
+        let (standing, name) = self.best?;
+        Some(match standing.due_since {
+            u64::MAX => (name, Turn::Ordinary),
+            _ if self.any_rests && !standing.is_resting => (name, Turn::DueInRest),
+            _ => (name, Turn::Due(standing.holder)),
+        })
+    }
+}

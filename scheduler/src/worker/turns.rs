@@ -1,0 +1,464 @@
+//! Which job a worker takes next in its main loop.
+//!
+//! Each job taken is one *turn*. An ordinary turn takes the newest future, else the newest closure, else a
+//! closure from outside, else the oldest deferred future. Every few turns a *check* comes first, which reads
+//! the clock and offers the queues to the [policy](crate::policy). While the pool has work of several
+//! urgencies, every turn is a check.
+
+use super::Worker;
+use super::run::Found;
+use super::steal::{Candidate, Scan};
+use crate::job::Place;
+use crate::policy::times::{CHECK_PERIOD, PATIENCE, SLACK, STALL, TICK, duration};
+use crate::policy::{Clock, Contest, Holder, Kind, Length, Policy, Queue, Turn, Urgency};
+use crate::registry::queue::LocalQueue;
+use crate::registry::{Filter, Source, Task, Work};
+use crate::sys::time::{Stopwatch, age};
+use std::cell::Cell;
+use std::sync::atomic::{Ordering::Acquire, fence};
+use tscore::Interval;
+
+/// Turns from one check to the next, when they are short.
+const MAX_STRIDE: u32 = 32;
+
+const ANY: &Filter = &Filter::Everything;
+
+/// A worker's accounts of its turns.
+pub(super) struct Turns {
+    clock: Cell<Clock>,
+    until_check: Cell<u32>,
+    stride: Cell<u32>,
+    /// The turn of the last check, if no other has come since.
+    last: Cell<Turn>,
+    /// By [`Entrant::account`].
+    served: [Cell<u64>; Entrant::ACCOUNTS],
+    /// Only polls are charged. Standby threads see to the futures behind a long closure.
+    polls_rest_until: Cell<u64>,
+    /// The counts of polls and closures at the last check.
+    jobs: Cell<(u64, u64)>,
+    last_look_at_victims: Cell<u64>,
+    /// Of the futures and of the lane.
+    fan_outs: [FanOut; 2],
+    /// How long closures have waited for our broadcasts, since a check last found none.
+    held_by_broadcasts: Cell<Stopwatch>,
+}
+
+/// Oldest first would unfold a recursive fan-out breadth first, and hold all of it in memory. So once
+/// the oldest job of a queue has spawned several more, that queue goes newest first for a while.
+#[derive(Default)]
+struct FanOut {
+    /// The length of the queue just after its oldest job was taken.
+    len_after_take: Cell<Option<usize>>,
+    until: Cell<u64>,
+}
+
+impl FanOut {
+    #[inline]
+    fn is_under_way(&self, len: impl FnOnce() -> usize, now: u64) -> bool {
+        if (self.len_after_take.take()).is_some_and(|before| len() > before + 1) {
+            self.until.set(now.saturating_add(SLACK));
+        }
+        now < self.until.get()
+    }
+}
+
+/// A queue in a check.
+#[derive(Clone, Copy)]
+enum Entrant<'a> {
+    Local(LocalQueue),
+    Other(Candidate<'a>),
+}
+
+impl Entrant<'_> {
+    const ACCOUNTS: usize = 10;
+
+    /// Queues of one type share an account. The victims' come in a random order, and so take turns.
+    #[inline]
+    fn account(self) -> usize {
+        match self {
+            Self::Local(queue) => queue as usize,
+            Self::Other(Candidate { source, owner }) => match (owner, source) {
+                (Holder::ThisWorker, _) => 3,
+                (Holder::Pool, Source::SharedFutures(_)) => 4,
+                (Holder::Pool, Source::SharedClosures(_)) => 5,
+                (Holder::Pool, _) => 6,
+                (Holder::Victim, Source::Futures(_)) => 7,
+                (Holder::Victim, source) if source.skips_detached() => 8,
+                (Holder::Victim, _) => 9,
+            },
+        }
+    }
+
+    #[inline]
+    fn kind(self) -> Kind {
+        match self {
+            Self::Local(LocalQueue::Lane) => Kind::Closures,
+            Self::Local(_) => Kind::Futures,
+            Self::Other(candidate) => candidate.source.kind(),
+        }
+    }
+}
+
+/// One check.
+struct Check<'a> {
+    worker: &'a Worker,
+    now: u64,
+    /// Whether futures have had a turn since the last check. If not, closures keep the order that rayon
+    /// documents, among themselves and before broadcasts.
+    has_polled: bool,
+    contest: Contest<Entrant<'a>>,
+}
+
+impl Turns {
+    pub(super) fn new() -> Self {
+        Self {
+            clock: Cell::default(),
+            until_check: Cell::new(1),
+            stride: Cell::new(1),
+            last: Cell::new(Turn::Ordinary),
+            served: Default::default(),
+            polls_rest_until: Cell::new(0),
+            jobs: Cell::default(),
+            last_look_at_victims: Cell::new(0),
+            fan_outs: Default::default(),
+            held_by_broadcasts: Cell::default(),
+        }
+    }
+
+    /// The last reading of the clock.
+    #[inline]
+    pub(super) fn stamp(&self) -> u64 {
+        self.clock.get().reading()
+    }
+
+    /// Sets the stride so that checks come about [`CHECK_PERIOD`] apart.
+    #[inline]
+    fn plan_next_check(&self, elapsed: u64) {
+        let stride = match self.stride.get() {
+            stride if elapsed < CHECK_PERIOD / 2 => (stride * 2).min(MAX_STRIDE),
+            stride if elapsed < CHECK_PERIOD => stride,
+            stride => (u64::from(stride) * CHECK_PERIOD / elapsed).max(1) as u32,
+        };
+        self.stride.set(stride);
+        self.until_check.set(stride - 1);
+    }
+
+    /// Charges the futures if they alone have taken long since the last check. Returns whether any was polled.
+    #[inline]
+    fn charge(&self, jobs @ (polls, closures): (u64, u64), elapsed: u64, now: u64) -> bool {
+        let (polls_before, closures_before) = self.jobs.replace(jobs);
+        if elapsed >= SLACK && polls != polls_before && closures == closures_before {
+            (self.polls_rest_until).set(now.saturating_add(elapsed.min(PATIENCE)));
+        }
+        polls != polls_before
+    }
+}
+
+impl<'a> Check<'a> {
+    #[inline(always)]
+    fn offer(&mut self, entrant: Entrant<'a>, holder: Holder, oldest: Option<u64>) {
+        let turns = &self.worker.turns;
+        let queue = Queue {
+            holder,
+            oldest,
+            served: turns.served[entrant.account()].get(),
+            rests_until: match entrant.kind() {
+                Kind::Futures => turns.polls_rest_until.get(),
+                Kind::Closures => 0,
+            },
+        };
+        self.contest.offer(queue, entrant);
+    }
+
+    #[inline(always)]
+    fn offer_local(&mut self, queue: LocalQueue, may_reorder: bool) {
+        if let Some(stamp) = self.worker.queues.oldest_stamp(queue) {
+            let oldest = may_reorder.then(|| latest(stamp));
+            self.offer(Entrant::Local(queue), Holder::ThisWorker, oldest);
+        }
+    }
+
+    /// In the order of an ordinary turn.
+    #[inline(always)]
+    fn offer_own(&mut self, futures: bool, lane: bool) {
+        let (queues, fan_out) = (&self.worker.queues, &self.worker.turns.fan_outs[0]);
+        let fans_out = fan_out.is_under_way(|| queues.futures.len(), self.now);
+        if futures {
+            self.offer_local(LocalQueue::Futures, !fans_out);
+        }
+        if lane {
+            self.offer_local(LocalQueue::Lane, self.has_polled);
+        }
+        if futures {
+            self.offer_local(LocalQueue::Deferred, true);
+        }
+    }
+
+    fn offer_other(&mut self, candidate: Candidate<'a>, oldest: Option<u64>) {
+        if oldest.is_some() && !self.worker.waits_for_broadcast(candidate) {
+            self.offer(Entrant::Other(candidate), candidate.owner, oldest);
+        }
+    }
+
+    /// For a pool in which all work is equally urgent.
+    #[inline(always)]
+    fn offer_all(&mut self) {
+        let (worker, queues) = (self.worker, &self.worker.registry().queues);
+        self.offer_own(true, true);
+        let stamp = |candidate: Candidate<'_>| candidate.source.stamp(ANY);
+        if let Some(own) = worker.own_candidate(ANY)
+            && (self.has_polled
+                || worker.lane().is_empty()
+                || matches!(own.source, Source::Lane(..)))
+        {
+            self.offer_other(own, stamp(own).map(latest));
+        }
+        if queues.has_closures() || queues.has_futures() {
+            (worker.shared_candidates(ANY)).for_each(|c| self.offer_other(c, stamp(c).map(latest)));
+        }
+        let last_look = &worker.turns.last_look_at_victims;
+        if self.now - last_look.get() >= TICK {
+            last_look.set(self.now);
+            self.offer_victims();
+        }
+    }
+
+    /// This reaches the jobs whose owner is stuck. Their stamps may stay open, so we go by the starts.
+    #[cold]
+    fn offer_victims(&mut self) {
+        let (worker, owner, has_polled) = (self.worker, Holder::Victim, self.has_polled);
+        for victim in worker.victims().take(Scan::SAMPLE.victims) {
+            // Futures may leave us too few turns to work through the closures that are older.
+            let forks = (victim.queues.fork_sources()).filter(|_| has_polled);
+            let forks = forks.map(|source| Candidate { source, owner });
+            for candidate in worker.candidates_at(victim, ANY).chain(forks) {
+                self.offer_other(candidate, candidate.source.stamp(ANY).map(Interval::start));
+            }
+        }
+    }
+
+    /// For a pool with several urgencies: the queues of the class that goes next. A worker that has no job
+    /// of its own offers none, and searches.
+    #[cold]
+    fn offer_most_urgent(&mut self) {
+        let worker = self.worker;
+        let (now, is_resting) = (
+            worker.registry().real_time(),
+            self.now < worker.turns.polls_rest_until.get(),
+        );
+        // Futures that rest count as long, so that long requests get their time back too.
+        let class_of = |urgency: Urgency, kind| match kind {
+            Kind::Futures if is_resting => Urgency {
+                length: Length::Long,
+                ..urgency
+            },
+            _ => urgency,
+        };
+        let (of_lane, of_futures) = worker.own_urgencies(now);
+        let of_futures = of_futures.map(|urgency| class_of(urgency, Kind::Futures));
+        if of_lane.or(of_futures).is_none() {
+            return;
+        }
+        worker.queues.lanes.joins.mark_alert_seen();
+        let mut others = worker.survey(ANY, now, Scan::ALL.young_futures).claims;
+        for (claim, _) in others.iter_mut().flatten() {
+            claim.urgency = class_of(claim.urgency, claim.kind);
+        }
+        let own = [of_lane, of_futures].into_iter().flatten();
+        let class = worker.choose_class(
+            own.chain(others.iter().flatten().map(|(c, _)| c.urgency)),
+            now,
+        );
+        self.offer_own(of_futures == class, of_lane == class);
+        let mut peers = Vec::from_iter(
+            others
+                .into_iter()
+                .flatten()
+                .filter(|(c, _)| Some(c.urgency) == class),
+        );
+        peers.sort_by_key(|(claim, _)| claim.since);
+        for (claim, candidate) in peers {
+            self.offer_other(candidate, Some(claim.since));
+        }
+        worker.end_alert_if_settled(now);
+    }
+}
+
+/// Our own stamps have just been closed, so their ends give the least that a job has waited.
+#[inline]
+fn latest(stamp: Interval) -> u64 {
+    match stamp.is_open() {
+        true => stamp.start(),
+        false => stamp.end(),
+    }
+}
+
+impl Worker {
+    /// Reads the clock, for the stamps of the next pushes. The join list must be empty.
+    pub(crate) fn refresh_stamps(&self) {
+        let reading = self.registry().stamp_time();
+        (self.turns.clock).set(self.turns.clock.get().after(reading));
+        self.queues.refresh_to(reading);
+    }
+
+    /// The next job for a worker that takes futures, unless it has none of its own.
+    pub(super) fn next_turn(&self) -> Option<Found> {
+        match self.turns.until_check.get().checked_sub(1) {
+            Some(fewer) if !self.is_alerted() => self.turns.until_check.set(fewer),
+            _ if let found @ Some(_) = self.check() => return found,
+            _ => {}
+        }
+        if let Some(task) = self.queues.pop_future() {
+            return Some(Found::Work(Work::Future(task), Place::SameThread));
+        }
+        if let Some(job) = self.lane().pop() {
+            return Some(Found::InLane(job));
+        }
+        if self.queues.deferred.is_empty() {
+            return None;
+        }
+        let closure = (self.own_candidate(ANY))
+            .or_else(|| self.shared_candidates(&Filter::Closures).next())
+            .filter(|_| !self.is_alerted())
+            .and_then(|candidate| self.take(candidate, ANY));
+        closure.or_else(|| self.take_own_oldest(LocalQueue::Deferred))
+    }
+
+    /// A short cut through [`next_turn`](Self::next_turn), for when that would give a future
+    /// without looking further.
+    #[inline(always)]
+    pub(super) fn quick_turn(&self) -> Option<Task> {
+        let fewer = self.turns.until_check.get().checked_sub(1)?;
+        if self.is_alerted() {
+            return None;
+        }
+        let has_closures = || {
+            !self.lane().is_empty()
+                || self.has_broadcasts()
+                || self.registry().queues.has_closures()
+        };
+        let deferred = || (!has_closures()).then(|| self.queues.deferred.pop_left())?;
+        let task = self.queues.pop_future().or_else(deferred)?;
+        self.turns.until_check.set(fewer);
+        Some(task)
+    }
+
+    /// For a future that yields while others wait in the pool's queue: it should go behind them.
+    #[cold]
+    pub(super) fn yield_to_shared_futures(&self) {
+        if age(self.turns.stamp(), self.registry().stamp_time()) < SLACK {
+            self.defer_shared_futures();
+        } else {
+            // Polls are long, and deferring would put them behind more such. A check takes them now.
+            self.turns.until_check.set(0);
+        }
+    }
+
+    /// Gives a job, or leaves this turn to the ordinary order.
+    fn check(&self) -> Option<Found> {
+        let (turns, counters, before) = (&self.turns, &self.remote().counters, self.turns.stamp());
+        self.refresh_stamps();
+        let (now, elapsed) = (turns.clock.get().now(), age(before, turns.stamp()));
+        turns.plan_next_check(elapsed);
+        if !self.has_broadcasts() {
+            turns.held_by_broadcasts.take();
+        }
+        let mut check = Check {
+            worker: self,
+            now,
+            has_polled: turns.charge(
+                (counters.polls.get(), counters.closures.get()),
+                elapsed,
+                now,
+            ),
+            contest: Contest::new(self.policy, now, turns.last.replace(Turn::Ordinary)),
+        };
+        let is_alerted = self.is_alerted();
+        match is_alerted {
+            true => check.offer_most_urgent(),
+            false => check.offer_all(),
+        }
+        let (entrant, turn) = check.contest.winner()?;
+        let is_resting = now < turns.polls_rest_until.get();
+        if is_resting {
+            match entrant.kind() {
+                // No closure wants the time, and it is not saved up.
+                Kind::Futures => turns.polls_rest_until.set(0),
+                Kind::Closures => turns.until_check.set(0),
+            }
+        }
+        if turn == Turn::Ordinary {
+            let overrides_order = is_alerted || is_resting && entrant.kind() == Kind::Closures;
+            return overrides_order.then(|| self.take_preferred(entrant))?;
+        }
+        turns.served[entrant.account()].set(now);
+        if is_alerted || turns.until_check.get() == 0 {
+            turns.last.set(turn);
+        } else if self.policy == Policy::Timestamp {
+            // More may be due, after one ordinary turn.
+            turns.until_check.set(1);
+        }
+        self.take_due(entrant, now)
+    }
+
+    fn take_preferred(&self, entrant: Entrant<'_>) -> Option<Found> {
+        match entrant {
+            Entrant::Local(LocalQueue::Futures) => Some(Found::Work(
+                Work::Future(self.queues.pop_future()?),
+                Place::SameThread,
+            )),
+            Entrant::Local(LocalQueue::Lane) => self.lane().pop().map(Found::InLane),
+            Entrant::Local(LocalQueue::Deferred) => self.take_own_oldest(LocalQueue::Deferred),
+            Entrant::Other(candidate) => self.take(candidate, ANY),
+        }
+    }
+
+    #[inline]
+    fn take_due(&self, entrant: Entrant<'_>, now: u64) -> Option<Found> {
+        let ([of_futures, of_lane], lane) = (&self.turns.fan_outs, self.lane());
+        match entrant {
+            Entrant::Local(queue @ LocalQueue::Futures) => {
+                let found = self.take_own_oldest(queue);
+                (of_futures.len_after_take).set(Some(self.queues.futures.len()));
+                found
+            }
+            // Futures come first in ordinary turns, so a lane that fans out still needs this one.
+            Entrant::Local(queue @ LocalQueue::Lane)
+                if !of_lane.is_under_way(|| lane.len(), now) =>
+            {
+                let found = self.take_own_oldest(queue);
+                of_lane.len_after_take.set(Some(lane.len()));
+                found
+            }
+            entrant => self.take_preferred(entrant),
+        }
+    }
+
+    /// Whether a closure from elsewhere has to wait until the worker has run its broadcasts. Those come after
+    /// the worker's own closures, and neither may ever end, so it waits for [`STALL`] at most.
+    fn waits_for_broadcast(&self, candidate: Candidate<'_>) -> bool {
+        if candidate.owner == Holder::ThisWorker || candidate.source.holds_futures() {
+            return false;
+        }
+        // Pairs with the fence in `Registry::broadcast`, if the job that we saw was queued after that.
+        fence(Acquire);
+        let held = &self.turns.held_by_broadcasts;
+        self.has_broadcasts() && {
+            held.set(held.get().after_look());
+            held.get().watched() < duration(STALL)
+        }
+    }
+
+    #[inline(always)]
+    fn take_own_oldest(&self, queue: LocalQueue) -> Option<Found> {
+        Some(Found::Work(
+            self.queues.pop_oldest(queue)?,
+            Place::SameThread,
+        ))
+    }
+
+    #[inline]
+    pub(super) fn has_broadcasts(&self) -> bool {
+        self.remote().queues.broadcasts.len() > 0
+    }
+}
