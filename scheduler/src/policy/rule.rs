@@ -155,6 +155,11 @@ impl<T> Contest<T> {
     }
 
     #[inline]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.best.is_none()
+    }
+
+    #[inline]
     pub(crate) fn winner(self) -> Option<(T, Turn)> {
         let (standing, name) = self.best?;
         Some(match standing.due_since {

@@ -351,3 +351,95 @@ fn an_endless_line_of_urgent_spawns_does_not_keep_the_interrupted_job_buried() {
     });
     assert_eq!(f.events(1), [9]);
 }
+
+#[test]
+fn while_newcomers_keep_turning_out_long_a_resumed_request_goes_on() {
+    /// Each submits the next, so there is always a newcomer.
+    fn stream(f: &Arc<Fixture>, number: u32) {
+        if number < 20 {
+            f.submit(Normal, move |f| stream(f, number + 1));
+        }
+        f.time.advance(5 * MILLISECOND);
+        f.note(number);
+    }
+    let _watchdog = watchdog();
+    let f = Fixture::sliced(1);
+    f.submit(Normal, |f| {
+        f.submit(Normal, |f| stream(f, 1));
+        f.time.advance(MILLISECOND);
+        ts::checkpoint();
+        f.note(0);
+    });
+    assert_eq!(f.events(21)[..6], [1, 2, 3, 4, 0, 5]);
+}
+
+#[test]
+fn a_wait_above_a_job_that_has_waited_long_starts_no_new_submission() {
+    /// Waits in a join for the other worker, which runs `meanwhile`.
+    fn wait_for_thief(meanwhile: impl FnOnce() + Send) {
+        let stolen = AtomicBool::new(false);
+        let first = || wait_until(|| stolen.load(SeqCst));
+        ts::join(first, || (stolen.store(true, SeqCst), meanwhile()));
+    }
+    let _watchdog = watchdog();
+    let (f, began) = (Fixture::new(2, None), std::time::Instant::now());
+    let upper = |f: &Arc<Fixture>| {
+        f.note(1);
+        f.time.advance(20 * MILLISECOND);
+        wait_for_thief(|| {
+            let parks = f.pool.stats().total.parks;
+            f.submit(Normal, |f| f.note(3));
+            let patience = std::time::Instant::now() + Duration::from_millis(20);
+            wait_until(|| {
+                f.pool.stats().total.parks > parks + 1 || std::time::Instant::now() > patience
+            });
+            f.note(2);
+        });
+    };
+    let lower = || (f.submit(Normal, upper), f.events(1));
+    f.pool.install(|| wait_for_thief(|| _ = lower()));
+    // Holding back ends by the machine's clock.
+    let events = f.events(3);
+    assert!(
+        events == [1, 2, 3] || began.elapsed() >= Duration::from_millis(100),
+        "{events:?}"
+    );
+}
+
+#[test]
+fn joins_stay_on_the_fast_path_under_a_token_a_slice_or_less_urgent_work() {
+    use crate::registry::queue::ListHead;
+    fn opens_gate() -> bool {
+        (0..1000).for_each(|_| _ = ts::join(|| (), || ()));
+        ListHead::is_gate_open()
+    }
+    let _watchdog = watchdog();
+    let f = Fixture::new(1, None);
+    for token in [ts::CancelToken::new(), ts::CancelToken::cooperative()] {
+        assert_eq!(token.run(|| f.pool.install(opens_gate)), Ok(true));
+    }
+    assert!(f.pool.install(|| (f.submit(Low, |_| ()), opens_gate()).1));
+    assert!(Fixture::sliced(1).pool.install(opens_gate));
+}
+
+#[test]
+fn an_open_gate_does_not_hide_the_end_of_a_slice_or_a_cancellation() {
+    let _watchdog = watchdog();
+    let joins = || (0..1000).for_each(|_| _ = ts::join(|| (), || ()));
+    let f = Fixture::sliced(1);
+    f.submit(Normal, move |f| {
+        f.submit(Normal, |f| f.note(2));
+        joins();
+        f.note(1);
+        f.time.advance(MILLISECOND);
+        joins();
+        f.note(3);
+    });
+    assert_eq!(f.events(3), [1, 2, 3]);
+
+    let (f, token) = (Fixture::new(1, None), ts::CancelToken::new());
+    let cancel = || std::thread::scope(|threads| _ = threads.spawn(|| token.cancel()));
+    let work = || (joins(), cancel(), ts::join(|| f.note(1), || f.note(2)));
+    assert!(token.run(|| f.pool.install(work)).is_err());
+    assert_eq!(f.events(0), []);
+}

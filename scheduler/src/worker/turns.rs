@@ -213,6 +213,10 @@ impl<'a> Check<'a> {
         {
             self.offer_other(own, stamp(own).map(latest));
         }
+        if self.contest.is_empty() && worker.policy == Policy::Timestamp {
+            // The search that follows takes the oldest job anyway.
+            return;
+        }
         if queues.has_closures() || queues.has_futures() {
             (worker.shared_candidates(ANY)).for_each(|c| self.offer_other(c, stamp(c).map(latest)));
         }

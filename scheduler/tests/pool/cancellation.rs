@@ -224,6 +224,21 @@ fn a_panicking_destructor_may_fork_while_the_token_is_cancelled() {
 }
 
 #[test]
+fn the_thief_of_a_panicking_destructors_fork_is_not_cancelled_either() {
+    let _watchdog = watchdog();
+    let (token, ran) = (CancelToken::new(), Counter::default());
+    let work = || {
+        // Enough joins for the fast path.
+        fib(20);
+        let stolen = || (token.cancel(), ts::checkpoint(), ran.bump());
+        let _forks = OnDrop::new(|| _ = join_stolen(|| (), stolen));
+        throw(7u8)
+    };
+    let payload = caught(|| token.run(|| pool(2).install(work)));
+    assert_eq!((payload.downcast_ref(), ran.get()), (Some(&7u8), 1));
+}
+
+#[test]
 fn a_cancelled_install_does_not_wait_for_a_busy_pool() {
     let _watchdog = watchdog();
     let (pool, token, release, drops) = (

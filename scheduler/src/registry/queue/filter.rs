@@ -36,8 +36,13 @@ impl Filter {
         (context.region().cloned()).map_or(Self::Closures, Self::Region)
     }
 
-    /// What it admits of the pool's shared queues, if that is less.
+    /// Whether it admits the pool's shared queues as it does any other.
     #[inline]
+    pub(super) fn admits_submissions(&self) -> bool {
+        !matches!(self, Self::UnderWay(_))
+    }
+
+    /// What it admits of those queues if not.
     pub(super) fn for_submissions(&self) -> Option<Self> {
         match self {
             Self::UnderWay(priority) => Some(Self::MoreUrgent(Urgency::short(*priority))),

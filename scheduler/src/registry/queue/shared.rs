@@ -59,7 +59,7 @@ impl SharedQueues {
         (self
             .inbox
             .stamp(filter)
-            .filter(|_| filter.for_submissions().is_none()))
+            .filter(|_| filter.admits_submissions()))
         .map(|_| Source::Inbox(&self.inbox, Pick::Oldest))
     }
 
@@ -71,13 +71,11 @@ impl SharedQueues {
 
     #[inline]
     fn closure_source(&self, filter: &Filter) -> Option<Source<'_>> {
-        (self.closures.len() > 0
-            && filter
-                .for_submissions()
-                .as_ref()
-                .unwrap_or(filter)
-                .admits_closures_of(&Context::PLAIN))
-        .then_some(Source::SharedClosures(&self.closures))
+        let is_admitted = || match filter {
+            Filter::UnderWay(priority) => *priority < Priority::Normal,
+            filter => filter.admits_closures_of(&Context::PLAIN),
+        };
+        (self.closures.len() > 0 && is_admitted()).then_some(Source::SharedClosures(&self.closures))
     }
 
     pub(crate) fn for_each_ranked<'a>(
