@@ -37,7 +37,7 @@
 //!   rayon does not document. Nested waits do not overflow a stack.
 //! - **Fairness.** A worker runs its newest future until something has waited half a millisecond,
 //!   be that another future, a closure, or a submission from outside. From then on every second
-//!   turn goes to an overdue job. The worker looks at the clock at least every 32 jobs. If an overdue
+//!   turn goes to such a job. The worker looks at the clock at least every 32 jobs. If such a
 //!   future fans out, the worker's own futures go newest first for another half millisecond, which
 //!   keeps recursive spawning from filling memory. Nothing is preempted between forks.
 //! - **Responsiveness.** When no worker will get to a future soon, a

@@ -36,6 +36,9 @@ use crate::worker::{current_context, with_context};
 ///   takes that work within 100 ms, the calling thread runs it, so it does not matter if they are all
 ///   blocked on the caller's lock. [`current_thread_index`](crate::current_thread_index) is `None` in
 ///   those closures. The same holds for a worker that calls into another pool.
+/// - That happens only if no worker has taken any submission in those 100 ms. But a worker in a long job
+///   cannot be told from one that is blocked, so a pool that is merely busy may then run more closures at
+///   once than it has threads.
 /// - A closure that starts after the call and all its other work have ended is no longer isolated.
 ///
 /// # Panics

@@ -7,7 +7,7 @@ use crate::worker::{Worker, current_context, unwind_if, with_context};
 /// scopes, closures, futures, parallel iterators, and installs into other pools.
 ///
 /// Workers take the highest priority first, and the oldest job within it. One that is busy with lower
-/// work *gives way* at its next fork, yield or [`checkpoint`]: it runs the more urgent work on top of
+/// work *gives way* at its next join, end of a scope, yield or [`checkpoint`]: it runs the more urgent work on top of
 /// its stack, and then goes on.
 ///
 /// ```
@@ -21,6 +21,8 @@ use crate::worker::{Worker, current_context, unwind_if, with_context};
 /// - Once a pool has seen a priority, any fork may run another job, even if nothing is stolen. The
 ///   forking job cannot go on until that one has ended. So hold a lock across a fork, or fork in a task
 ///   that more urgent work blocks on, only inside [`isolate`](crate::isolate), where nobody gives way.
+/// - A thread that is polling a future gives way only at a yield or a checkpoint, since the other job sees
+///   that future's task-locals. At most 32 jobs on one stack have given way.
 /// - Nothing starves. A priority that has had no turn for 100 ms gets the next free worker, and after
 ///   a second a busy one gives way to it, and is then held up for the whole of that job.
 /// - A worker that waits holds back from lower work for 100 ms, and then takes it.

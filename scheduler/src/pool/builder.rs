@@ -243,7 +243,9 @@ impl<S> ThreadPoolBuilder<S> {
     ///
     /// Long requests go oldest first, except that one cannot end before those on top of its stack, of
     /// which there are at most 32. On a stack that holds so many, new requests wait until one has ended.
-    /// Futures are no requests, so give their long work to `spawn_compute`.
+    /// While most newcomers turn out to be long, a request that resumes runs for up to 20 ms before it gives
+    /// way again. A future's fork is a request too, but the polling thread does not give way in it, so give
+    /// long work to `spawn_compute`.
     ///
     /// Any fork may then run another job, with the risks that `with_priority` names.
     pub fn time_slice(mut self, slice: Duration) -> Self {

@@ -441,5 +441,5 @@ fn an_open_gate_does_not_hide_the_end_of_a_slice_or_a_cancellation() {
     let cancel = || std::thread::scope(|threads| _ = threads.spawn(|| token.cancel()));
     let work = || (joins(), cancel(), ts::join(|| f.note(1), || f.note(2)));
     assert!(token.run(|| f.pool.install(work)).is_err());
-    assert_eq!(f.events(0), []);
+    assert!(f.events(0).is_empty());
 }

@@ -73,7 +73,10 @@ fn no_other_job_sees_the_task_locals_of_a_poll_that_waits_in_a_fork() {
             };
             let others = block_on(pool.spawn_future(TENANT.scope(7, async move { task() })));
             let seen = Vec::from_iter(others.unwrap().into_iter().map(|h| block_on(h).unwrap()));
-            assert!(seen == [None; 3] || began.elapsed() >= STALL, "{seen:?}");
+            assert!(
+                seen.iter().all(Option::is_none) || began.elapsed() >= STALL,
+                "{seen:?}"
+            );
         }
     }
 }
