@@ -11,7 +11,6 @@ use crate::worker::{
     OnCancel, Worker, current_context, drop_cancelled, fork_point, needs_fork_point, unwind_if,
     wait_for, wait_with, with_context,
 };
-use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -213,13 +212,12 @@ impl<'scope> ScopeBase<'scope> {
     /// Gives up the body's part of the count, and waits for the rest.
     #[inline]
     fn wait_on(&self, worker: &Worker) {
-        let (cached, taken) = (&worker.cache.count, &Cell::new(false));
+        let cached = &worker.cache.count;
         // SAFETY: the body has ended, and we wait for the latch before we return.
         unsafe { cached.decrement(&self.pending) };
         let done = |until| ScopeLatch {
             scope: self,
             cached,
-            taken,
             until,
         };
         worker.in_own_pool(|| worker.wait_for_scope(&done(Until::AllDoneOrFirstFuture)));
@@ -228,6 +226,7 @@ impl<'scope> ScopeBase<'scope> {
                 worker.wait_for_wake(latch, None)
             });
         }
+        cached.forget_if_last(&self.pending);
     }
 
     fn wait_outside(&self) {
@@ -390,8 +389,6 @@ enum Until {
 struct ScopeLatch<'a, 'scope> {
     scope: &'a ScopeBase<'scope>,
     cached: &'a CachedCount,
-    /// Whether we have taken the last of the count from that cache. The scope's latch then stays unset.
-    taken: &'a Cell<bool>,
     until: Until,
 }
 
@@ -403,8 +400,7 @@ impl Latch for ScopeLatch<'_, '_> {
             has_futures,
             ..
         } = self.scope;
-        (self.taken).set(self.taken.get() || self.cached.take_if_last(pending));
-        self.taken.get()
+        self.cached.is_last(pending)
             || pending.is_set()
             || self.until == Until::AllDoneOrFirstFuture && has_futures.load(Relaxed)
     }

@@ -114,18 +114,22 @@ impl CachedCount {
         self.decrements.set(self.decrements.get() + 1);
     }
 
-    /// If the decrements here would bring `latch` to zero, forgets them and returns `true`. That
-    /// spares two atomic updates. Only the latch's waiter may call it, since the latch stays unset.
+    /// Whether the decrements here would bring `latch` to zero.
     #[inline]
-    pub(crate) fn take_if_last(&self, latch: &CountLatch) -> bool {
+    pub(crate) fn is_last(&self, latch: &CountLatch) -> bool {
         let decrements = self.decrements_of(latch);
         // Pairs with the subtractions in `CountLatch::decrement`.
-        let last = decrements > 0 && latch.count.load(Acquire) == decrements;
-        if last {
+        decrements > 0 && latch.count.load(Acquire) == decrements
+    }
+
+    /// If the decrements here would bring `latch` to zero, forgets them. That spares two atomic updates. Only
+    /// the latch's waiter may call it, at the end of its wait, since the latch stays unset.
+    #[inline]
+    pub(crate) fn forget_if_last(&self, latch: &CountLatch) {
+        if self.is_last(latch) {
             self.decrements.set(0);
             latch.zero.forget_waiter();
         }
-        last
     }
 
     /// Flushes, except before another job of the same latch.

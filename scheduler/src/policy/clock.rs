@@ -13,10 +13,12 @@ impl Clock {
     #[must_use]
     #[inline]
     pub(crate) fn after(self, reading: u64) -> Self {
-        let now = match reading > self.reading {
-            true => reading.max(self.now.saturating_add(1)),
-            false => self.now.saturating_add(CHECK_PERIOD),
+        let step = match reading.checked_sub(self.reading) {
+            // While we are ahead, going slower lets the source catch up.
+            Some(forward @ 1..) => forward.div_ceil(2).min(CHECK_PERIOD),
+            _ => CHECK_PERIOD,
         };
+        let now = reading.max(self.now.saturating_add(step));
         Self { reading, now }
     }
 

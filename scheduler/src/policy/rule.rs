@@ -154,6 +154,12 @@ impl<T> Contest<T> {
         (due <= self.now).then_some(due)
     }
 
+    /// Whether a queue of any holder can be due in this turn.
+    #[inline]
+    pub(crate) fn is_open_to_all(&self) -> bool {
+        !matches!(self.last, Turn::Due(_))
+    }
+
     #[inline]
     pub(crate) fn is_empty(&self) -> bool {
         self.best.is_none()

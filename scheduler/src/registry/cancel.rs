@@ -2,7 +2,9 @@
 
 use super::OwnedTasks;
 use super::queue::RemoteJoinList;
+use crate::sys::process_fork;
 use slab::Slab;
+use std::mem;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
@@ -19,12 +21,19 @@ pub(crate) struct CancelFlag {
     /// The pending futures that were spawned under this flag.
     pub(crate) tasks: OwnedTasks,
     /// The workers that have opened their gates under this flag, and so no longer look at it.
-    gates: Mutex<Vec<Weak<RemoteJoinList>>>,
+    gates: Mutex<Gates>,
     children: Mutex<Slab<Weak<Self>>>,
     /// Each with our key among its children. A token's flag has none.
     parents: Vec<(Arc<Self>, usize)>,
     /// How many more links may hang from this one, before a descendant hangs from the tokens instead.
     links_left: usize,
+}
+
+#[derive(Debug, Default)]
+struct Gates {
+    of_workers: Vec<Weak<RemoteJoinList>>,
+    /// The process that has those workers.
+    generation: usize,
 }
 
 impl CancelFlag {
@@ -99,7 +108,8 @@ impl CancelFlag {
         while let Some(flag) = pending.pop() {
             // The gates first, so that a thread which sees the flag stops at its next join.
             let mut gates = flag.gates();
-            (gates.drain(..).filter_map(|gate| gate.upgrade())).for_each(|gate| gate.interrupt());
+            (gates.of_workers.drain(..).filter_map(|gate| gate.upgrade()))
+                .for_each(|gate| gate.interrupt());
             flag.is_set.store(true, Release);
             drop(gates);
             pending.extend(
@@ -116,14 +126,19 @@ impl CancelFlag {
         let mut gates = self.gates();
         if self.is_set() {
             gate.interrupt();
-        } else if !(gates.iter()).any(|known| known.as_ptr() == Arc::as_ptr(gate)) {
-            gates.retain(|known| known.strong_count() > 0);
-            gates.push(Arc::downgrade(gate));
+        } else if !(gates.of_workers.iter()).any(|known| known.as_ptr() == Arc::as_ptr(gate)) {
+            gates.of_workers.retain(|known| known.strong_count() > 0);
+            gates.of_workers.push(Arc::downgrade(gate));
         }
     }
 
-    fn gates(&self) -> MutexGuard<'_, Vec<Weak<RemoteJoinList>>> {
-        self.gates.lock().unwrap_or_else(PoisonError::into_inner)
+    fn gates(&self) -> MutexGuard<'_, Gates> {
+        let mut gates = self.gates.lock().unwrap_or_else(PoisonError::into_inner);
+        // A forked child has none of its parent's workers, whose gates were in their thread-locals.
+        if mem::replace(&mut gates.generation, process_fork::generation()) != gates.generation {
+            gates.of_workers.clear();
+        }
+        gates
     }
 
     fn children(&self) -> MutexGuard<'_, Slab<Weak<Self>>> {

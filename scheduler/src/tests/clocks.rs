@@ -454,3 +454,67 @@ fn trees_of_spawns_that_take_turns_under_their_tokens_are_not_held_in_memory() {
     let most = trees.most_queued_after(4);
     assert!(most < 4 * Trees::FEW, "{most}");
 }
+
+#[test]
+fn long_turns_for_work_from_outside_do_not_hide_a_stuck_workers_closure() {
+    fn from_outside(pool: Arc<ThreadPool>, time: Arc<TestTime>, done: Arc<AtomicBool>) {
+        let (next, clock) = (Arc::clone(&pool), Arc::clone(&time));
+        let job = move || {
+            if !done.load(SeqCst) {
+                from_outside(next, time, done);
+            }
+            clock.advance(2 * MILLISECOND);
+        };
+        std::thread::scope(|threads| _ = threads.spawn(|| pool.spawn(job)));
+    }
+    fn short_polls(time: Arc<TestTime>) {
+        time.advance(10_000);
+        spawn_future(async { short_polls(time) });
+    }
+    let _watchdog = watchdog();
+    let (time, done) = (Arc::<TestTime>::default(), Arc::<AtomicBool>::default());
+    let (pool, both) = (Arc::new(pool(2, &time)), Barrier::new(2));
+    let (loaded, finish) = (AtomicBool::new(false), Arc::clone(&done));
+    pool.broadcast(|context| {
+        both.wait();
+        if context.index() == 0 {
+            short_polls(Arc::clone(&time));
+            from_outside(Arc::clone(&pool), Arc::clone(&time), Arc::clone(&done));
+            return loaded.store(true, SeqCst);
+        }
+        wait_until(|| loaded.load(SeqCst) && time.now.load(SeqCst) > 50 * MILLISECOND);
+        join(
+            || wait_until(|| done.load(SeqCst)),
+            || finish.store(true, SeqCst),
+        );
+    });
+}
+
+#[test]
+fn an_old_closure_runs_beside_a_yielding_future_and_a_line_of_newer_closures() {
+    fn line(time: Arc<TestTime>, done: Arc<AtomicBool>) {
+        time.advance(MILLISECOND);
+        if !done.load(SeqCst) {
+            ts::spawn(|| line(time, done));
+        }
+    }
+    let _watchdog = watchdog();
+    let (time, done) = (Arc::<TestTime>::default(), Arc::<AtomicBool>::default());
+    let (pool, finish) = (pool(1, &time), Arc::clone(&done));
+    pool.install(|| {
+        let (clock, flag) = (Arc::clone(&time), Arc::clone(&done));
+        spawn_future(async move {
+            while clock.now.load(SeqCst) < 20 * MILLISECOND {
+                clock.advance(10_000);
+                ts::task::yield_now().await;
+            }
+            ts::spawn(move || finish.store(true, SeqCst));
+            line(Arc::clone(&clock), flag);
+            loop {
+                clock.advance(10_000);
+                ts::task::yield_now().await;
+            }
+        });
+    });
+    wait_until(|| done.load(SeqCst));
+}

@@ -8,10 +8,9 @@ use crate::job::Latch;
 use crate::policy::Urgency;
 use crate::policy::times::TICK;
 use crate::sys::time::age;
-use std::cell::Cell;
 
-/// They follow for a [`TICK`], or for so many looks at the lane.
-const FOLLOW_LOOKS: u32 = 4096;
+/// They follow for a [`TICK`], or under a stopped clock for so many jobs.
+const MAX_FOLLOWERS: u64 = 4096;
 
 /// Set once the job, and what it has left in the lane, have had their turn.
 pub(super) struct Followed<'a> {
@@ -19,7 +18,8 @@ pub(super) struct Followed<'a> {
     /// The urgency of the job that has given way, if one has.
     interrupted: Option<Urgency>,
     began: u64,
-    looks: Cell<u32>,
+    /// The worker's count of closures at that time.
+    closures: u64,
 }
 
 impl<'a> Followed<'a> {
@@ -29,7 +29,7 @@ impl<'a> Followed<'a> {
             worker,
             interrupted: None,
             began: worker.registry().real_time(),
-            looks: Cell::new(0),
+            closures: worker.remote().counters.closures.get(),
         }
     }
 
@@ -46,8 +46,8 @@ impl<'a> Followed<'a> {
 impl Latch for Followed<'_> {
     fn is_set(&self) -> bool {
         let lane = self.worker.lane();
-        self.looks.set(self.looks.get().saturating_add(1));
-        if lane.is_empty() || self.looks.get() > FOLLOW_LOOKS {
+        let followers = self.worker.remote().counters.closures.get() - self.closures;
+        if lane.is_empty() || followers > MAX_FOLLOWERS {
             return true;
         }
         let now = self.worker.registry().real_time();

@@ -149,14 +149,17 @@ impl Worker {
             false => self.sum(|remote| remote.counters.closures.get()),
         };
         let time_left = || stall.time_left(IN_POLL, started());
+        let mut has_stalled_before = false;
         loop {
             self.run_closures(&OrStalled::new(latch, &time_left), filter);
             if latch.is_set() {
                 return;
             }
-            if !self.run_broadcasts() {
+            // A broadcast alone may be the cause, but broadcasts that keep coming must not hide another.
+            if !self.run_broadcasts() || has_stalled_before {
                 while !latch.is_set() && self.run_one(YieldTo::Pool) {}
             }
+            has_stalled_before = true;
             stall.restart();
         }
     }

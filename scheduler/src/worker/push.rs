@@ -44,9 +44,15 @@ impl Worker {
             return true;
         }
         // The list holds older frames too, and thieves may be taking from it.
-        let frame = ListHead::top();
-        self.publish_joins();
-        self.lane().forks.pop_exact(frame.cast()).is_some()
+        let (frame, mut is_ours) = (ListHead::top().cast(), false);
+        let jobs = self.queues.lanes.joins.shut_and_drain();
+        let older = jobs.filter(|job| {
+            is_ours |= job.is_at(frame);
+            !job.is_at(frame)
+        });
+        self.lane().forks.push_all(older);
+        self.notify_closure();
+        is_ours
     }
 
     /// Moves the join list into the lane. Everything that uses the lane does this first, so that the

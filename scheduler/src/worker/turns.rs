@@ -36,6 +36,8 @@ pub(super) struct Turns {
     polls_rest_until: Cell<u64>,
     /// The counts of polls and closures at the last check.
     jobs: Cell<(u64, u64)>,
+    /// Whether a future has been polled since the last check at which our closures could be due.
+    has_polled: Cell<bool>,
     last_look_at_victims: Cell<u64>,
     /// Of the futures and of the lane.
     fan_outs: [FanOut; 2],
@@ -103,7 +105,7 @@ impl Entrant<'_> {
 struct Check<'a> {
     worker: &'a Worker,
     now: u64,
-    /// Whether futures have had a turn since the last check. If not, closures keep the order that rayon
+    /// Whether futures have had a turn lately. If not, closures keep the order that rayon
     /// documents, among themselves and before broadcasts.
     has_polled: bool,
     contest: Contest<Entrant<'a>>,
@@ -119,6 +121,7 @@ impl Turns {
             served: Default::default(),
             polls_rest_until: Cell::new(0),
             jobs: Cell::default(),
+            has_polled: Cell::new(false),
             last_look_at_victims: Cell::new(0),
             fan_outs: Default::default(),
             held_by_broadcasts: Cell::default(),
@@ -143,14 +146,14 @@ impl Turns {
         self.until_check.set(stride - 1);
     }
 
-    /// Charges the futures if they alone have taken long since the last check. Returns whether any was polled.
+    /// Charges the futures if they alone have taken long since the last check.
     #[inline]
-    fn charge(&self, jobs @ (polls, closures): (u64, u64), elapsed: u64, now: u64) -> bool {
+    fn charge(&self, jobs @ (polls, closures): (u64, u64), elapsed: u64, now: u64) {
         let (polls_before, closures_before) = self.jobs.replace(jobs);
         if elapsed >= SLACK && polls != polls_before && closures == closures_before {
             (self.polls_rest_until).set(now.saturating_add(elapsed.min(PATIENCE)));
         }
-        polls != polls_before
+        (self.has_polled).set(self.has_polled.get() || polls != polls_before);
     }
 }
 
@@ -221,7 +224,7 @@ impl<'a> Check<'a> {
             (worker.shared_candidates(ANY)).for_each(|c| self.offer_other(c, stamp(c).map(latest)));
         }
         let last_look = &worker.turns.last_look_at_victims;
-        if self.now - last_look.get() >= TICK {
+        if self.contest.is_open_to_all() && self.now - last_look.get() >= TICK {
             last_look.set(self.now);
             self.offer_victims();
         }
@@ -367,15 +370,17 @@ impl Worker {
         if !self.has_broadcasts() {
             turns.held_by_broadcasts.take();
         }
+        turns.charge(
+            (counters.polls.get(), counters.closures.get()),
+            elapsed,
+            now,
+        );
+        let contest = Contest::new(self.policy, now, turns.last.replace(Turn::Ordinary));
         let mut check = Check {
             worker: self,
             now,
-            has_polled: turns.charge(
-                (counters.polls.get(), counters.closures.get()),
-                elapsed,
-                now,
-            ),
-            contest: Contest::new(self.policy, now, turns.last.replace(Turn::Ordinary)),
+            has_polled: contest.is_open_to_all() && turns.has_polled.take(),
+            contest,
         };
         let is_alerted = self.is_alerted();
         match is_alerted {

@@ -325,3 +325,20 @@ fn a_sandbox_may_refuse_stack_segments() {
         assert!(ran.is_raised());
     });
 }
+
+#[test]
+fn a_forked_child_may_cancel_a_token_that_its_parents_workers_are_under() {
+    in_own_process(|| {
+        let (pool, token, busy) = (default_pool(1), ts::CancelToken::new(), Flag::default());
+        let start = busy.raiser();
+        let endless = move || testkit::wait_until(|| (fib(15), start(), false).2);
+        token.run(|| pool.spawn(endless)).unwrap();
+        busy.wait();
+        assert!(in_forked_child(|| {
+            token.cancel();
+            assert_eq!(token.run(|| fib(5)), Err(ts::Cancelled));
+        }));
+        token.cancel();
+        pool.shutdown();
+    });
+}

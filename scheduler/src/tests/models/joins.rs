@@ -1,7 +1,7 @@
 //! The join list over a real lane, with and without heavy fences. The gate opens at the first join.
 
 use super::{model, search};
-use crate::job::{Frame, JobCache, Latch, OnceLatch, Place, Runner, StackJob, block_until};
+use crate::job::{Frame, JobCache, Latch, OnceLatch, Place, Runner, StackJob, Start, block_until};
 use crate::registry::queue::{Alert, LateJoins, ListHead, Opening, RemoteQueues};
 use crate::registry::sleep::Sleep;
 use crate::registry::{Context, Fences, Filter, LocalQueues, Settings, Work};
@@ -71,7 +71,7 @@ impl Owner {
             };
             if ListHead::unlink(job.frame()) || ListHead::confirm_unlink(job.frame()) || from_lane()
             {
-                job.take_body()(Place::SameThread);
+                job.take_body()(Start::IN_FRAME);
             } else {
                 block_until(Frame::latch(job.frame()));
             }

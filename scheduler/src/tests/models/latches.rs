@@ -38,7 +38,9 @@ fn a_count_latch_waits_for_decrements_that_are_cached() {
         let ((latch, results), cached) = (&*scope, CachedCount::default());
         // SAFETY: this is the body's part of the count.
         unsafe { cached.decrement(latch) };
-        if !cached.take_if_last(latch) {
+        if cached.is_last(latch) {
+            cached.forget_if_last(latch);
+        } else {
             cached.flush();
             block_until(latch);
         }
