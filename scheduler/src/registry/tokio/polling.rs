@@ -169,6 +169,8 @@ impl Registry {
         }
         state.last_seen.1 = state.last_seen.1.saturating_add(is_busy.into());
         let is_stuck = state.last_seen.1 == STUCK_TICKS;
+        // Those that have been called may be held up behind a poll, and must not count as on their way.
+        state.called = 0;
         drop(state);
         self.hand_over();
         if is_stuck {
