@@ -180,9 +180,10 @@ fn jobs_that_yield_fit_the_stack() {
     assert_eq!(depth.deepest(), 30_000);
 }
 
-/// Whether the calling frame is on the stack whose top is near `top`, and which has 2 MiB.
+/// Whether the calling frame is in the upper part of the stack of 2 MiB whose top is near `top`. A segment
+/// may be mapped right below that stack, and so begin a little less than 2 MiB from `top`.
 fn is_on_stack(top: usize) -> bool {
-    top.wrapping_sub(stack_address()) < 2 << 20
+    top.wrapping_sub(stack_address()) < 3 << 19
 }
 
 #[inline(never)]
