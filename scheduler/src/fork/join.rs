@@ -4,10 +4,10 @@
 //! the thread's join list, and unlinks it again: no allocation, no clock, and under a bias no fence.
 //! `registry/queue/join_list.rs` has the protocol.
 
-use crate::job::{Frame, Place, StackJob, Start};
+use crate::job::{Frame, Place, Reclaimed, StackJob, Start};
 use crate::pool::{ThreadPool, current_pool};
 use crate::registry::Registry;
-use crate::registry::queue::ListHead;
+use crate::registry::queue::{Gate, ListHead};
 use crate::sys::unwind::{self, Payload, abort_on_unwind};
 use crate::worker::{OnCancel, Worker, current_context, install, needs_fork_point, wait_for};
 use std::marker::PhantomData;
@@ -120,7 +120,7 @@ pub(super) fn fork<const STOPS: bool, RA: Send, RB: Send>(
         move |start: Start| on_cancel(STOPS).admit(start, second)(FnContext::at(start.place));
     let job = StackJob::new(second, ListHead::top());
     // SAFETY: every way out of this frame takes the job back or waits for its latch.
-    if !unsafe { ListHead::link(job.frame()) } && !publish::<STOPS>() {
+    if unsafe { ListHead::link(job.frame()) } == Gate::Stop && publish::<STOPS>() == Gate::Stop {
         // SAFETY: no other thread has seen the job.
         return fork_outside::<STOPS, _, _>(first, unsafe { job.take_body() });
     }
@@ -129,7 +129,7 @@ pub(super) fn fork<const STOPS: bool, RA: Send, RB: Send>(
         Err(payload) => finish_and_unwind(&job, payload),
     };
     // SAFETY: the joins within `first` have all returned.
-    if unsafe { take_back(job.frame()) } {
+    if unsafe { take_back(job.frame()) } == Reclaimed::Closure {
         // SAFETY: it has not run, and no other thread can reach it any more.
         return (a, unsafe { job.take_body() }(Start::IN_FRAME));
     }
@@ -140,33 +140,31 @@ pub(super) fn fork<const STOPS: bool, RA: Send, RB: Send>(
     }
 }
 
-/// Returns whether the second closure is still to be run. If not, it has run.
-///
 /// # Safety
 ///
 /// `frame` is the newest that this thread has linked and not taken back.
 #[inline(always)]
-unsafe fn take_back(frame: NonNull<Frame>) -> bool {
+unsafe fn take_back(frame: NonNull<Frame>) -> Reclaimed {
     // SAFETY: the caller's promise.
     unsafe {
-        ListHead::unlink(frame) || {
-            hint::cold_path();
-            take_back_slowly(frame)
+        if ListHead::unlink(frame) == Gate::Pass {
+            return Reclaimed::Closure;
         }
+        hint::cold_path();
+        take_back_slowly(frame)
     }
 }
 
 // The slow paths are `extern "C"` so that they abort instead of unwinding out of a linked frame,
 // and so that a join needs no landing pads for them.
 
-/// Queues the new frame in the lane, or leaves it linked. Returns `false`, with the frame out of every
-/// thread's reach, if the thread is not acting as a worker, or if the
-/// join must pass through `fork_point`.
+/// Queues the new frame in the lane, or leaves it linked. The join stops, with its frame out of every thread's
+/// reach, if the thread is not acting as a worker or must pass through `fork_point`.
 #[cold]
 #[inline(never)]
-extern "C" fn publish<const STOPS: bool>() -> bool {
-    if Worker::of_thread().is_some_and(Worker::renew_watch) {
-        return true;
+extern "C" fn publish<const STOPS: bool>() -> Gate {
+    if Worker::of_thread().is_some_and(|worker| worker.renew_watch() == Gate::Pass) {
+        return Gate::Pass;
     }
     let may_fork = |worker: &&Worker| {
         let is_simple = worker.lane().is_plain() && !worker.is_in_poll();
@@ -174,30 +172,34 @@ extern "C" fn publish<const STOPS: bool>() -> bool {
     };
     match (Worker::current().filter(may_fork), Worker::of_thread()) {
         (Some(worker), _) => worker.publish_new_join(),
-        // If a thief has been quicker, the join has begun.
-        (None, Some(worker)) => return !worker.withdraw_new_join(),
+        (None, Some(worker)) => return worker.withdraw_new_join(),
         (None, None) => {
             ListHead::cancel_link();
-            return false;
+            return Gate::Stop;
         }
     }
-    true
+    Gate::Pass
 }
 
 /// Without heavy fences every join comes through here, so all but the fence is in a further call.
 ///
 /// # Safety
 ///
-/// `ListHead::unlink` has just returned `false` for `frame`.
+/// `ListHead::unlink` has just stopped at `frame`.
 #[inline(never)]
-unsafe extern "C" fn take_back_slowly(frame: NonNull<Frame>) -> bool {
+unsafe extern "C" fn take_back_slowly(frame: NonNull<Frame>) -> Reclaimed {
     #[inline(never)]
-    unsafe extern "C" fn from_lane(frame: NonNull<Frame>) -> bool {
+    unsafe extern "C" fn from_lane(frame: NonNull<Frame>) -> Reclaimed {
         // SAFETY: this is called just below.
         unsafe { Worker::running().finish_join(frame) }
     }
     // SAFETY: the caller's promise.
-    unsafe { ListHead::confirm_unlink(frame) || from_lane(frame) }
+    unsafe {
+        match ListHead::confirm_unlink(frame) {
+            Gate::Pass => Reclaimed::Closure,
+            Gate::Stop => from_lane(frame),
+        }
+    }
 }
 
 /// Lets the second closure end, and passes on the panic of the first.
@@ -212,8 +214,8 @@ where
     // run, or has run.
     let second = unsafe {
         match take_back(job.frame()) {
-            true => unwind::catch(|| job.take_body()(Start::IN_FRAME)),
-            false => job.take_outcome(),
+            Reclaimed::Closure => unwind::catch(|| job.take_body()(Start::IN_FRAME)),
+            Reclaimed::Outcome => job.take_outcome(),
         }
     };
     unwind::resume_first(payload, second)

@@ -133,8 +133,10 @@ impl<'scope> ScopeBase<'scope> {
     ) {
         let worker = Worker::of_pool(self.registry());
         let is_simple = |w: &Worker| self.context.is_plain() && w.lane().is_plain();
-        let uses_lane = worker.is_some_and(is_simple) || self.prepare_spawn(worker);
-        let Some(worker) = worker.filter(|_| uses_lane) else {
+        let Some(worker) = worker
+            .filter(|w| is_simple(w))
+            .or_else(|| self.prepare_spawn(worker))
+        else {
             return self.submit(self.job(None, body), order);
         };
         let mut job = self.job(Some(&worker.cache.free_list), body);
@@ -145,17 +147,17 @@ impl<'scope> ScopeBase<'scope> {
         worker.push_fork(job);
     }
 
-    /// Stops if cancelled, and returns whether the job may go into the worker's lane. It never gives
+    /// Stops if cancelled, and returns the worker if the job may go into its lane. It never gives
     /// way: on rayon a spawn runs no job, so callers hold locks across it.
     #[cold]
-    fn prepare_spawn(&self, worker: Option<&Worker>) -> bool {
+    fn prepare_spawn<'w>(&self, worker: Option<&'w Worker>) -> Option<&'w Worker> {
         self.registry().assert_same_process();
         let context = current_context();
         unwind_if(self.on_cancel.stops() && context.is_cancelled());
         if context != self.context {
             self.has_foreign_jobs.store(true, Relaxed);
         }
-        worker.is_some() && self.encloses(&context)
+        worker.filter(|_| self.encloses(&context))
     }
 
     #[cold]

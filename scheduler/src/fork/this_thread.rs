@@ -1,5 +1,6 @@
 //! What a thread can ask about itself and its pool.
 
+use crate::job::Ran;
 use crate::pool::{ThreadPool, current_pool};
 use crate::registry::{Handle, Registry};
 use crate::worker::{Worker, YieldTo, yield_as_guest};
@@ -21,7 +22,7 @@ pub fn current_thread_index() -> Option<usize> {
 /// thread that is no worker.
 #[inline]
 pub fn current_thread_has_pending_tasks() -> Option<bool> {
-    Worker::current().map(Worker::has_queued_closures)
+    Worker::current().map(|worker| worker.has_queued_closures())
 }
 
 /// What came of [`yield_now`] or [`yield_local`].
@@ -54,14 +55,13 @@ fn yield_in_current_pool(range: YieldTo) -> Option<Yield> {
 }
 
 fn yield_in(registry: &Registry, range: YieldTo) -> Option<Yield> {
-    let has_run = match Worker::of_pool(registry) {
+    let ran = match Worker::of_pool(registry) {
         Some(worker) => worker.yield_to(range),
         None => yield_as_guest(registry)?,
     };
-    Some(if has_run {
-        Yield::Executed
-    } else {
-        Yield::Idle
+    Some(match ran {
+        Ran::Job => Yield::Executed,
+        Ran::Nothing => Yield::Idle,
     })
 }
 
@@ -81,7 +81,7 @@ impl ThreadPool {
     /// Whether the calling thread has closures queued, if it is a worker of this pool.
     #[inline]
     pub fn current_thread_has_pending_tasks(&self) -> Option<bool> {
-        Worker::of_pool(self.registry()).map(Worker::has_queued_closures)
+        Worker::of_pool(self.registry()).map(|worker| worker.has_queued_closures())
     }
 
     /// [`yield_now`](crate::yield_now), if the calling thread runs closures for this pool.

@@ -22,8 +22,15 @@ pub(crate) enum Awaited {
 
 /// What a thread waits for.
 pub(crate) trait Latch {
-    /// Once true, the waiter sees all that was done before the latch was set.
+    /// Once true, the waiter sees all that was done before the latch was set. Asking changes nothing.
     fn is_set(&self) -> bool;
+
+    /// The waiter calls this after each job, so that a latch with a time limit can keep its account.
+    fn note_job(&self) {
+        if let Some(inner) = self.inner() {
+            inner.note_job();
+        }
+    }
 
     /// For a latch that adds a condition to another: that one, which the methods below then ask.
     fn inner(&self) -> Option<&dyn Latch> {
@@ -57,7 +64,11 @@ pub(crate) trait Latch {
 pub(crate) fn block_until(latch: &(impl Latch + ?Sized)) {
     thread_local!(static BACKOFF: Backoff = const { Backoff::new() });
     let rounds = BACKOFF.with(Backoff::rounds);
-    match (0..rounds).position(|round| pause_until(round, || latch.is_set())) {
+    let is_set_after = |round| {
+        pause_until(round, || latch.is_set());
+        latch.is_set()
+    };
+    match (0..rounds).position(is_set_after) {
         // It was set at once, which says nothing about spinning.
         Some(0) => return,
         Some(_) => return BACKOFF.with(Backoff::succeeded),
@@ -135,26 +146,38 @@ impl Latch for OnceLatch {
     }
 }
 
-/// A latch that also counts as set once its waiter has had to park and `limit` has passed since.
-pub(crate) struct Timeout<'a> {
+/// A latch that also counts as set once its waiter, about to park, has found no time left.
+pub(crate) struct Timeout<'a, F> {
     latch: &'a dyn Latch,
-    limit: Duration,
-    first_park: OnceCell<Instant>,
+    time_left: F,
     expired: Cell<bool>,
 }
 
-impl<'a> Timeout<'a> {
-    pub(crate) fn new(latch: &'a dyn Latch, limit: Duration) -> Self {
+impl<'a, F: Fn() -> Duration> Timeout<'a, F> {
+    pub(crate) fn new(latch: &'a dyn Latch, time_left: F) -> Self {
+        let expired = Cell::new(false);
         Self {
             latch,
-            limit,
-            first_park: OnceCell::new(),
-            expired: Cell::new(false),
+            time_left,
+            expired,
         }
+    }
+
+    pub(crate) fn has_expired(&self) -> bool {
+        self.expired.get()
     }
 }
 
-impl Latch for Timeout<'_> {
+/// A [`Timeout`] that counts `limit` from when its waiter first has to park. Without a clock that passes at once.
+pub(crate) fn timeout(latch: &dyn Latch, limit: Duration) -> impl Latch + '_ {
+    let first_park = OnceCell::new();
+    Timeout::new(latch, move || match HAS_CLOCK {
+        true => limit.saturating_sub(first_park.get_or_init(Instant::now).elapsed()),
+        false => Duration::ZERO,
+    })
+}
+
+impl<F: Fn() -> Duration> Latch for Timeout<'_, F> {
     fn is_set(&self) -> bool {
         self.expired.get() || self.latch.is_set()
     }
@@ -164,12 +187,7 @@ impl Latch for Timeout<'_> {
     }
 
     fn time_left(&self) -> Option<Duration> {
-        // Without a clock the limit passes at once.
-        let waited = match HAS_CLOCK {
-            true => self.first_park.get_or_init(Instant::now).elapsed(),
-            false => self.limit,
-        };
-        let left = self.limit.saturating_sub(waited);
+        let left = (self.time_left)();
         self.expired.set(left.is_zero());
         Some(park_limit(self.latch, left))
     }

@@ -15,7 +15,9 @@ mod wake_latch;
 pub(crate) use count_latch::{CachedCount, CountLatch};
 pub(crate) use fifo::Fifo;
 pub(crate) use free_list::FreeList;
-pub(crate) use latch::{Awaited, Deadline, Latch, OnceLatch, Timeout, block_until, park_until};
+pub(crate) use latch::{
+    Awaited, Deadline, Latch, OnceLatch, Timeout, block_until, park_until, timeout,
+};
 pub(crate) use stack_job::{Frame, StackJob};
 pub(crate) use wake_latch::WakeLatch;
 
@@ -74,6 +76,23 @@ impl Start {
 pub(crate) enum Place {
     SameThread,
     OtherThread,
+}
+
+/// What came of a thread's attempt to run other work.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Ran {
+    Job,
+    Nothing,
+}
+
+/// What has become of a closure that its frame had queued.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub(crate) enum Reclaimed {
+    /// It has not run, and no other thread can reach it any more.
+    Closure,
+    /// It has run, and left its outcome in the frame.
+    Outcome,
 }
 
 impl Job {

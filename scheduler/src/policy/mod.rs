@@ -8,21 +8,27 @@
 //! | --- | --- |
 //! | how urgent is a job | [`urgency`] |
 //! | which class goes next, and which queue within it | [`rule`] |
+//! | which victim does a thief choose | [`steal`] |
+//! | what does a waiter refuse at first | [`hold_back`] |
 //! | does a running job give way | [`give_way`] |
 //! | how long is each slack, and every other time | [`times`] |
 //! | what time is it, if the machine's clock is broken | [`clock`] |
 
 mod clock;
 mod give_way;
+mod hold_back;
 mod rule;
 #[cfg(all(test, not(ts_loom)))]
 mod simulation;
+mod steal;
 pub(crate) mod times;
 mod urgency;
 
 pub(crate) use clock::Clock;
 pub(crate) use give_way::{Bets, Interruptible, MAX_BURIED};
+pub(crate) use hold_back::{Hold, Waiter};
 pub use rule::Policy;
-pub(crate) use rule::{Claim, Contest, Holder, Kind, Queue, Turn};
+pub(crate) use rule::{Claim, Contest, Holder, Kind, Queue, Turn, choose_class};
+pub(crate) use steal::{Preference, Steals};
 pub use urgency::Priority;
 pub(crate) use urgency::{Length, Urgency};

@@ -53,9 +53,31 @@ impl Claim {
     }
 
     /// The greatest goes first.
-    pub(crate) fn rank(&self) -> impl Ord + use<> {
+    pub(super) fn rank(&self) -> impl Ord + use<> {
         (self.is_due(), self.urgency, Reverse(self.since))
     }
+}
+
+/// The best of the `claims` that the thread `accepts`. `own` is the urgency of what it will do if it takes none.
+/// Each class below the most urgent is passed over, and `pass_over` tells for how long it has been.
+pub(crate) fn choose_class<T>(
+    claims: impl Iterator<Item = (Claim, T)> + Clone,
+    own: Option<Urgency>,
+    accepts: &dyn Fn(&Claim) -> bool,
+    mut pass_over: impl FnMut(Urgency) -> u64,
+) -> Option<(Claim, T)> {
+    let highest = claims
+        .clone()
+        .map(|(claim, _)| claim.urgency)
+        .max()
+        .max(own);
+    let claims = claims.map(|(mut claim, job)| {
+        if Some(claim.urgency) < highest {
+            claim.passed_over_for = pass_over(claim.urgency);
+        }
+        (claim, job)
+    });
+    (claims.filter(|(claim, _)| accepts(claim))).max_by_key(|(claim, _)| claim.rank())
 }
 
 /// Whose a queue is, in the order in which a thread prefers those that are not due.
@@ -64,6 +86,13 @@ pub(crate) enum Holder {
     ThisWorker,
     Pool,
     Victim,
+}
+
+impl Holder {
+    /// Whose futures a standby thread prefers in its `turn`. It has no queue of its own, and reads no stamps.
+    pub(crate) fn for_standby(turn: usize) -> Self {
+        [Self::Victim, Self::Pool][turn % 2]
+    }
 }
 
 /// A queue that holds a job.

@@ -66,17 +66,19 @@ impl<C: Item, F: Item> HandoffSlot<C, F> {
         }
     }
 
-    /// Keeps the slot open, and returns whether it has been filled. The caller must
-    /// [`close`](Self::close) it later.
+    /// The caller must [`close`](Self::close) the slot later.
     #[inline]
-    pub(crate) fn keep_open(&self) -> bool {
-        let word = self.0.load(Relaxed);
-        if word == CLOSED {
+    pub(crate) fn keep_open(&self) {
+        if self.0.load(Relaxed) == CLOSED {
             contention::count_write();
             // Failure means that another searcher has opened it.
             let _ = self.0.compare_exchange(CLOSED, OPEN, Relaxed, Relaxed);
         }
-        word != CLOSED && word != OPEN
+    }
+
+    #[inline]
+    pub(crate) fn is_filled(&self) -> bool {
+        ![CLOSED, OPEN].contains(&self.0.load(Relaxed))
     }
 
     #[inline]

@@ -58,7 +58,7 @@ use standby::Standby;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::{Arc, Weak};
-use termination::Termination;
+use termination::{Departure, Termination};
 use tscore::time::TimeSource;
 use urgency::Urgencies;
 use worker_set::WorkerSet;
@@ -243,7 +243,7 @@ impl Registry {
                 && !self.has_jobs(&Filter::Everything)
                 && !self.remotes.iter().any(Remote::has_broadcast_to_run)
         };
-        if self.termination.remove_active(is_drained) {
+        if self.termination.remove_active(is_drained) == Departure::FinishedPool {
             // First, for a worker that is already in a `block_on` in its exit handler.
             self.standby.dismiss();
             self.sleep.unpark_all();

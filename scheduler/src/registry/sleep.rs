@@ -109,18 +109,36 @@ impl Sleepers {
                 .fold(0, |all, kind| all | kind)
     }
 
-    /// Returns whether `worker` was there.
-    fn remove(&mut self, worker: usize) -> bool {
+    fn remove(&mut self, worker: usize) -> WokenBy {
         let from = |list: &mut Vec<usize>| {
             let position = list.iter().rposition(|&sleeper| sleeper == worker);
             position.map(|at| list.remove(at)).is_some()
         };
         let mut selective = self.selective.extract_if(.., |entry| entry.0 == worker);
-        self.timed.take_if(|timed| *timed == worker).is_some()
+        let was_listed = self.timed.take_if(|timed| *timed == worker).is_some()
             || from(&mut self.idle)
             || from(&mut self.waiting)
-            || selective.next().is_some()
+            || selective.next().is_some();
+        if was_listed {
+            WokenBy::Itself
+        } else {
+            WokenBy::Producer
+        }
     }
+}
+
+/// Who has turned a sleeper back into a searcher.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum WokenBy {
+    Producer,
+    Itself,
+}
+
+/// Whether a thread will come for a job that has been queued.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Taker {
+    Coming,
+    None,
 }
 
 fn as_searcher(filter: &Filter) -> u64 {
@@ -187,14 +205,14 @@ impl Sleep {
         kind
     }
 
-    /// Turns a sleeper back into a searcher, and returns whether a producer had done so already.
-    pub(crate) fn transition_from_sleeping(&self, worker: usize, filter: &Filter) -> bool {
+    /// Turns a sleeper back into a searcher, unless a producer has.
+    pub(crate) fn transition_from_sleeping(&self, worker: usize, filter: &Filter) -> WokenBy {
         self.update(|sleepers| {
-            let by_itself = sleepers.remove(worker);
-            if by_itself {
+            let woken_by = sleepers.remove(worker);
+            if woken_by == WokenBy::Itself {
                 self.start_searching(filter);
             }
-            !by_itself
+            woken_by
         })
     }
 
@@ -223,11 +241,16 @@ impl Sleep {
             || self.idle_searchers() > 0
     }
 
-    /// Call this after queueing a future and fencing. Returns whether an idle worker will see it.
+    /// Call this after queueing a future and fencing. Only an idle worker counts as its taker.
     #[inline]
-    pub(crate) fn notify_future(&self, backlog: Backlog) -> bool {
-        self.idle_worker_will_see(backlog)
-            || self.kinds.load(Relaxed) & IDLE != 0 && self.wake_one(JobKind::Future)
+    pub(crate) fn notify_future(&self, backlog: Backlog) -> Taker {
+        if self.idle_worker_will_see(backlog) {
+            Taker::Coming
+        } else if self.kinds.load(Relaxed) & IDLE != 0 {
+            self.wake_one(JobKind::Future)
+        } else {
+            Taker::None
+        }
     }
 
     /// Whether some worker would take any future.
@@ -245,14 +268,13 @@ impl Sleep {
         self.searchers.load(Relaxed) % WAITING_SEARCHER
     }
 
-    /// Returns whether there is now a searcher for that `kind` of job.
     #[cold]
-    fn wake_one(&self, kind: JobKind) -> bool {
+    fn wake_one(&self, kind: JobKind) -> Taker {
         let mut woken = None;
-        let has_searcher = self.update(|sleepers| {
+        let taker = self.update(|sleepers| {
             // Producers that raced to get here need only one searcher between them.
             if self.idle_searchers() > 0 {
-                return true;
+                return Taker::Coming;
             }
             if let Some(idle) = sleepers.idle.pop().or_else(|| sleepers.timed.take()) {
                 woken = Some(idle);
@@ -261,14 +283,14 @@ impl Sleep {
                 woken = Some(waiting);
                 self.start_searching(&Filter::Closures);
             } else {
-                return false;
+                return Taker::None;
             }
-            true
+            Taker::Coming
         });
         if let Some(worker) = woken {
             self.parkers[worker].unpark();
         }
-        has_searcher
+        taker
     }
 
     #[cold]

@@ -1,6 +1,7 @@
 //! Putting a job into the pool's shared queues, and finding a thread for whatever is queued.
 
 use super::queue::{Order, Origin};
+use super::sleep::Taker;
 use super::{Context, Filter, Registry, Request, Task};
 use crate::job::Job;
 use crate::policy::Priority;
@@ -123,7 +124,7 @@ impl Registry {
     /// Call this after queueing a future and fencing.
     #[inline]
     pub(crate) fn notify_futures(&self, backlog: Backlog) {
-        if backlog == Backlog::None || self.sleep.notify_future(backlog) {
+        if backlog == Backlog::None || self.sleep.notify_future(backlog) == Taker::Coming {
             return;
         }
         if backlog == Backlog::Lone {

@@ -23,6 +23,14 @@ pub(crate) struct Termination {
     finished: AtomicBool,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[must_use]
+pub(crate) enum Departure {
+    Ordinary,
+    /// The caller must unpark every worker.
+    FinishedPool,
+}
+
 impl Termination {
     pub(crate) fn new(active: usize) -> Self {
         Self {
@@ -36,18 +44,16 @@ impl Termination {
         *self.active.lock() += 1;
     }
 
-    /// Returns whether the pool has just finished. The caller must then unpark every worker.
-    #[must_use]
-    pub(crate) fn remove_active(&self, is_drained: impl FnOnce() -> bool) -> bool {
+    pub(crate) fn remove_active(&self, is_drained: impl FnOnce() -> bool) -> Departure {
         contention::count_lock();
         let mut active = self.active.lock();
         *active -= 1;
-        let finished = *active == 0 && !self.is_set() && is_drained();
-        if finished {
-            // Pairs with `is_set`.
-            self.finished.store(true, Release);
+        if *active > 0 || self.is_set() || !is_drained() {
+            return Departure::Ordinary;
         }
-        finished
+        // Pairs with `is_set`.
+        self.finished.store(true, Release);
+        Departure::FinishedPool
     }
 }
 

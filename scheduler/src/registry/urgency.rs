@@ -1,6 +1,8 @@
 //! Requests, and since when each urgency has been passed over.
 
-use crate::policy::{Claim, Urgency};
+use crate::policy::times::{PATIENCE, TICK};
+use crate::policy::{Claim, Urgency, choose_class};
+use crate::sys::time::age;
 use crossbeam_utils::CachePadded;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -59,6 +61,8 @@ pub(crate) struct Urgencies {
     in_use: AtomicBool,
     /// For each urgency, when it was first passed over since its last turn, or zero.
     passed_over: CachePadded<[AtomicU64; Urgency::COUNT]>,
+    /// For each urgency, when it last got a turn for being due, or zero.
+    starved_turns: CachePadded<[AtomicU64; Urgency::COUNT]>,
 }
 
 impl Urgencies {
@@ -74,8 +78,7 @@ impl Urgencies {
         }
     }
 
-    /// Has the policy rank `claims`, and keeps the accounts: the best that `accepts` gets its turn, and those
-    /// below the most urgent, which may be the caller's `own` work, are passed over.
+    /// Asks [`choose_class`], and keeps its accounts. This counts as the winner's turn.
     pub(crate) fn choose<T>(
         &self,
         claims: impl Iterator<Item = (Claim, T)> + Clone,
@@ -83,25 +86,28 @@ impl Urgencies {
         now: u64,
         accepts: &dyn Fn(&Claim) -> bool,
     ) -> Option<(Claim, T)> {
-        let highest = claims
-            .clone()
-            .map(|(claim, _)| claim.urgency)
-            .max()
-            .max(own);
-        let claims = claims.map(|(mut claim, job)| {
-            if Some(claim.urgency) < highest {
-                claim.passed_over_for = self.note_passed_over(claim.urgency, now);
-            }
-            (claim, job)
-        });
-        let best =
-            (claims.filter(|(claim, _)| accepts(claim))).max_by_key(|(claim, _)| claim.rank());
-        best.inspect(|(claim, _)| self.note_turn(claim.urgency))
+        let pass_over = |urgency| self.note_passed_over(urgency, now);
+        let (claim, job) = choose_class(claims, own, accepts, pass_over)?;
+        if claim.is_due() {
+            self.starved_turns[claim.urgency.index()].store(now.max(1), Relaxed);
+        }
+        self.note_turn(claim.urgency);
+        Some((claim, job))
+    }
+
+    /// Whether a running job of this urgency has starved, and may go on for now whatever else is queued.
+    pub(crate) fn has_starved_turn(&self, urgency: Urgency, now: u64) -> bool {
+        let began = &self.starved_turns[urgency.index()];
+        if self.note_passed_over(urgency, now) >= PATIENCE {
+            began.store(now.max(1), Relaxed);
+        }
+        let began = began.load(Relaxed);
+        began != 0 && age(began, now) < TICK
     }
 
     /// Records that work of this urgency is being passed over, and returns for how many nanoseconds
     /// it has had no turn.
-    pub(crate) fn note_passed_over(&self, urgency: Urgency, now: u64) -> u64 {
+    fn note_passed_over(&self, urgency: Urgency, now: u64) -> u64 {
         let since = &self.passed_over[urgency.index()];
         match since.load(Relaxed) {
             0 => {

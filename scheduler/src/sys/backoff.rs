@@ -58,19 +58,18 @@ impl Backoff {
     }
 }
 
-/// Lets one round pass, and returns whether `happened` cut it short. Later rounds give way to other
+/// Lets one round pass, or less once something has `happened`. Later rounds give way to other
 /// threads, since the one that we wait for may need this core.
 #[inline]
-pub(crate) fn pause_until(round: u32, mut happened: impl FnMut() -> bool) -> bool {
+pub(crate) fn pause_until(round: u32, mut happened: impl FnMut() -> bool) {
     let (steps, step): (u32, fn()) = match round {
         ..SPIN_ROUNDS => (4, std::hint::spin_loop),
         _ => (1, std::thread::yield_now),
     };
     for _ in 0..steps {
         if happened() {
-            return true;
+            return;
         }
         step();
     }
-    happened()
 }

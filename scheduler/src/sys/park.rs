@@ -16,9 +16,15 @@ struct State {
     parked: bool,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Parked {
+    UntilUnparked,
+    UntilTimeout,
+}
+
 impl Parker {
-    /// Waits for the token and consumes it. Returns `false` if `timeout` passed first.
-    pub(crate) fn park(&self, timeout: Option<Duration>) -> bool {
+    /// Waits for the token and consumes it.
+    pub(crate) fn park(&self, timeout: Option<Duration>) -> Parked {
         // Without threads, even the shortest wait on a condition variable panics.
         let (mut state, mut timed_out) = (self.state.lock(), timeout == Some(Duration::ZERO));
         while !state.token && !timed_out {
@@ -26,7 +32,10 @@ impl Parker {
             (state, timed_out) = self.unparked.wait(state, timeout);
         }
         state.parked = false;
-        std::mem::take(&mut state.token)
+        match std::mem::take(&mut state.token) {
+            true => Parked::UntilUnparked,
+            false => Parked::UntilTimeout,
+        }
     }
 
     pub(crate) fn unpark(&self) {

@@ -198,6 +198,19 @@ impl BuriedCalls {
         wakes.order.front().copied()
     }
 
+    /// Whether that call has been through a grace.
+    fn is_first_overdue(&self) -> bool {
+        let first = || {
+            self.wakes
+                .lock()
+                .order
+                .iter()
+                .copied()
+                .find(|&depth| self.is_woken(depth))
+        };
+        self.overdue.get() > 0 && first().is_some_and(|depth| depth < self.overdue.get())
+    }
+
     /// Call this right after `first_woken` has found one.
     fn poll_first_woken(&self) {
         let depth = self.wakes.lock().pop_if(|_| true);
@@ -257,24 +270,28 @@ impl<'a> Waiter<'a> {
         Self { calls, waited }
     }
 
-    /// Whether a call is to be polled now. A wait looks before each job.
-    fn look(&self) -> bool {
+    /// Keeps the account. A wait looks after each job and before each sleep.
+    fn look(&self) {
         let Self { calls, waited } = self;
         // The next job does not inherit the waiting time of the last.
         calls.waited.take();
-        let Some(depth) = calls.first_woken() else {
-            return false;
-        };
+        if calls.first_woken().is_none() {
+            return;
+        }
         waited.set(waited.get().after_look());
         if waited.get().watched() >= GRACE {
             // For all at once, or a queue for a lock could cost a grace for each call in it.
             calls.overdue.set(calls.calls.borrow().len());
         }
-        depth < calls.overdue.get()
     }
 
     fn poll_if_overdue(&self) {
-        if self.look() {
+        self.look();
+        if self
+            .calls
+            .first_woken()
+            .is_some_and(|depth| depth < self.calls.overdue.get())
+        {
             self.calls.poll_first_woken();
         }
     }
@@ -291,7 +308,12 @@ struct OrOverdue<'a>(&'a dyn Latch, &'a Waiter<'a>);
 
 impl Latch for OrOverdue<'_> {
     fn is_set(&self) -> bool {
-        self.1.look() || self.0.is_set()
+        self.1.calls.is_first_overdue() || self.0.is_set()
+    }
+
+    fn note_job(&self) {
+        self.1.look();
+        self.0.note_job();
     }
 
     fn inner(&self) -> Option<&dyn Latch> {
@@ -304,6 +326,7 @@ impl Latch for OrOverdue<'_> {
     }
 
     fn time_left(&self) -> Option<Duration> {
+        self.1.look();
         let tick = self.1.calls.first_woken().map(|_| Stopwatch::TICK);
         [self.0.time_left(), tick].into_iter().flatten().min()
     }

@@ -17,7 +17,7 @@ thread_local! {
 /// The context of what this thread forks.
 #[inline]
 pub(crate) fn current_context() -> Context {
-    match Worker::of_thread().map(Worker::lane) {
+    match Worker::of_thread().map(|worker| worker.lane()) {
         Some(lane) if lane.is_plain() => Context::PLAIN,
         Some(lane) => lane.context().clone(),
         None => Context::of_outsider(),

@@ -3,41 +3,38 @@
 //! What is left in that lane goes to the inbox, and starts from there oldest first. A tree whose every
 //! job went that way would unfold breadth first, and be held in memory whole.
 
-use super::Worker;
+use super::Local;
 use crate::job::Latch;
-use crate::policy::Urgency;
 use crate::policy::times::TICK;
-use crate::sys::time::age;
+use crate::policy::{Clock, Urgency};
+use std::cell::Cell;
 
-/// They follow for a [`TICK`], or under a stopped clock for so many jobs.
-const MAX_FOLLOWERS: u64 = 4096;
-
-/// Set once the job, and what it has left in the lane, have had their turn.
+/// Set once the job, and what it has left in the lane, have had their turn of a [`TICK`].
 pub(super) struct Followed<'a> {
-    worker: &'a Worker,
+    local: &'a Local,
     /// The urgency of the job that has given way, if one has.
     interrupted: Option<Urgency>,
     began: u64,
-    /// The worker's count of closures at that time.
-    closures: u64,
+    clock: Cell<Clock>,
 }
 
 impl<'a> Followed<'a> {
     /// For a job of the main loop. One spawn alone is no tree, and waits for a turn of its own.
-    pub(super) fn in_turn(worker: &'a Worker) -> Self {
+    pub(super) fn in_turn(local: &'a Local) -> Self {
+        let clock = Clock::default().after(local.registry().real_time());
         Self {
-            worker,
+            local,
             interrupted: None,
-            began: worker.registry().real_time(),
-            closures: worker.remote().counters.closures.get(),
+            began: clock.now(),
+            clock: Cell::new(clock),
         }
     }
 
     /// For a job to which the running one is about to give way.
-    pub(super) fn interrupting(worker: &'a Worker) -> Self {
-        let turn = Self::in_turn(worker);
+    pub(super) fn interrupting(local: &'a Local) -> Self {
+        let turn = Self::in_turn(local);
         Self {
-            interrupted: Some(worker.lane().context().urgency(turn.began)),
+            interrupted: Some(local.lane().context().urgency(turn.clock.get().reading())),
             ..turn
         }
     }
@@ -45,16 +42,16 @@ impl<'a> Followed<'a> {
 
 impl Latch for Followed<'_> {
     fn is_set(&self) -> bool {
-        let lane = self.worker.lane();
-        let followers = self.worker.remote().counters.closures.get() - self.closures;
-        if lane.is_empty() || followers > MAX_FOLLOWERS {
-            return true;
-        }
-        let now = self.worker.registry().real_time();
-        age(self.began, now) >= TICK
+        let (lane, clock) = (self.local.lane(), self.clock.get());
+        lane.is_empty()
+            || clock.now() - self.began >= TICK
             || match self.interrupted {
-                Some(urgency) => lane.context().urgency(now) <= urgency,
+                Some(urgency) => lane.context().urgency(clock.reading()) <= urgency,
                 None => lane.len() == 1,
             }
+    }
+
+    fn note_job(&self) {
+        (self.clock).set(self.clock.get().after(self.local.registry().real_time()));
     }
 }

@@ -70,7 +70,7 @@ fn fork_with_care<R>(on_cancel: OnCancel, fork: impl FnOnce() -> R) -> R {
     let (mut fork, mut result) = (Some(fork), None);
     let fork = &mut || result = fork.take().map(|fork| fork());
     let mut in_poll_or_not = || match Worker::of_thread().filter(|worker| worker.is_in_poll()) {
-        Some(worker) => worker.fork_in_poll(&mut *fork),
+        Some(worker) => worker.polling.fork(worker, &mut *fork),
         None => fork(),
     };
     if thread::panicking() && context.has_token() {

@@ -6,7 +6,7 @@
 
 use super::polling::as_closure;
 use super::{Worker, buried, current_context, enter_pool, with_context};
-use crate::job::{Job, JobCache, Place, Runner};
+use crate::job::{Job, JobCache, Place, Ran, Runner};
 use crate::policy::times::{MOMENT, PATIENCE, STALL, duration};
 use crate::registry::queue::Pick;
 use crate::registry::{Context, Filter, Handle, Region, Registry, Remote};
@@ -66,12 +66,14 @@ pub(super) fn run_fork<R>(fork: impl FnOnce() -> R) -> R {
     result.expect("it has returned")
 }
 
-/// A guest's yield, which runs a job of its region. Returns whether there was one, or `None` if the
-/// thread is no guest in `registry`.
-pub(crate) fn yield_as_guest(registry: &Registry) -> Option<bool> {
+/// A guest's yield, which runs a job of its region. `None` if the thread is no guest in `registry`.
+pub(crate) fn yield_as_guest(registry: &Registry) -> Option<Ran> {
     let context = current_context();
     let region = context.region().filter(|_| is_guest_in(registry))?;
-    let run = || matches!(run_neglected_job(region), Visit::RanJob);
+    let run = || match run_neglected_job(region) {
+        Visit::RanJob => Ran::Job,
+        Visit::LookAgainIn(_) => Ran::Nothing,
+    };
     Some(buried::while_yielding(run))
 }
 

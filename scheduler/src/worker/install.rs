@@ -1,7 +1,7 @@
 //! Getting onto a pool's worker from any thread.
 
 use super::{OnCancel, Worker, current_context, fork_point, guest, wait_for};
-use crate::job::{Deadline, Frame, Latch, StackJob};
+use crate::job::{Deadline, Frame, Latch, Reclaimed, StackJob};
 use crate::policy::times::{LONG_TICK, duration};
 use crate::registry::Registry;
 use crate::sys::unwind::{self, abort_on_unwind};
@@ -35,7 +35,9 @@ fn install_from_outside<R: Send>(
     let job = StackJob::new(move |start| on_cancel.admit(start, body)(), ptr::null_mut());
     // SAFETY: the job stays in place during the call, after which it has run or is ours again.
     unsafe {
-        if abort_on_unwind(|| submit_and_wait(registry, on_cancel, job.frame())) {
+        if abort_on_unwind(|| submit_and_wait(registry, on_cancel, job.frame()))
+            == Reclaimed::Outcome
+        {
             return unwind::resume(job.take_outcome());
         }
         let _dropped_by_the_unwind = job.take_body();
@@ -43,13 +45,16 @@ fn install_from_outside<R: Send>(
     }
 }
 
-/// Returns whether the job has run. If not, it was cancelled in the queue and has been taken back, so
-/// that the caller need not wait for a busy pool.
+/// A job that is cancelled in the queue is taken back, so that the caller need not wait for a busy pool.
 ///
 /// # Safety
 ///
 /// As for [`Frame::into_job`].
-unsafe fn submit_and_wait(registry: &Registry, on_cancel: OnCancel, frame: NonNull<Frame>) -> bool {
+unsafe fn submit_and_wait(
+    registry: &Registry,
+    on_cancel: OnCancel,
+    frame: NonNull<Frame>,
+) -> Reclaimed {
     let context = current_context();
     // SAFETY: the caller's promise.
     let latch = unsafe {
@@ -69,10 +74,10 @@ unsafe fn submit_and_wait(registry: &Registry, on_cancel: OnCancel, frame: NonNu
                 .is_some()
         {
             latch.done().forget_waiter();
-            return false;
+            return Reclaimed::Closure;
         }
         wait_for(&Deadline(latch.done(), Instant::now() + CANCEL_CHECK));
     }
     wait_for(latch.done());
-    true
+    Reclaimed::Outcome
 }

@@ -4,8 +4,8 @@
 //! budget. So its outermost fork becomes a request of its own. The worker starts no job of another
 //! request on top of it, unless the pool [stalls](super::hold_back), and its closures get no budget.
 
-use super::Worker;
 use super::hold_back::Stall;
+use super::{Local, Worker};
 use crate::registry::Context;
 use crate::sys::tokio::without_budget;
 use crate::sys::unwind::Defer;
@@ -42,9 +42,9 @@ fn with_top<R>(is_poll: bool, body: impl FnOnce() -> R) -> R {
     let Some(worker) = Worker::of_thread() else {
         return body();
     };
-    let was_poll = worker.is_in_poll();
-    let _restore = Defer(|| worker.set_in_poll(was_poll));
-    worker.set_in_poll(is_poll);
+    let (state, was_poll) = (&worker.polling, worker.is_in_poll());
+    let _restore = Defer(|| state.set_on_top(worker, was_poll));
+    state.set_on_top(worker, is_poll);
     body()
 }
 
@@ -54,38 +54,40 @@ impl Worker {
     pub(crate) fn is_in_poll(&self) -> bool {
         self.polling.is_on_top.get()
     }
+}
 
+impl Polling {
     #[inline(always)]
-    pub(super) fn set_in_poll(&self, is_on_top: bool) {
-        self.polling.is_on_top.set(is_on_top);
-        if is_on_top && self.queues.lanes.is_gate_open() {
-            self.shut_gate();
+    pub(super) fn set_on_top(&self, local: &Local, is_on_top: bool) {
+        self.is_on_top.set(is_on_top);
+        if is_on_top && local.queues.lanes.is_gate_open() {
+            local.shut_gate();
         }
     }
 
     /// Whether the running code descends from the fork of a poll that lies below it on this stack.
     #[inline]
-    pub(super) fn is_in_fork_of_poll(&self) -> bool {
-        (self.polling.request.get())
-            .is_some_and(|own| request_of(&self.lane().context()) == Some(own))
+    pub(super) fn is_in_fork(&self, local: &Local) -> bool {
+        (self.request.get()).is_some_and(|own| request_of(&local.lane().context()) == Some(own))
     }
 
-    pub(super) fn fork_in_poll<R>(&self, fork: impl FnOnce() -> R) -> R {
-        let (state, registry) = (&self.polling, self.registry());
-        let may_reuse = self.lane().is_plain() && registry.settings.time_slice.is_none();
-        let spare = may_reuse.then(|| state.spare.take());
+    /// Runs the outermost fork of a poll.
+    pub(super) fn fork<R>(&self, local: &Local, fork: impl FnOnce() -> R) -> R {
+        let registry = local.registry();
+        let may_reuse = local.lane().is_plain() && registry.settings.time_slice.is_none();
+        let spare = may_reuse.then(|| self.spare.take());
         let context = (spare.filter(Context::is_last_of_request))
-            .unwrap_or_else(|| registry.as_fork_of_poll(&self.lane().context()));
-        let outer = state.request.replace(request_of(&context));
-        state.stall.restart();
-        self.set_in_poll(false);
+            .unwrap_or_else(|| registry.as_fork_of_poll(&local.lane().context()));
+        let outer = self.request.replace(request_of(&context));
+        self.stall.restart();
+        self.set_on_top(local, false);
         let _restore = Defer(|| {
-            self.set_in_poll(true);
-            state.request.set(outer);
+            self.set_on_top(local, true);
+            self.request.set(outer);
             if may_reuse {
-                state.spare.set(context.clone());
+                self.spare.set(context.clone());
             }
         });
-        self.in_context(context.activate(), || without_budget(fork))
+        local.in_context(context.activate(), || without_budget(fork))
     }
 }

@@ -1,9 +1,10 @@
 //! How a worker queues a job. Each push is the first move of the sleep protocol.
 
-use super::Worker;
+use super::Local;
+use super::steal::BATCH;
 use crate::job::Job;
-use crate::policy::{Policy, Priority};
-use crate::registry::queue::{ListHead, Order};
+use crate::policy::Priority;
+use crate::registry::queue::{Injector, ListHead, Order};
 use crate::registry::{Backlog, Filter, LocalQueues, Task};
 use tsdeque::work::Pushed;
 
@@ -15,46 +16,7 @@ pub(crate) enum Readied {
     Yielded,
 }
 
-impl Worker {
-    /// Queues the frame of a join that has met a shut gate, and gives way if need be.
-    ///
-    /// It gives way only while no thread can see that frame. The second closure may block on the first, and
-    /// must not start while that lies under another job without having begun.
-    #[inline]
-    pub(crate) fn publish_new_join(&self) {
-        if self.is_alerted() && !self.queues.lanes.is_gate_open() {
-            // SAFETY: we have shut the gate ourselves, and `shut_gate` leaves the list empty again.
-            unsafe {
-                ListHead::while_unlinked(|| _ = (self.give_way_if_alerted(), self.shut_gate()))
-            };
-        }
-        // SAFETY: `occupy_thread` and `enter_pool` shut the gate when the thread stops acting as this
-        // worker. An adopted thread shuts it in `finish_join`, before this join returns.
-        unsafe {
-            (self.queues.lanes).publish_new_join(&self.registry().settings, || self.opening())
-        };
-        self.notify_closure();
-    }
-
-    /// Takes back the frame of a join that cannot go ahead as it is. Returns whether it was still there.
-    #[cold]
-    pub(crate) fn withdraw_new_join(&self) -> bool {
-        if !self.queues.lanes.is_gate_open() {
-            ListHead::cancel_link();
-            return true;
-        }
-        // The list holds older frames too, and thieves may be taking from it.
-        let (frame, mut is_ours) = (ListHead::top().cast(), false);
-        let jobs = self.queues.lanes.joins.shut_and_drain();
-        let older = jobs.filter(|job| {
-            is_ours |= job.is_at(frame);
-            !job.is_at(frame)
-        });
-        self.lane().forks.push_all(older);
-        self.notify_closure();
-        is_ours
-    }
-
+impl Local {
     /// Moves the join list into the lane. Everything that uses the lane does this first, so that the
     /// list holds only the newest closures.
     #[inline]
@@ -109,44 +71,24 @@ impl Worker {
         self.notify_closure();
     }
 
-    /// A job that has spawned a closure may wait for it, so its `block_on` takes such closures at once.
-    #[inline]
-    pub(super) fn note_spawn(&self) {
-        self.hold_back.last_spawner.set(self.running_job());
-    }
-
-    /// A number that changes from job to job. A job has its own again after running others.
-    #[inline]
-    pub(super) fn running_job(&self) -> u64 {
-        match self.remote().is_in_closure() {
-            true => self.closure_number.get() * 2,
-            false => self.remote().counters.polls.get() * 2 + 1,
-        }
-    }
-
-    fn notify_closure(&self) {
+    pub(super) fn notify_closure(&self) {
         self.registry().sleep.notify_closure(&self.lane().context());
     }
 
-    #[inline]
-    pub(crate) fn push_future(&self, mut task: Task, readied: Readied) {
+    /// Queues a future of normal priority.
+    #[inline(always)]
+    pub(super) fn push_own_future(&self, mut task: Task, readied: Readied) {
         let registry = self.registry();
-        if task.context().priority() != Priority::Normal {
-            return registry.submit_future(task);
-        }
         let LocalQueues {
             futures, deferred, ..
         } = &self.queues;
         // We will be back for a lone future in a moment, with its data still in our cache.
         let is_lone = || {
-            self.policy == Policy::Timestamp
+            self.policy.has_stamps()
                 && !self.remote().is_in_closure()
                 && futures.is_empty()
                 && deferred.is_empty()
         };
-        if readied == Readied::Yielded && self.shared_futures().len() > 0 {
-            self.yield_to_shared_futures();
-        }
         let backlog = if is_lone() {
             Backlog::Lone
         } else {
@@ -166,6 +108,20 @@ impl Worker {
             futures.push(task);
         }
         registry.notify_futures(backlog);
+    }
+
+    /// Those of normal priority, which are all that our own deques may hold.
+    #[inline]
+    pub(super) fn shared_futures(&self) -> &Injector<Task> {
+        self.registry().queues.futures(Priority::Normal)
+    }
+
+    /// Moves our share of the futures from outside to the back of our own.
+    pub(super) fn defer_shared_futures(&self) {
+        let queue = self.shared_futures();
+        // Half, however many workers there are: those that are awake can steal from our share.
+        let share = queue.len().div_ceil(self.registry().remotes.len().min(2));
+        queue.pop_many(BATCH.min(share), |task| _ = self.queues.deferred.push(task));
     }
 
     pub(crate) fn has_queued_closures(&self) -> bool {

@@ -1,9 +1,8 @@
 //! The scan of a pool that has priorities or a time slice. It visits every busy worker, finds the oldest job
 //! of each class, and has the [policy](crate::policy) rank their claims.
 
-use super::Worker;
-use super::steal::{Candidate, YoungFutures};
-use crate::policy::{Claim, Holder, Kind, Policy, Urgency};
+use super::steal::{Candidate, Scanner, YoungFutures};
+use crate::policy::{Claim, Holder, Kind, Urgency};
 use crate::registry::Filter;
 use crate::registry::queue::Ranked;
 use std::sync::atomic::{Ordering::Acquire, fence};
@@ -25,51 +24,30 @@ fn place(urgency: Urgency, kind: Kind) -> usize {
     urgency.index() * 2 + kind as usize
 }
 
-impl Worker {
+impl<'a> Scanner<'a> {
     /// The best of the jobs that `accepts`. `own` is the urgency of what the worker will do if it takes none.
     /// This counts as the job's turn, so the caller should try to take it.
-    pub(super) fn most_urgent<'a>(
-        &self,
+    pub(super) fn most_urgent(
+        self,
         survey: &Survey<'a>,
         own: Option<Urgency>,
         now: u64,
         accepts: &dyn Fn(&Claim) -> bool,
     ) -> Option<Candidate<'a>> {
         let claims = survey.claims.iter().flatten().copied();
-        let (claim, candidate) = (self.registry().urgencies).choose(claims, own, now, accepts)?;
-        if claim.is_due() {
-            self.give_way.begin_starved_turn(now);
-        }
-        Some(candidate)
-    }
-
-    /// The same for a worker that then chooses among the queues of that class.
-    pub(super) fn choose_class(
-        &self,
-        present: impl Iterator<Item = Urgency> + Clone,
-        now: u64,
-    ) -> Option<Urgency> {
-        let claims = present.map(|urgency| (Claim::of(urgency, Kind::Closures, 0), ()));
-        let (claim, ()) = (self.registry().urgencies).choose(claims, None, now, &|_| true)?;
-        if claim.is_due() {
-            self.give_way.begin_starved_turn(now);
-        }
-        Some(claim.urgency)
-    }
-
-    /// Those of the closures in the lane in use and of our futures, where there are any.
-    pub(super) fn own_urgencies(&self, now: u64) -> (Option<Urgency>, Option<Urgency>) {
-        let has_futures = !self.queues.futures.is_empty() || !self.queues.deferred.is_empty();
-        let of_lane = (!self.lane().is_empty()).then(|| self.lane().context().urgency(now));
-        (of_lane, has_futures.then_some(Urgency::PLAIN))
+        Some(
+            (self.local.registry().urgencies)
+                .choose(claims, own, now, accepts)?
+                .1,
+        )
     }
 
     /// Whether a job goes before one of the same urgency that the scan saw earlier.
-    fn replaces(&self, (new, holder): (Claim, Holder), earlier: &(Claim, Candidate<'_>)) -> bool {
+    fn replaces(self, (new, holder): (Claim, Holder), earlier: &(Claim, Candidate<'_>)) -> bool {
         match (holder, earlier.1.owner) {
             // Without stamps only the inbox has ages, and neither shared queue may always win.
-            (Holder::Pool, Holder::Pool) if self.policy != Policy::Timestamp && new.since == 0 => {
-                self.random_below(2) == 0
+            (Holder::Pool, Holder::Pool) if !self.local.policy.has_stamps() && new.since == 0 => {
+                self.local.random_below(2) == 0
             }
             // A broadcast, or what must come before it.
             (Holder::ThisWorker, Holder::Victim | Holder::Pool) => true,
@@ -77,8 +55,8 @@ impl Worker {
         }
     }
 
-    pub(super) fn survey<'a>(
-        &'a self,
+    pub(super) fn survey(
+        self,
         filter: &Filter,
         now: u64,
         young_futures: YoungFutures,
@@ -97,9 +75,9 @@ impl Worker {
             }
         };
         let own = Holder::ThisWorker;
-        (self.queues.lanes).for_each_covered(filter, now, &mut |ranked| enter(own, ranked));
+        (self.local.queues.lanes).for_each_covered(filter, now, &mut |ranked| enter(own, ranked));
         for victim in self.victims() {
-            self.remote().counters.victims_scanned.add(1);
+            self.local.remote().counters.victims_scanned.add(1);
             victim.queues.for_each_ranked(filter, now, &mut |ranked| {
                 if young_futures == YoungFutures::Skip
                     && self.is_lone_and_young(victim, ranked.source)
@@ -110,18 +88,18 @@ impl Worker {
                 }
             });
         }
-        (self.registry().queues)
+        (self.local.registry().queues)
             .for_each_ranked(filter, now, &mut |ranked| enter(Holder::Pool, ranked));
         // Pairs with the fence in `Registry::broadcast`: we see those that came before the jobs above.
         fence(Acquire);
         // As in rayon, a broadcast comes after our own closures and before any steal. Futures may
         // leave us too few turns to get through those closures.
-        let (of_lane, of_futures) = self.own_urgencies(now);
-        let broadcasts = &self.remote().queues.broadcasts;
+        let (of_lane, of_futures) = self.local.own_urgencies(now);
+        let broadcasts = &self.local.remote().queues.broadcasts;
         broadcasts.for_each_ranked(filter, now, &mut |ranked| {
             if of_lane != Some(ranked.urgency) || of_futures.is_some() {
                 let mut next = ranked;
-                (self.queues.lanes).for_each_covered(filter, now, &mut |covered| {
+                (self.local.queues.lanes).for_each_covered(filter, now, &mut |covered| {
                     if covered.urgency == ranked.urgency {
                         next = covered;
                     }

@@ -1,33 +1,15 @@
 //! How a worker runs a job, in that job's context.
 
 use super::follow::Followed;
-use super::{Worker, current_context, with_context};
-use crate::job::{Job, Latch, Place, Runner};
-use crate::policy::{Policy, Priority};
-use crate::registry::queue::{ClosureKind, Entered, Leftover, Order, Origin};
+use super::forks::Occasion;
+use super::give_way::Progress;
+use super::{Found, Worker};
+use crate::job::{Job, Latch, Place, Ran, Runner};
+use crate::policy::Priority;
 use crate::registry::tokio::Running;
-use crate::registry::{ActiveContext, Backlog, Context, Task, Work};
+use crate::registry::{Context, Task, Work};
 use crate::sys::tokio::with_budget;
 use crate::sys::trace::Event;
-use crate::sys::unwind::Defer;
-use std::sync::atomic::Ordering::Relaxed;
-
-/// Scans and yields visit every lane, so thousands of nested waits that each covered one would take
-/// quadratic time. Past this many, closures go to the inbox instead. A join whose second closure is
-/// there first runs the newer closures of its worker, as rayon's does.
-const MAX_COVERED: usize = 64;
-
-/// The most closures that such a high lane hands to the one below. Thousands of nested regions that each
-/// added one would copy them all at every level.
-const MAX_HANDED_DOWN: usize = 32;
-
-/// A job that a worker is about to run.
-pub(super) enum Found {
-    /// From the lane in use, and so of the current context.
-    InLane(Job),
-    /// From any other queue, with a context of its own.
-    Work(Work, Place),
-}
 
 impl Worker {
     /// Runs a job, and then the scope jobs that it left in the lane, until `latch` is set.
@@ -35,7 +17,7 @@ impl Worker {
     pub(super) fn run(&self, found: Found, latch: &dyn Latch) {
         let run_closure = |job, place| {
             self.set_in_closure();
-            self.set_in_poll(false);
+            self.polling.set_on_top(self, false);
             self.registry().in_late_runtime(Running::Closure, || {
                 self.run_job(job, place);
                 self.run_forks(latch);
@@ -60,11 +42,8 @@ impl Worker {
             return self.run(found, latch);
         };
         let is_bet = context.is_new_request();
-        let (buried_since, began) = (&self.hold_back.buried_since, self.registry().real_time());
-        let outer = buried_since.get();
-        buried_since.set(outer.or(Some(began)));
-        self.run_with_its_spawns(found, latch);
-        buried_since.set(outer);
+        let began = self.registry().real_time();
+        (self.hold_back).while_burying(began, || self.run_with_its_spawns(found, latch));
         if is_bet {
             self.give_way.settle_bet(began, self.registry().real_time());
         }
@@ -111,19 +90,17 @@ impl Worker {
         self.in_context(context.activate(), || {
             let found = Found::Work(Work::Closure(job, self.context()), place);
             self.run(found, latch);
+            followed.note_job();
             while !followed.is_set()
                 && let Some(job) = self.lane().pop()
             {
                 self.run(Found::InLane(job), latch);
+                followed.note_job();
             }
         });
     }
 
-    pub(super) fn context(&self) -> Context {
-        self.lane().context().clone()
-    }
-
-    pub(super) fn poll(&self, task: Task) {
+    fn poll(&self, task: Task) {
         if task.context().is_plain() && self.lane().is_plain() {
             return self.poll_here(task);
         }
@@ -136,7 +113,7 @@ impl Worker {
     #[inline(always)]
     pub(super) fn poll_here(&self, task: Task) {
         self.set_polling();
-        self.set_in_poll(true);
+        self.polling.set_on_top(self, true);
         self.remote().counters.polls.add(1);
         let event = Event::Poll(task.context().priority().name());
         let poll = || _ = with_budget(|| task.0.run());
@@ -150,11 +127,11 @@ impl Worker {
     pub(super) fn run_forks(&self, latch: &(impl Latch + ?Sized)) {
         let lane = self.lane();
         while !latch.is_set() {
-            if self.give_way_if_alerted() {
-                continue;
+            if self.give_way(Progress::Running, Occasion::Fork) == Ran::Nothing {
+                let Some(job) = lane.pop_if_fork() else { break };
+                self.run_job(job, Place::SameThread);
             }
-            let Some(job) = lane.pop_if_fork() else { break };
-            self.run_job(job, Place::SameThread);
+            latch.note_job();
         }
         self.cache.count.flush();
     }
@@ -194,140 +171,4 @@ impl Worker {
             .trace
             .span(self.index, event, || job.run(runner));
     }
-
-    /// Tells others that we will poll nothing for now, and finds someone else for our futures.
-    #[inline]
-    pub(super) fn set_in_closure(&self) {
-        let (remote, registry) = (self.remote(), self.registry());
-        if !remote.is_in_closure() {
-            remote.in_closure.store(true, Relaxed);
-            self.queues.drop_biases_of_futures();
-            if remote.queues.ready_futures() > 0 || registry.queues.has_futures() {
-                registry.notify_futures(Backlog::More);
-            }
-        }
-    }
-
-    #[inline]
-    pub(super) fn set_polling(&self) {
-        // Others read this line, so it is written only when it changes.
-        if self.remote().is_in_closure() {
-            self.remote().in_closure.store(false, Relaxed);
-        }
-    }
-
-    #[inline]
-    pub(super) fn in_context_of(&self, context: &Context, body: impl FnOnce()) {
-        if self.lane().has_context(context) {
-            body();
-        } else {
-            self.in_context(context.activate(), body);
-        }
-    }
-
-    /// Runs `body` on an empty lane with this context.
-    #[inline(never)]
-    pub(super) fn in_context<R>(&self, context: ActiveContext, body: impl FnOnce() -> R) -> R {
-        self.shut_gate();
-        // Each open region costs the inbox as much as a lane costs a scan, but for scans by urgency.
-        let is_worth_it = || {
-            self.registry().urgencies.are_in_use() || self.lane().context().has_region_of(&context)
-        };
-        if self.has_no_lane_to_spare() && !self.lane().is_empty() && is_worth_it() {
-            self.move_to_inbox(self.queues.lanes.drain(), &self.context());
-        }
-        let mut entered = Some(self.queues.lanes.enter(context, &self.registry().settings));
-        self.queues.refresh_to(self.turns.stamp());
-        self.announce_urgency();
-        self.contexts.set(self.contexts.get() + 1);
-        let _leave = Defer(|| {
-            self.contexts.set(self.contexts.get() - 1);
-            entered
-                .take()
-                .into_iter()
-                .for_each(|e| self.leave_context(e))
-        });
-        body()
-    }
-
-    #[inline]
-    pub(super) fn has_no_lane_to_spare(&self) -> bool {
-        self.lane().level >= MAX_COVERED
-    }
-
-    #[cold]
-    pub(super) fn move_to_inbox(&self, leftovers: Vec<Leftover>, context: &Context) {
-        let (worker, stamp) = (self.index, self.queues.lanes.raise_floor());
-        for Leftover { job, kind, order } in leftovers {
-            let order = match (kind, self.policy) {
-                (ClosureKind::Detached, Policy::Fifo) => Order::Fifo,
-                _ => order,
-            };
-            (self.registry()).submit_in_order(job, context, order, Some(Origin { worker, stamp }));
-        }
-        // Thieves go by age, so what we push from now on must be younger than those.
-        let now = self.registry().stamp_time();
-        self.queues.refresh_to(now.saturating_add(1));
-    }
-
-    /// Queues the closures that are left in the lane again, where they keep their context.
-    pub(super) fn leave_context(&self, entered: Entered<'_>) {
-        self.shut_gate();
-        let (leftovers, active) = self.queues.lanes.leave(entered);
-        self.announce_urgency();
-        if leftovers.is_empty() {
-            return;
-        }
-        // Mostly we are the last in the region, which then closes, and its jobs can stay with us.
-        let context = active.clone();
-        drop(active);
-        let context = context.updated();
-        let is_piling_up = self.has_no_lane_to_spare() && leftovers.len() > MAX_HANDED_DOWN;
-        let fits = self.lane().has_context(&context);
-        // Each hand-down to other tokens wraps the job once more.
-        let may_wrap =
-            self.contexts.get() < MAX_COVERED && context.differs_only_in_tokens(&self.context());
-        if !fits && !may_wrap || is_piling_up {
-            return self.move_to_inbox(leftovers, &context);
-        }
-        for Leftover { job, kind, order } in leftovers {
-            let job = if fits {
-                job
-            } else {
-                with_tokens_of(&context, job)
-            };
-            match kind {
-                ClosureKind::Fork => self.push_fork(self.lane().ticket_for(job, order, 0)),
-                ClosureKind::Detached => self.push_detached(job, order),
-            }
-        }
-    }
-
-    /// For the main loop, which has no context of its own to come back to: gives the lane the context
-    /// of the next job if it can, so that what the job spawns can stay there.
-    #[inline]
-    pub(super) fn reuse_lane_for(&self, context: &Context) {
-        let lane = self.lane();
-        // The next job may block on the lock of an isolated caller, whose guest looks only in the
-        // inbox. So a region's closures go there, and are not covered.
-        if !lane.has_context(context) && (lane.is_empty() || lane.context().region().is_some()) {
-            self.leave_context(self.queues.lanes.entered_from(context.activate()));
-        }
-    }
-}
-
-/// A job that runs `job` under the tokens of `context`, whatever those of its lane are. It so keeps its
-/// place in the order that rayon documents, which it would lose in the inbox.
-fn with_tokens_of(context: &Context, job: Job) -> Job {
-    let tokens = Context::PLAIN.with_tokens_of(context);
-    Job::boxed(None, move |runner| {
-        let context = current_context().with_tokens_of(&tokens).activate();
-        let is_cancelled = context.is_cancelled();
-        with_context(context, || {
-            job.run(Runner {
-                is_cancelled,
-                ..runner
-            })
-        });
-    })
 }

@@ -1,10 +1,24 @@
-//! Queueing and running closures that nobody waits for, on any thread.
+//! Queueing futures and the closures that nobody waits for, and running those closures, on any thread.
 
-use super::{OnCancel, Worker, current_context, drop_cancelled, uncancellable};
+use super::{OnCancel, Readied, Worker, current_context, drop_cancelled, uncancellable};
 use crate::job::{Job, Runner};
+use crate::policy::Priority;
 use crate::registry::queue::Order;
-use crate::registry::{Handle, Registry};
+use crate::registry::{Handle, Registry, Task};
 use crate::sys::unwind;
+
+impl Worker {
+    #[inline]
+    pub(crate) fn push_future(&self, task: Task, readied: Readied) {
+        if task.context().priority() != Priority::Normal {
+            return self.registry().submit_future(task);
+        }
+        if readied == Readied::Yielded && self.shared_futures().len() > 0 {
+            self.turns.yield_to_shared_futures(self);
+        }
+        self.push_own_future(task, readied);
+    }
+}
 
 /// Queues a closure that nobody waits for.
 #[inline]
@@ -20,7 +34,7 @@ pub(crate) fn spawn_in(
     });
     match worker {
         Some(worker) => {
-            worker.note_spawn();
+            worker.hold_back.note_spawn(worker.running_job());
             worker.push_detached(job, order);
         }
         None => registry.submit_in_order(job, &current_context(), order, None),
@@ -32,7 +46,7 @@ pub(crate) fn spawn_request_in(registry: &Registry, body: impl FnOnce() + Send +
     if registry.settings.time_slice.is_none() {
         return spawn_in(registry, Order::FifoWithinBatch, OnCancel::Stop, body);
     }
-    Worker::of_pool(registry).inspect(|worker| worker.note_spawn());
+    Worker::of_pool(registry).inspect(|worker| worker.hold_back.note_spawn(worker.running_job()));
     let job = Job::boxed(None, |runner| run_detached(runner, OnCancel::Stop, body));
     registry.submit(job, &registry.as_new_request(current_context()));
 }

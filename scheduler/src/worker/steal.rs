@@ -4,26 +4,21 @@
 //! [`ranking`](super::ranking) replaces the scan once a pool has priorities, and a waiter first tries what is
 //! [`related`](super::related).
 
-use super::Worker;
-use super::run::Found;
+use super::{Found, Local};
 use crate::job::Place;
-use crate::policy::times::{WIDEST_TIE, YOUNG};
-use crate::policy::{Holder, Policy, Priority};
-use crate::registry::queue::{InboxOrder, Injector};
-use crate::registry::{Backlog, Filter, Remote, Source, Task, Work};
-use crate::sys::time::age;
+use crate::policy::{Holder, Policy};
+use crate::registry::queue::InboxOrder;
+use crate::registry::{Backlog, Filter, Remote, Source, Work};
 use crate::sys::trace::Event;
 use std::ptr;
 use std::sync::atomic::{Ordering::Acquire, fence};
-use tscore::Interval;
-use tsdeque::work::oldest;
 
 /// Victims in one ordinary scan. Only the scan before sleeping must see them all.
 const SAMPLE: usize = 8;
 
 /// The most futures that one steal moves. They are small, so one at a time would keep the thief on
 /// the victim's cache lines.
-const BATCH: usize = 64;
+pub(super) const BATCH: usize = 64;
 
 /// How far a scan goes.
 #[derive(Clone, Copy)]
@@ -62,11 +57,24 @@ pub(super) struct ScanResult<'a> {
     pub(super) skipped_young_future: bool,
 }
 
-impl Worker {
+/// A worker as it looks at the queues that are not its lane or its deques of futures.
+#[derive(Clone, Copy)]
+pub(super) struct Scanner<'a> {
+    pub(super) local: &'a Local,
+}
+
+impl Local {
+    #[inline(always)]
+    pub(super) fn scanner(&self) -> Scanner<'_> {
+        Scanner { local: self }
+    }
+}
+
+impl<'a> Scanner<'a> {
     /// Looks for a job everywhere but in the lane in use and our deques of futures.
-    pub(super) fn scan(&self, filter: &Filter, scan: Scan) -> ScanResult<'_> {
-        if self.registry().urgencies.are_in_use() {
-            let now = self.registry().real_time();
+    pub(super) fn scan(self, filter: &Filter, scan: Scan) -> ScanResult<'a> {
+        if self.local.registry().urgencies.are_in_use() {
+            let now = self.local.registry().real_time();
             let survey = self.survey(filter, now, scan.young_futures);
             return ScanResult {
                 best: self.most_urgent(&survey, None, now, &|_| true),
@@ -106,105 +114,92 @@ impl Worker {
 
     /// A lane that we have covered, or else our broadcasts.
     #[inline]
-    pub(super) fn own_candidate(&self, filter: &Filter) -> Option<Candidate<'_>> {
-        let source = (self.queues.lanes.covered_source(filter))
-            .or_else(|| self.remote().queues.broadcast_source(filter))?;
+    pub(super) fn own_candidate(self, filter: &Filter) -> Option<Candidate<'a>> {
+        let source = (self.local.queues.lanes.covered_source(filter))
+            .or_else(|| self.local.remote().queues.broadcast_source(filter))?;
         let owner = Holder::ThisWorker;
         Some(Candidate { source, owner })
     }
 
     #[inline]
-    pub(super) fn shared_candidates(&self, filter: &Filter) -> impl Iterator<Item = Candidate<'_>> {
+    pub(super) fn shared_candidates(self, filter: &Filter) -> impl Iterator<Item = Candidate<'a>> {
         let owner = Holder::Pool;
-        (self.registry().queues.sources(filter)).map(move |source| Candidate { source, owner })
+        (self.local.registry().queues.sources(filter))
+            .map(move |source| Candidate { source, owner })
     }
 
     /// The same, with either queue of closures first. That decides where stamps do not, and neither
     /// queue may keep the other waiting for ever.
     #[inline]
     pub(super) fn shuffled_shared_candidates(
-        &self,
+        self,
         filter: &Filter,
-    ) -> impl Iterator<Item = Candidate<'_>> {
-        let inbox = [InboxOrder::First, InboxOrder::Second][self.random_below(2)];
+    ) -> impl Iterator<Item = Candidate<'a>> {
+        let inbox = [InboxOrder::First, InboxOrder::Second][self.local.random_below(2)];
         let owner = Holder::Pool;
-        (self.registry().queues.sources_from(inbox, filter))
+        (self.local.registry().queues.sources_from(inbox, filter))
             .map(move |source| Candidate { source, owner })
     }
 
     /// The other workers that may have a job, from a random start.
     #[inline]
-    pub(super) fn victims(&self) -> impl Iterator<Item = &Remote> {
-        let registry = self.registry();
-        let busy = (registry.victim_set).starting_at(self.random_below(registry.remotes.len()));
-        (busy.filter(|&index| index != self.index)).map(|index| &registry.remotes[index])
+    pub(super) fn victims(self) -> impl Iterator<Item = &'a Remote> {
+        let registry = self.local.registry();
+        let busy =
+            (registry.victim_set).starting_at(self.local.random_below(registry.remotes.len()));
+        (busy.filter(|&index| index != self.local.index)).map(|index| &registry.remotes[index])
     }
 
     #[inline]
-    pub(super) fn candidates_at<'a>(
-        &self,
+    pub(super) fn candidates_at(
+        self,
         victim: &'a Remote,
         filter: &Filter,
     ) -> impl Iterator<Item = Candidate<'a>> {
-        self.remote().counters.victims_scanned.add(1);
+        self.local.remote().counters.victims_scanned.add(1);
         let owner = Holder::Victim;
         (victim.queues.sources(filter)).map(move |source| Candidate { source, owner })
     }
 
-    pub(super) fn is_lone_and_young(&self, victim: &Remote, source: Source<'_>) -> bool {
-        let is_young = |stamp: Interval| {
-            // A biased deque that looks empty has the youngest of stamps.
-            stamp.start() == u64::MAX || age(stamp.start(), self.registry().stamp_time()) < YOUNG
-        };
+    pub(super) fn is_lone_and_young(self, victim: &Remote, source: Source<'_>) -> bool {
+        let is_young = |stamp| Policy::is_young(stamp, self.local.registry().stamp_time());
         source.holds_futures()
-            && self.policy == Policy::Timestamp
+            && self.local.policy.has_stamps()
             && !victim.is_in_closure()
             && victim.queues.ready_futures() <= 1
             && source.stamp(&Filter::Futures).is_none_or(is_young)
     }
 
-    /// The candidate with the oldest job, or the first under a policy without stamps.
     #[inline]
-    pub(super) fn choose<'a>(
-        &self,
-        mut candidates: impl Iterator<Item = Candidate<'a>>,
+    pub(super) fn choose(
+        self,
+        candidates: impl Iterator<Item = Candidate<'a>>,
         filter: &Filter,
     ) -> Option<Candidate<'a>> {
-        let first = candidates.next()?;
-        if self.policy != Policy::Timestamp {
-            return Some(first);
-        }
-        // A stamp is on a line that its owner writes, so it is read only if there is a choice.
-        let Some(second) = candidates.next() else {
-            return Some(first);
-        };
-        let stamped = [first, second]
-            .into_iter()
-            .chain(candidates)
-            .map(|candidate| {
-                let stamp = (candidate.source.stamp(filter)).unwrap_or(Interval::open(u64::MAX));
-                let end = stamp.end().min(stamp.start().saturating_add(WIDEST_TIE));
-                (candidate, Interval::new(stamp.start(), end))
-            });
-        oldest(stamped).map(|(candidate, _)| candidate)
+        self.local
+            .policy
+            .choose_victim(candidates, |candidate| candidate.source.stamp(filter))
     }
 
     /// Tries once to take the candidate's oldest job.
-    pub(super) fn take(&self, candidate: Candidate<'_>, filter: &Filter) -> Option<Found> {
+    pub(super) fn take(self, candidate: Candidate<'_>, filter: &Filter) -> Option<Found> {
         if candidate.owner == Holder::Victim {
             // We may have to wait for the victim's answer, and it may be waiting for ours.
-            self.end_biases();
+            self.local.end_biases();
         }
-        let (counters, work) = (&self.remote().counters, candidate.source.take(filter));
+        let (counters, work) = (&self.local.remote().counters, candidate.source.take(filter));
         match (candidate.owner, &work) {
             (Holder::ThisWorker, _) => return Some(Found::Work(work?, Place::SameThread)),
             (Holder::Victim, None) => counters.failed_steals.add(1),
             (Holder::Victim, Some(_)) => {
                 counters.steals.add(1);
-                self.registry().trace.mark(self.index, Event::Steal);
+                self.local
+                    .registry()
+                    .trace
+                    .mark(self.local.index, Event::Steal);
             }
             (Holder::Pool, Some(Work::Closure(..))) if filter.admits_all_closures() => {
-                self.registry().note_served(candidate.source);
+                self.local.registry().note_served(candidate.source);
             }
             (Holder::Pool, _) => {}
         }
@@ -213,11 +208,11 @@ impl Worker {
 
     /// Like [`take`](Self::take), for a worker that has run out of jobs. It also moves its share of
     /// the source's futures into its own deque.
-    pub(super) fn take_batch(&self, candidate: Candidate<'_>, filter: &Filter) -> Option<Found> {
+    pub(super) fn take_batch(self, candidate: Candidate<'_>, filter: &Filter) -> Option<Found> {
         let found = self.take(candidate, filter)?;
-        self.enter_victim_set();
-        self.refresh_stamps();
-        let deferred = &self.queues.deferred;
+        self.local.enter_victim_set();
+        self.local.refresh_stamps();
+        let deferred = &self.local.queues.deferred;
         match candidate.source {
             Source::Futures(victim) => {
                 // Steal first and push afterwards, to be quickly off the victim's lines.
@@ -226,44 +221,33 @@ impl Worker {
                 let stolen = share
                     .iter_mut()
                     .map_while(|slot| Some(slot.insert(victim.steal().taken()?)));
-                self.remote().counters.steals.add(stolen.count() as u64);
+                self.local
+                    .remote()
+                    .counters
+                    .steals
+                    .add(stolen.count() as u64);
                 for task in share.iter_mut().map_while(Option::take) {
                     deferred.push(task);
                 }
             }
-            Source::SharedFutures(queue) if ptr::eq(queue, self.shared_futures()) => {
-                self.defer_shared_futures();
-                (self.idle.expects_more).set((1..BATCH / 2).contains(&deferred.len()));
+            Source::SharedFutures(queue) if ptr::eq(queue, self.local.shared_futures()) => {
+                self.local.defer_shared_futures();
             }
             _ => return Some(found),
         }
         if !deferred.is_empty() {
-            self.registry().notify_futures(Backlog::More);
+            self.local.registry().notify_futures(Backlog::More);
         }
         Some(found)
     }
 
-    /// Those of normal priority, which are all that our own deques may hold.
-    #[inline]
-    pub(super) fn shared_futures(&self) -> &Injector<Task> {
-        self.registry().queues.futures(Priority::Normal)
-    }
-
-    /// Moves our share of the futures from outside to the back of our own.
-    pub(super) fn defer_shared_futures(&self) {
-        let queue = self.shared_futures();
-        // Half, however many workers there are: those that are awake can steal from our share.
-        let share = queue.len().div_ceil(self.registry().remotes.len().min(2));
-        queue.pop_many(BATCH.min(share), |task| _ = self.queues.deferred.push(task));
-    }
-
     /// Scans once, and takes what it sees.
-    pub(super) fn find(&self, filter: &Filter, scan: Scan) -> Option<Found> {
+    pub(super) fn find(self, filter: &Filter, scan: Scan) -> Option<Found> {
         self.take_batch(self.scan(filter, scan).best?, filter)
     }
 
     /// Gives up only when it sees no job, not when it loses a race for one.
-    pub(super) fn find_any(&self, filter: &Filter) -> Option<Found> {
+    pub(super) fn find_any(self, filter: &Filter) -> Option<Found> {
         std::iter::from_fn(|| self.scan(filter, Scan::ALL).best)
             .find_map(|candidate| self.take(candidate, filter))
     }

@@ -5,12 +5,11 @@
 //! the clock and offers the queues to the [policy](crate::policy). While the pool has work of several
 //! urgencies, every turn is a check.
 
-use super::Worker;
-use super::run::Found;
 use super::steal::{Candidate, Scan};
+use super::{Found, GiveWay, Local};
 use crate::job::Place;
 use crate::policy::times::{CHECK_PERIOD, PATIENCE, SLACK, STALL, TICK, duration};
-use crate::policy::{Clock, Contest, Holder, Kind, Length, Policy, Queue, Turn, Urgency};
+use crate::policy::{Claim, Contest, Holder, Kind, Length, Queue, Turn, Urgency};
 use crate::registry::queue::LocalQueue;
 use crate::registry::{Filter, Source, Task, Work};
 use crate::sys::time::{Stopwatch, age};
@@ -25,7 +24,6 @@ const ANY: &Filter = &Filter::Everything;
 
 /// A worker's accounts of its turns.
 pub(super) struct Turns {
-    clock: Cell<Clock>,
     until_check: Cell<u32>,
     stride: Cell<u32>,
     /// The turn of the last check, if no other has come since.
@@ -99,11 +97,24 @@ impl Entrant<'_> {
             Self::Other(candidate) => candidate.source.kind(),
         }
     }
+
+    fn take_preferred(self, local: &Local) -> Option<Found> {
+        match self {
+            Self::Local(LocalQueue::Futures) => Some(Found::Work(
+                Work::Future(local.queues.pop_future()?),
+                Place::SameThread,
+            )),
+            Self::Local(LocalQueue::Lane) => local.lane().pop().map(Found::InLane),
+            Self::Local(LocalQueue::Deferred) => take_own_oldest(local, LocalQueue::Deferred),
+            Self::Other(candidate) => local.scanner().take(candidate, ANY),
+        }
+    }
 }
 
 /// One check.
 struct Check<'a> {
-    worker: &'a Worker,
+    local: &'a Local,
+    turns: &'a Turns,
     now: u64,
     /// Whether futures have had a turn lately. If not, closures keep the order that rayon
     /// documents, among themselves and before broadcasts.
@@ -114,7 +125,6 @@ struct Check<'a> {
 impl Turns {
     pub(super) fn new() -> Self {
         Self {
-            clock: Cell::default(),
             until_check: Cell::new(1),
             stride: Cell::new(1),
             last: Cell::new(Turn::Ordinary),
@@ -126,12 +136,6 @@ impl Turns {
             fan_outs: Default::default(),
             held_by_broadcasts: Cell::default(),
         }
-    }
-
-    /// The last reading of the clock.
-    #[inline]
-    pub(super) fn stamp(&self) -> u64 {
-        self.clock.get().reading()
     }
 
     /// Sets the stride so that checks come about [`CHECK_PERIOD`] apart.
@@ -160,7 +164,7 @@ impl Turns {
 impl<'a> Check<'a> {
     #[inline(always)]
     fn offer(&mut self, entrant: Entrant<'a>, holder: Holder, oldest: Option<u64>) {
-        let turns = &self.worker.turns;
+        let turns = self.turns;
         let queue = Queue {
             holder,
             oldest,
@@ -175,7 +179,7 @@ impl<'a> Check<'a> {
 
     #[inline(always)]
     fn offer_local(&mut self, queue: LocalQueue, may_reorder: bool) {
-        if let Some(stamp) = self.worker.queues.oldest_stamp(queue) {
+        if let Some(stamp) = self.local.queues.oldest_stamp(queue) {
             let oldest = may_reorder.then(|| latest(stamp));
             self.offer(Entrant::Local(queue), Holder::ThisWorker, oldest);
         }
@@ -184,7 +188,7 @@ impl<'a> Check<'a> {
     /// In the order of an ordinary turn.
     #[inline(always)]
     fn offer_own(&mut self, futures: bool, lane: bool) {
-        let (queues, fan_out) = (&self.worker.queues, &self.worker.turns.fan_outs[0]);
+        let (queues, fan_out) = (&self.local.queues, &self.turns.fan_outs[0]);
         let fans_out = fan_out.is_under_way(|| queues.futures.len(), self.now);
         if futures {
             self.offer_local(LocalQueue::Futures, !fans_out);
@@ -198,7 +202,7 @@ impl<'a> Check<'a> {
     }
 
     fn offer_other(&mut self, candidate: Candidate<'a>, oldest: Option<u64>) {
-        if oldest.is_some() && !self.worker.waits_for_broadcast(candidate) {
+        if oldest.is_some() && !self.turns.waits_for_broadcast(self.local, candidate) {
             self.offer(Entrant::Other(candidate), candidate.owner, oldest);
         }
     }
@@ -206,24 +210,25 @@ impl<'a> Check<'a> {
     /// For a pool in which all work is equally urgent.
     #[inline(always)]
     fn offer_all(&mut self) {
-        let (worker, queues) = (self.worker, &self.worker.registry().queues);
+        let (local, queues) = (self.local, &self.local.registry().queues);
         self.offer_own(true, true);
         let stamp = |candidate: Candidate<'_>| candidate.source.stamp(ANY);
-        if let Some(own) = worker.own_candidate(ANY)
+        if let Some(own) = local.scanner().own_candidate(ANY)
             && (self.has_polled
-                || worker.lane().is_empty()
+                || local.lane().is_empty()
                 || matches!(own.source, Source::Lane(..)))
         {
             self.offer_other(own, stamp(own).map(latest));
         }
-        if self.contest.is_empty() && worker.policy == Policy::Timestamp {
+        if self.contest.is_empty() && local.policy.has_stamps() {
             // The search that follows takes the oldest job anyway.
             return;
         }
         if queues.has_closures() || queues.has_futures() {
-            (worker.shared_candidates(ANY)).for_each(|c| self.offer_other(c, stamp(c).map(latest)));
+            (local.scanner().shared_candidates(ANY))
+                .for_each(|c| self.offer_other(c, stamp(c).map(latest)));
         }
-        let last_look = &worker.turns.last_look_at_victims;
+        let last_look = &self.turns.last_look_at_victims;
         if self.contest.is_open_to_all() && self.now - last_look.get() >= TICK {
             last_look.set(self.now);
             self.offer_victims();
@@ -233,12 +238,12 @@ impl<'a> Check<'a> {
     /// This reaches the jobs whose owner is stuck. Their stamps may stay open, so we go by the starts.
     #[cold]
     fn offer_victims(&mut self) {
-        let (worker, owner, has_polled) = (self.worker, Holder::Victim, self.has_polled);
-        for victim in worker.victims().take(Scan::SAMPLE.victims) {
+        let (local, owner, has_polled) = (self.local, Holder::Victim, self.has_polled);
+        for victim in local.scanner().victims().take(Scan::SAMPLE.victims) {
             // Futures may leave us too few turns to work through the closures that are older.
             let forks = (victim.queues.fork_sources()).filter(|_| has_polled);
             let forks = forks.map(|source| Candidate { source, owner });
-            for candidate in worker.candidates_at(victim, ANY).chain(forks) {
+            for candidate in local.scanner().candidates_at(victim, ANY).chain(forks) {
                 self.offer_other(candidate, candidate.source.stamp(ANY).map(Interval::start));
             }
         }
@@ -247,11 +252,11 @@ impl<'a> Check<'a> {
     /// For a pool with several urgencies: the queues of the class that goes next. A worker that has no job
     /// of its own offers none, and searches.
     #[cold]
-    fn offer_most_urgent(&mut self) {
-        let worker = self.worker;
+    fn offer_most_urgent(&mut self, give_way: &GiveWay) {
+        let local = self.local;
         let (now, is_resting) = (
-            worker.registry().real_time(),
-            self.now < worker.turns.polls_rest_until.get(),
+            local.registry().real_time(),
+            self.now < self.turns.polls_rest_until.get(),
         );
         // Futures that rest count as long, so that long requests get their time back too.
         let class_of = |urgency: Urgency, kind| match kind {
@@ -261,21 +266,24 @@ impl<'a> Check<'a> {
             },
             _ => urgency,
         };
-        let (of_lane, of_futures) = worker.own_urgencies(now);
+        let (of_lane, of_futures) = local.own_urgencies(now);
         let of_futures = of_futures.map(|urgency| class_of(urgency, Kind::Futures));
         if of_lane.or(of_futures).is_none() {
             return;
         }
-        worker.queues.lanes.joins.mark_alert_seen();
-        let mut others = worker.survey(ANY, now, Scan::ALL.young_futures).claims;
+        local.queues.lanes.joins.mark_alert_seen();
+        let mut others = local
+            .scanner()
+            .survey(ANY, now, Scan::ALL.young_futures)
+            .claims;
         for (claim, _) in others.iter_mut().flatten() {
             claim.urgency = class_of(claim.urgency, claim.kind);
         }
         let own = [of_lane, of_futures].into_iter().flatten();
-        let class = worker.choose_class(
-            own.chain(others.iter().flatten().map(|(c, _)| c.urgency)),
-            now,
-        );
+        let present = own.chain(others.iter().flatten().map(|(claim, _)| claim.urgency));
+        let claims = present.map(|urgency| (Claim::of(urgency, Kind::Closures, 0), urgency));
+        let best = (local.registry().urgencies).choose(claims, None, now, &|_| true);
+        let class = best.map(|(_, urgency)| urgency);
         self.offer_own(of_futures == class, of_lane == class);
         let mut peers = Vec::from_iter(
             others
@@ -287,7 +295,7 @@ impl<'a> Check<'a> {
         for (claim, candidate) in peers {
             self.offer_other(candidate, Some(claim.since));
         }
-        worker.end_alert_if_settled(now);
+        give_way.plan_next_look(local, now);
     }
 }
 
@@ -300,174 +308,151 @@ fn latest(stamp: Interval) -> u64 {
     }
 }
 
-impl Worker {
-    /// Reads the clock, for the stamps of the next pushes. The join list must be empty.
-    pub(crate) fn refresh_stamps(&self) {
-        let reading = self.registry().stamp_time();
-        (self.turns.clock).set(self.turns.clock.get().after(reading));
-        self.queues.refresh_to(reading);
-    }
-
+impl Turns {
     /// The next job for a worker that takes futures, unless it has none of its own.
-    pub(super) fn next_turn(&self) -> Option<Found> {
-        match self.turns.until_check.get().checked_sub(1) {
-            Some(fewer) if !self.is_alerted() => self.turns.until_check.set(fewer),
-            _ if let found @ Some(_) = self.check() => return found,
+    pub(super) fn next(&self, local: &Local, give_way: &GiveWay) -> Option<Found> {
+        match self.until_check.get().checked_sub(1) {
+            Some(fewer) if !local.is_alerted() => self.until_check.set(fewer),
+            _ if let found @ Some(_) = self.check(local, give_way) => return found,
             _ => {}
         }
-        if let Some(task) = self.queues.pop_future() {
+        if let Some(task) = local.queues.pop_future() {
             return Some(Found::Work(Work::Future(task), Place::SameThread));
         }
-        if let Some(job) = self.lane().pop() {
+        if let Some(job) = local.lane().pop() {
             return Some(Found::InLane(job));
         }
-        if self.queues.deferred.is_empty() {
+        if local.queues.deferred.is_empty() {
             return None;
         }
-        let closure = (self.own_candidate(ANY))
-            .or_else(|| self.shared_candidates(&Filter::Closures).next())
-            .filter(|_| !self.is_alerted())
-            .and_then(|candidate| self.take(candidate, ANY));
-        closure.or_else(|| self.take_own_oldest(LocalQueue::Deferred))
+        let closure = (local.scanner().own_candidate(ANY))
+            .or_else(|| local.scanner().shared_candidates(&Filter::Closures).next())
+            .filter(|_| !local.is_alerted())
+            .and_then(|candidate| local.scanner().take(candidate, ANY));
+        closure.or_else(|| take_own_oldest(local, LocalQueue::Deferred))
     }
 
-    /// A short cut through [`next_turn`](Self::next_turn), for when that would give a future
+    /// A short cut through [`next`](Self::next), for when that would give a future
     /// without looking further.
     #[inline(always)]
-    pub(super) fn quick_turn(&self) -> Option<Task> {
-        let fewer = self.turns.until_check.get().checked_sub(1)?;
-        if self.is_alerted() {
+    pub(super) fn quick(&self, local: &Local) -> Option<Task> {
+        let fewer = self.until_check.get().checked_sub(1)?;
+        if local.is_alerted() {
             return None;
         }
         let has_closures = || {
-            !self.lane().is_empty()
-                || self.has_broadcasts()
-                || self.registry().queues.has_closures()
+            !local.lane().is_empty()
+                || local.has_broadcasts()
+                || local.registry().queues.has_closures()
         };
-        let deferred = || (!has_closures()).then(|| self.queues.deferred.pop_left())?;
-        let task = self.queues.pop_future().or_else(deferred)?;
-        self.turns.until_check.set(fewer);
+        let deferred = || (!has_closures()).then(|| local.queues.deferred.pop_left())?;
+        let task = local.queues.pop_future().or_else(deferred)?;
+        self.until_check.set(fewer);
         Some(task)
     }
 
     /// For a future that yields while others wait in the pool's queue: it should go behind them.
     #[cold]
-    pub(super) fn yield_to_shared_futures(&self) {
-        if age(self.turns.stamp(), self.registry().stamp_time()) < SLACK {
-            self.defer_shared_futures();
+    pub(super) fn yield_to_shared_futures(&self, local: &Local) {
+        if age(local.stamp(), local.registry().stamp_time()) < SLACK {
+            local.defer_shared_futures();
         } else {
             // Polls are long, and deferring would put them behind more such. A check takes them now.
-            self.turns.until_check.set(0);
+            self.until_check.set(0);
         }
     }
 
     /// Gives a job, or leaves this turn to the ordinary order.
-    fn check(&self) -> Option<Found> {
-        let (turns, counters, before) = (&self.turns, &self.remote().counters, self.turns.stamp());
-        self.refresh_stamps();
-        let (now, elapsed) = (turns.clock.get().now(), age(before, turns.stamp()));
-        turns.plan_next_check(elapsed);
-        if !self.has_broadcasts() {
-            turns.held_by_broadcasts.take();
+    fn check(&self, local: &Local, give_way: &GiveWay) -> Option<Found> {
+        let (counters, before) = (&local.remote().counters, local.stamp());
+        local.refresh_stamps();
+        let (now, elapsed) = (local.now(), age(before, local.stamp()));
+        self.plan_next_check(elapsed);
+        if !local.has_broadcasts() {
+            self.held_by_broadcasts.take();
         }
-        turns.charge(
+        self.charge(
             (counters.polls.get(), counters.closures.get()),
             elapsed,
             now,
         );
-        let contest = Contest::new(self.policy, now, turns.last.replace(Turn::Ordinary));
+        let contest = Contest::new(local.policy, now, self.last.replace(Turn::Ordinary));
         let mut check = Check {
-            worker: self,
+            local,
+            turns: self,
             now,
-            has_polled: contest.is_open_to_all() && turns.has_polled.take(),
+            has_polled: contest.is_open_to_all() && self.has_polled.take(),
             contest,
         };
-        let is_alerted = self.is_alerted();
+        let is_alerted = local.is_alerted();
         match is_alerted {
-            true => check.offer_most_urgent(),
+            true => check.offer_most_urgent(give_way),
             false => check.offer_all(),
         }
         let (entrant, turn) = check.contest.winner()?;
-        let is_resting = now < turns.polls_rest_until.get();
+        let is_resting = now < self.polls_rest_until.get();
         if is_resting {
             match entrant.kind() {
                 // No closure wants the time, and it is not saved up.
-                Kind::Futures => turns.polls_rest_until.set(0),
-                Kind::Closures => turns.until_check.set(0),
+                Kind::Futures => self.polls_rest_until.set(0),
+                Kind::Closures => self.until_check.set(0),
             }
         }
         if turn == Turn::Ordinary {
             let overrides_order = is_alerted || is_resting && entrant.kind() == Kind::Closures;
-            return overrides_order.then(|| self.take_preferred(entrant))?;
+            return overrides_order.then(|| entrant.take_preferred(local))?;
         }
-        turns.served[entrant.account()].set(now);
-        if is_alerted || turns.until_check.get() == 0 {
-            turns.last.set(turn);
-        } else if self.policy == Policy::Timestamp {
+        self.served[entrant.account()].set(now);
+        if is_alerted || self.until_check.get() == 0 {
+            self.last.set(turn);
+        } else if local.policy.has_stamps() {
             // More may be due, after one ordinary turn.
-            turns.until_check.set(1);
+            self.until_check.set(1);
         }
-        self.take_due(entrant, now)
-    }
-
-    fn take_preferred(&self, entrant: Entrant<'_>) -> Option<Found> {
-        match entrant {
-            Entrant::Local(LocalQueue::Futures) => Some(Found::Work(
-                Work::Future(self.queues.pop_future()?),
-                Place::SameThread,
-            )),
-            Entrant::Local(LocalQueue::Lane) => self.lane().pop().map(Found::InLane),
-            Entrant::Local(LocalQueue::Deferred) => self.take_own_oldest(LocalQueue::Deferred),
-            Entrant::Other(candidate) => self.take(candidate, ANY),
-        }
+        self.take_due(local, entrant, now)
     }
 
     #[inline]
-    fn take_due(&self, entrant: Entrant<'_>, now: u64) -> Option<Found> {
-        let ([of_futures, of_lane], lane) = (&self.turns.fan_outs, self.lane());
+    fn take_due(&self, local: &Local, entrant: Entrant<'_>, now: u64) -> Option<Found> {
+        let ([of_futures, of_lane], lane) = (&self.fan_outs, local.lane());
         match entrant {
             Entrant::Local(queue @ LocalQueue::Futures) => {
-                let found = self.take_own_oldest(queue);
-                (of_futures.len_after_take).set(Some(self.queues.futures.len()));
+                let found = take_own_oldest(local, queue);
+                (of_futures.len_after_take).set(Some(local.queues.futures.len()));
                 found
             }
             // Futures come first in ordinary turns, so a lane that fans out still needs this one.
             Entrant::Local(queue @ LocalQueue::Lane)
                 if !of_lane.is_under_way(|| lane.len(), now) =>
             {
-                let found = self.take_own_oldest(queue);
+                let found = take_own_oldest(local, queue);
                 of_lane.len_after_take.set(Some(lane.len()));
                 found
             }
-            entrant => self.take_preferred(entrant),
+            entrant => entrant.take_preferred(local),
         }
     }
 
     /// Whether a closure from elsewhere has to wait until the worker has run its broadcasts. Those come after
     /// the worker's own closures, and neither may ever end, so it waits for [`STALL`] at most.
-    fn waits_for_broadcast(&self, candidate: Candidate<'_>) -> bool {
+    fn waits_for_broadcast(&self, local: &Local, candidate: Candidate<'_>) -> bool {
         if candidate.owner == Holder::ThisWorker || candidate.source.holds_futures() {
             return false;
         }
         // Pairs with the fence in `Registry::broadcast`, if the job that we saw was queued after that.
         fence(Acquire);
-        let held = &self.turns.held_by_broadcasts;
-        self.has_broadcasts() && {
+        let held = &self.held_by_broadcasts;
+        local.has_broadcasts() && {
             held.set(held.get().after_look());
             held.get().watched() < duration(STALL)
         }
     }
+}
 
-    #[inline(always)]
-    fn take_own_oldest(&self, queue: LocalQueue) -> Option<Found> {
-        Some(Found::Work(
-            self.queues.pop_oldest(queue)?,
-            Place::SameThread,
-        ))
-    }
-
-    #[inline]
-    pub(super) fn has_broadcasts(&self) -> bool {
-        self.remote().queues.broadcasts.len() > 0
-    }
+#[inline(always)]
+fn take_own_oldest(local: &Local, queue: LocalQueue) -> Option<Found> {
+    Some(Found::Work(
+        local.queues.pop_oldest(queue)?,
+        Place::SameThread,
+    ))
 }

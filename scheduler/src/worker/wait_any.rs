@@ -3,7 +3,7 @@
 use super::buried::{self, BuriedCalls, PollInPlace};
 use super::guest::{self, Visit};
 use super::{BlockOn, Worker, YieldTo, current_context};
-use crate::job::{Latch, Timeout, WakeLatch};
+use crate::job::{Latch, WakeLatch, timeout};
 use crate::registry::standby::{self, Blocking};
 use std::sync::Arc;
 use std::task::Wake;
@@ -63,8 +63,9 @@ fn wait_as_guest(latch: &dyn Latch, wait: &dyn Fn(&dyn Latch)) {
         return wait(latch);
     };
     loop {
-        if let Visit::LookAgainIn(spell) = guest::run_neglected_job(region) {
-            wait(&Timeout::new(latch, spell));
+        match guest::run_neglected_job(region) {
+            Visit::RanJob => latch.note_job(),
+            Visit::LookAgainIn(spell) => wait(&timeout(latch, spell)),
         }
         if latch.is_set() {
             return;

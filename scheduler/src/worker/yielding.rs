@@ -4,13 +4,13 @@
 //! job can spawn a helper and yield until that has run, and starts no older job meanwhile. Only a
 //! yield to the whole pool leaves a helper of a lower priority for later.
 
-use super::run::Found;
+use super::forks::Occasion;
+use super::give_way::Progress;
 use super::wait::AlreadySet;
-use super::{Worker, buried};
-use crate::job::Place;
+use super::{Found, Worker, buried};
+use crate::job::{Place, Ran};
 use crate::policy::Priority;
-use crate::registry::queue::Pick;
-use crate::registry::{Filter, Work};
+use crate::registry::Filter;
 use crate::sys::stack;
 use crate::sys::trace::Event;
 
@@ -22,16 +22,18 @@ pub(crate) enum YieldTo {
 }
 
 impl Worker {
-    /// A user's yield. Returns whether it ran a closure.
-    pub(crate) fn yield_to(&self, range: YieldTo) -> bool {
+    /// A user's yield.
+    pub(crate) fn yield_to(&self, range: YieldTo) -> Ran {
         buried::while_yielding(|| self.run_one(range))
     }
 
-    /// Runs one closure if there is one, and says whether there was.
-    pub(super) fn run_one(&self, range: YieldTo) -> bool {
+    /// Runs one closure if there is one.
+    pub(super) fn run_one(&self, range: YieldTo) -> Ran {
         self.publish_joins();
-        if matches!(range, YieldTo::Pool) && self.give_way_when_asked() {
-            return true;
+        if matches!(range, YieldTo::Pool)
+            && self.give_way(Progress::Waiting, Occasion::Asked) == Ran::Job
+        {
+            return Ran::Job;
         }
         // A closure that yields to another of its lane needs none of a wait's preparations.
         let is_prepared = self.remote().is_in_closure() && !self.is_adopted() && !self.is_in_poll();
@@ -43,47 +45,27 @@ impl Worker {
             let run = || self.in_own_pool(|| self.run_job(job, Place::SameThread));
             stack::with_room(run);
             self.cache.count.flush();
-            return true;
+            return Ran::Job;
         }
-        let mut ran = false;
+        let mut ran = Ran::Nothing;
         self.while_waiting(Event::Wait, &mut || {
             if let Some(found) = self.find_for_yield(range) {
                 stack::with_room(|| self.run(found, &AlreadySet));
-                ran = true;
+                ran = Ran::Job;
             }
         });
         ran
     }
 
     fn find_for_yield(&self, range: YieldTo) -> Option<Found> {
-        let context = self.context();
+        let (scanner, context) = (self.scanner(), self.context());
         let (filter, priority) = (&Filter::for_waiter(&context), context.priority());
         match range {
             YieldTo::Own => {
-                (self.take_newest(filter, Priority::Low)).or_else(|| self.take_own(filter))
+                (scanner.take_newest(filter, Priority::Low)).or_else(|| scanner.take_own(filter))
             }
-            YieldTo::Pool => (self.take_newest(filter, priority)).or_else(|| self.find_any(filter)),
-        }
-    }
-
-    /// The newest closure in any of our lanes, or among those of `at_least` that priority which we have
-    /// left in the inbox.
-    pub(super) fn take_newest(&self, filter: &Filter, at_least: Priority) -> Option<Found> {
-        let own = |(job, context)| Found::Work(Work::Closure(job, context), Place::SameThread);
-        // A thief may empty the lane between our look and our pop.
-        loop {
-            let newest = self.queues.lanes.newest(filter);
-            let pick = Pick::LeftBy {
-                worker: self.index,
-                after: newest.map(|(_, start)| start),
-                at_least,
-            };
-            if let Some(leftover) = self.registry().queues.inbox.pop(filter, pick) {
-                return Some(own(leftover));
-            }
-            let (lane, _) = newest?;
-            if let Some(job) = lane.pop() {
-                return Some(own((job, lane.context().clone())));
+            YieldTo::Pool => {
+                (scanner.take_newest(filter, priority)).or_else(|| scanner.find_any(filter))
             }
         }
     }

@@ -2,6 +2,7 @@
 
 use crate::policy::{Length, Priority, Urgency};
 use crate::registry::{Context, Region};
+use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::sync::Arc;
 
@@ -36,17 +37,12 @@ impl Filter {
         (context.region().cloned()).map_or(Self::Closures, Self::Region)
     }
 
-    /// Whether it admits the pool's shared queues as it does any other.
+    /// What it admits of the pool's shared queues.
     #[inline]
-    pub(super) fn admits_submissions(&self) -> bool {
-        !matches!(self, Self::UnderWay(_))
-    }
-
-    /// What it admits of those queues if not.
-    pub(super) fn for_submissions(&self) -> Option<Self> {
+    pub(super) fn for_submissions(&self) -> Cow<'_, Self> {
         match self {
-            Self::UnderWay(priority) => Some(Self::MoreUrgent(Urgency::short(*priority))),
-            _ => None,
+            Self::UnderWay(priority) => Cow::Owned(Self::MoreUrgent(Urgency::short(*priority))),
+            _ => Cow::Borrowed(self),
         }
     }
 

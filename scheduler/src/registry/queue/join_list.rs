@@ -60,6 +60,21 @@ const END: *mut Frame = ptr::dangling_mut();
 const MIN_THRESHOLD: usize = if cfg!(ts_loom) { 1 } else { 32 };
 const MAX_THRESHOLD: usize = if cfg!(ts_loom) { 1 } else { 8192 };
 
+/// Whether a join may simply go on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+pub(crate) enum Gate {
+    Stop,
+    Pass,
+}
+
+impl Gate {
+    #[inline(always)]
+    fn pass_if(may_pass: bool) -> Self {
+        if may_pass { Self::Pass } else { Self::Stop }
+    }
+}
+
 /// All that a join touches. It is a thread-local, so that reaching it takes no pointer.
 pub(crate) struct ListHead {
     /// Only the owner writes it. Every store releases, so a thief sees the frames that it leads to.
@@ -98,7 +113,7 @@ impl ListHead {
         HEAD.with(|head| head.gate.load(Relaxed) != GATE_SHUT)
     }
 
-    /// Returns whether the join may simply go on. If not, the caller must find the gate watchful, publish the list or
+    /// At a [`Gate::Stop`] the caller must find the gate watchful, publish the list or
     /// [`cancel_link`](Self::cancel_link).
     ///
     /// # Safety
@@ -106,15 +121,17 @@ impl ListHead {
     /// The link of `frame` is [`top`](Self::top). It stays in place until it has been unlinked, or
     /// else until its job has been run or taken back.
     #[inline(always)]
-    pub(crate) unsafe fn link(frame: NonNull<Frame>) -> bool {
+    pub(crate) unsafe fn link(frame: NonNull<Frame>) -> Gate {
         HEAD.with(|head| {
             head.top.store(frame.as_ptr(), Release);
             barrier::light();
             let gate = head.gate.load(Relaxed);
-            gate & WATCHFUL == 0 || {
-                hint::cold_path();
-                gate != GATE_SHUT && head.pass()
-            }
+            Gate::pass_if(
+                gate & WATCHFUL == 0 || {
+                    hint::cold_path();
+                    gate != GATE_SHUT && head.pass()
+                },
+            )
         })
     }
 
@@ -153,37 +170,37 @@ impl ListHead {
         HEAD.with(|head| head.top.store(frame, Release));
     }
 
-    /// Returns whether the frame is surely the caller's again. If not, the caller must
+    /// Past the gate the frame is the caller's again. Otherwise the caller must
     /// [`confirm_unlink`](Self::confirm_unlink).
     ///
     /// # Safety
     ///
     /// Every frame that this thread linked after `frame` has been unlinked.
     #[inline(always)]
-    pub(crate) unsafe fn unlink(frame: NonNull<Frame>) -> bool {
+    pub(crate) unsafe fn unlink(frame: NonNull<Frame>) -> Gate {
         // SAFETY: the frame is still in place.
         let link = unsafe { frame.as_ref() }.link.load(Relaxed);
         HEAD.with(|head| {
             head.top.store(link, Release);
             // Pairs with the heavy fence in `RemoteJoinList::steal`.
             barrier::light();
-            link.addr() > head.gate.load(Relaxed)
+            Gate::pass_if(link.addr() > head.gate.load(Relaxed))
         })
     }
 
-    /// Returns whether the frame is the caller's again. If not, it has been published already, or is
+    /// Past the gate the frame is the caller's again. Otherwise it has been published already, or is
     /// back in the list, which the caller must publish.
     ///
     /// # Safety
     ///
-    /// [`unlink`](Self::unlink) has just returned `false` for `frame`.
+    /// [`unlink`](Self::unlink) has just stopped at `frame`.
     #[inline]
-    pub(crate) unsafe fn confirm_unlink(frame: NonNull<Frame>) -> bool {
+    pub(crate) unsafe fn confirm_unlink(frame: NonNull<Frame>) -> Gate {
         HEAD.with(|head| {
             if head.top.load(Relaxed) == PUBLISHED {
                 // Frames are published oldest first, so there is none below.
                 head.top.store(END, Relaxed);
-                return false;
+                return Gate::Stop;
             }
             // Pairs with the ordinary fence in `RemoteJoinList::steal`.
             fence(SeqCst);
@@ -191,7 +208,7 @@ impl ListHead {
             if !is_open {
                 head.top.store(frame.as_ptr(), Release);
             }
-            is_open
+            Gate::pass_if(is_open)
         })
     }
 
@@ -303,10 +320,14 @@ impl JoinList {
         self.is_open.get()
     }
 
-    /// Counts a join that met a shut gate, and returns whether it is time to open.
+    /// Counts a join that met a shut gate.
     #[inline]
-    pub(crate) fn count_published(&self) -> bool {
+    pub(crate) fn count_published(&self) {
         self.published.set(self.published.get().saturating_add(1));
+    }
+
+    #[inline]
+    pub(crate) fn is_time_to_open(&self) -> bool {
         self.published.get() >= self.threshold.get()
     }
 

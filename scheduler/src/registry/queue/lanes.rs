@@ -135,7 +135,8 @@ impl Lanes {
         opening: impl FnOnce() -> Option<Opening>,
     ) {
         let jobs = self.joins.shut_and_drain();
-        if self.joins.count_published()
+        self.joins.count_published();
+        if self.joins.is_time_to_open()
             && let Some(opening) = opening()
         {
             // SAFETY: the caller's promise.

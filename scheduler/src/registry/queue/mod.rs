@@ -35,7 +35,7 @@ mod tickets;
 pub(crate) use filter::Filter;
 pub(crate) use inbox::{Inbox, Origin, Pick};
 pub(crate) use injector::Injector;
-pub(crate) use join_list::{Alert, LateJoins, ListHead, Opening, RemoteJoinList};
+pub(crate) use join_list::{Alert, Gate, LateJoins, ListHead, Opening, RemoteJoinList};
 pub(crate) use lane::{ClosureKind, Lane};
 pub(crate) use lanes::{Entered, Leftover};
 pub(crate) use local::{LocalQueue, LocalQueues};

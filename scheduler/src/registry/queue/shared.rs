@@ -55,12 +55,8 @@ impl SharedQueues {
 
     #[inline]
     fn inbox_source(&self, filter: &Filter) -> Option<Source<'_>> {
-        // Where this is asked, no submission has a higher priority.
-        (self
-            .inbox
-            .stamp(filter)
-            .filter(|_| filter.admits_submissions()))
-        .map(|_| Source::Inbox(&self.inbox, Pick::Oldest))
+        let is_admitted = || self.inbox.stamp(&filter.for_submissions()).is_some();
+        (self.inbox.len() > 0 && is_admitted()).then_some(Source::Inbox(&self.inbox, Pick::Oldest))
     }
 
     #[inline]
@@ -71,10 +67,7 @@ impl SharedQueues {
 
     #[inline]
     fn closure_source(&self, filter: &Filter) -> Option<Source<'_>> {
-        let is_admitted = || match filter {
-            Filter::UnderWay(priority) => *priority < Priority::Normal,
-            filter => filter.admits_closures_of(&Context::PLAIN),
-        };
+        let is_admitted = || filter.for_submissions().admits_closures_of(&Context::PLAIN);
         (self.closures.len() > 0 && is_admitted()).then_some(Source::SharedClosures(&self.closures))
     }
 
@@ -84,11 +77,7 @@ impl SharedQueues {
         now: u64,
         visit: &mut dyn FnMut(Ranked<'a>),
     ) {
-        (self.inbox).for_each_ranked(
-            filter.for_submissions().as_ref().unwrap_or(filter),
-            now,
-            visit,
-        );
+        (self.inbox).for_each_ranked(&filter.for_submissions(), now, visit);
         if let Some(source) = self.closure_source(filter) {
             visit(source.ranked_as(Urgency::PLAIN));
         }

@@ -5,7 +5,7 @@
 //! the last resort, for when `max_blocking_threads` are blocked and none of them gets anywhere.
 
 use super::roles::{Awaited, Blocked, FIRST_TICK, LONGEST_TICK};
-use crate::job::{Latch, Timeout, block_until, park_until};
+use crate::job::{Latch, block_until, park_until, timeout};
 use crate::policy::times::{self, duration};
 use crate::registry::{Backlog, Context, Handle, Registry, tokio};
 use crate::sys::stack;
@@ -57,7 +57,7 @@ pub(crate) fn wait_for_fork(latch: &dyn Latch) {
         return tokio::block(latch);
     }
     if BLOCKED.get().is_none() {
-        block_until(&Timeout::new(latch, LONG_FORK));
+        block_until(&timeout(latch, LONG_FORK));
         if latch.is_set() {
             return;
         }
@@ -115,7 +115,7 @@ impl Ticks {
             self.next = self.next.min(Stopwatch::TICK);
         }
         // Hundreds of threads that spun at their ticks could themselves stall the pool.
-        let timeout = Timeout::new(latch, self.next);
+        let timeout = timeout(latch, self.next);
         match mem::replace(&mut self.has_slept, true) {
             true => park_until(&timeout),
             false => block_until(&timeout),
@@ -155,6 +155,7 @@ impl Blocking<'_> {
             if is_last_resort(registry) {
                 let poll = || stack::with_room(|| _ = registry.poll_one());
                 Handle::for_outsiders(registry).enter(poll);
+                latch.note_job();
                 ticks.next = FIRST_TICK;
             } else {
                 ticks.sleep(latch);

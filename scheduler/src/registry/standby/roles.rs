@@ -16,6 +16,7 @@
 
 use super::counts::{CROWDED, Counts, Limits, SERVED, SOME_STUCK, UNAVAILABLE, WATCHED, WATCHING};
 use crate::policy::times::{self, duration};
+use crate::registry::sleep::Taker;
 use crate::sys::contention;
 use crate::sys::sync::atomic::{AtomicU8, fence};
 use crate::sys::sync::{Condvar, Mutex, MutexGuard};
@@ -39,8 +40,8 @@ pub(crate) trait Pool {
     }
     fn tick(&self) {}
     fn all_workers_in_closures(&self) -> bool;
-    /// Wakes an idle worker if there is one, and returns whether one will come within another `tick`.
-    fn summon_worker(&self, tick: Duration) -> bool;
+    /// Wakes an idle worker if there is one. A worker that will take longer than another `tick` does not count.
+    fn summon_worker(&self, tick: Duration) -> Taker;
     /// Changes whenever any thread polls a future.
     fn progress(&self) -> u64;
     /// Starts a thread that calls [`Roles::run_thread`].
@@ -170,7 +171,7 @@ impl Roles {
             return counts;
         }
         // After a failure, the next future that is queued tries again.
-        counts.watching = self.assign(&mut counts, Role::Watching, pool);
+        counts.watching = self.assign(&mut counts, Role::Watching, pool).is_ok();
         let failed = !counts.watching;
         let failed_before = mem::replace(&mut counts.start_failed, failed);
         self.update_flags(&counts);
@@ -180,32 +181,34 @@ impl Roles {
         counts
     }
 
-    /// Gives `role` to an idle thread or a new one, and returns whether there was one.
-    fn assign(&self, counts: &mut Counts, role: Role, pool: &impl Pool) -> bool {
+    /// Gives `role` to an idle thread or a new one.
+    fn assign(&self, counts: &mut Counts, role: Role, pool: &impl Pool) -> io::Result<()> {
         if counts.idle == 0 {
-            return pool.start_thread(role).is_ok();
+            return pool.start_thread(role);
         }
         counts.idle -= 1;
         counts.assigned.push(role);
         self.idle_called.notify_one();
-        true
+        Ok(())
     }
 
-    /// Call this after queueing a blocking call. Returns `false` if no thread can be had for it.
-    pub(crate) fn notify_call(&self, pool: &impl Pool) -> bool {
+    /// Call this after queueing a blocking call. If it has no taker, the caller takes it back.
+    pub(crate) fn notify_call(&self, pool: &impl Pool) -> Taker {
         contention::count_lock();
         let mut counts = self.counts.lock();
         counts.waiting_calls += 1;
         self.start_call(&mut counts, pool);
-        let is_stranded = counts.calling == 0;
-        counts.waiting_calls -= usize::from(is_stranded);
-        !is_stranded
+        if counts.calling > 0 {
+            return Taker::Coming;
+        }
+        counts.waiting_calls -= 1;
+        Taker::None
     }
 
     fn start_call(&self, counts: &mut Counts, pool: &impl Pool) {
         if counts.has_room_for_call()
             && !counts.dismissed
-            && self.assign(counts, Role::Calling, pool)
+            && self.assign(counts, Role::Calling, pool).is_ok()
         {
             counts.waiting_calls -= 1;
             counts.calling += 1;
@@ -252,7 +255,7 @@ impl Roles {
             }
             counts.idle -= usize::from(!counts.watching);
 
-            let stuck = is_still && queued && !pool.summon_worker(tick);
+            let stuck = is_still && queued && pool.summon_worker(tick) == Taker::None;
             stall = if stuck { stall + tick } else { Duration::ZERO };
             if stall >= STUCK_AFTER {
                 counts.note_stall();

@@ -3,8 +3,9 @@
 use super::Handles;
 use super::blocking::{as_plain_thread, as_standby_thread};
 use super::roles::{LONGEST_TICK, Pool, Role};
-use crate::job::Latch;
-use crate::policy::{Claim, Kind, Priority, Urgency};
+use crate::job::{Latch, Ran};
+use crate::policy::{Claim, Holder, Kind, Priority, Urgency};
+use crate::registry::sleep::Taker;
 use crate::registry::tokio::Running;
 use crate::registry::{Backlog, Filter, Handle, Handler, Registry, Remote, Source, Task, Work};
 use crate::sys::tokio::with_budget;
@@ -51,9 +52,13 @@ impl Pool for Registry {
         self.remotes.iter().all(Remote::is_in_closure)
     }
 
-    fn summon_worker(&self, tick: Duration) -> bool {
-        self.sleep.notify_future(Backlog::More)
-            || tick < LONGEST_TICK && self.remotes.iter().any(Remote::is_starting)
+    fn summon_worker(&self, tick: Duration) -> Taker {
+        match self.sleep.notify_future(Backlog::More) {
+            Taker::None if tick < LONGEST_TICK && self.remotes.iter().any(Remote::is_starting) => {
+                Taker::Coming
+            }
+            taker => taker,
+        }
     }
 
     fn progress(&self) -> u64 {
@@ -87,7 +92,7 @@ impl Pool for Registry {
             self.standby.note_return(self);
             !workers_are_back() && !self.standby.are_crowded()
         };
-        self.while_active(|| while self.poll_one() && is_needed() {});
+        self.while_active(|| while self.poll_one() == Ran::Job && is_needed() {});
         if self.backlog() == Backlog::None {
             self.standby.nesting.store(false, Relaxed);
         }
@@ -144,7 +149,7 @@ impl Registry {
         // A call may make new work, so the pool does not finish before it has.
         self.termination.add_active();
         self.standby.calls.lock().push_back(call);
-        if self.standby.notify_call(self) {
+        if self.standby.notify_call(self) == Taker::Coming {
             return Ok(());
         }
         let call = self.standby.calls.lock().pop_back();
@@ -157,8 +162,8 @@ impl Registry {
         of_workers.sum::<u64>() + self.standby.polls()
     }
 
-    /// Tries to poll a future on this standby thread, and returns whether any was queued.
-    pub(super) fn poll_one(&self) -> bool {
+    /// Polls a future on this standby thread. Losing the race for one counts as a poll.
+    pub(super) fn poll_one(&self) -> Ran {
         let source = self.next_by_priority(|priority| self.source_of(priority));
         if let Some(Work::Future(task)) = source.and_then(|source| source.take(&Filter::Futures)) {
             // This poll may be long too, so someone must watch the rest.
@@ -169,7 +174,7 @@ impl Registry {
             self.standby.polls.fetch_add(1, Relaxed);
             self.poll_as_outsider(task);
         }
-        source.is_some()
+        source.map_or(Ran::Nothing, |_| Ran::Job)
     }
 
     pub(in crate::registry) fn poll_as_outsider(&self, task: Task) {
@@ -202,9 +207,8 @@ impl Registry {
             .starting_at(turn % workers)
             .filter(|_| priority == Priority::Normal);
         let mut of_workers = victims.flat_map(|i| self.remotes[i].queues.sources(&Filter::Futures));
-        // Taking turns keeps either kind of queue from starving the other.
-        match turn / workers % 2 {
-            0 => of_workers.next().or(shared),
+        match Holder::for_standby(turn / workers) {
+            Holder::Victim => of_workers.next().or(shared),
             _ => shared.or_else(|| of_workers.next()),
         }
     }

@@ -7,7 +7,7 @@
 mod polling;
 
 use super::{Handle, Registry};
-use crate::job::{Latch, Timeout, block_until, park_until};
+use crate::job::{Latch, block_until, park_until, timeout};
 use crate::policy::times::{MOMENT, STALL, duration};
 use crate::sys::sync::Mutex;
 use crate::sys::tokio::{self, Plan, Runtime, TaskCounts};
@@ -224,7 +224,7 @@ pub(crate) fn block(latch: &dyn Latch) {
         return block_until(latch);
     }
     // Without spinning first: beside busy workers, each yield to the system would cost a whole tick.
-    park_until(&Timeout::new(latch, HAND_OVER_AFTER));
+    park_until(&timeout(latch, HAND_OVER_AFTER));
     if latch.is_set() {
         return;
     }

@@ -2,7 +2,7 @@
 
 use super::{model, search};
 use crate::job::{Frame, JobCache, Latch, OnceLatch, Place, Runner, StackJob, Start, block_until};
-use crate::registry::queue::{Alert, LateJoins, ListHead, Opening, RemoteQueues};
+use crate::registry::queue::{Alert, Gate, LateJoins, ListHead, Opening, RemoteQueues};
 use crate::registry::sleep::Sleep;
 use crate::registry::{Context, Fences, Filter, LocalQueues, Settings, Work};
 use loom::cell::UnsafeCell;
@@ -53,7 +53,7 @@ impl Owner {
         let job = StackJob::new(counted, ListHead::top());
         // SAFETY: as in `fork::join`. `drop` shuts the gate.
         unsafe {
-            if !ListHead::link(job.frame()) {
+            if ListHead::link(job.frame()) == Gate::Stop {
                 lanes.publish_new_join(&self.settings, || Some(Opening::Plain));
                 notify();
             }
@@ -69,7 +69,9 @@ impl Owner {
                     .pop_exact(job.frame().as_ptr().cast())
                     .is_some()
             };
-            if ListHead::unlink(job.frame()) || ListHead::confirm_unlink(job.frame()) || from_lane()
+            if ListHead::unlink(job.frame()) == Gate::Pass
+                || ListHead::confirm_unlink(job.frame()) == Gate::Pass
+                || from_lane()
             {
                 job.take_body()(Start::IN_FRAME);
             } else {

@@ -3,7 +3,7 @@
 use super::{Queue, model};
 use crate::job::Latch;
 use crate::registry::sleep::{Sleep, SleepKind};
-use crate::registry::termination::Termination;
+use crate::registry::termination::{Departure, Termination};
 use crate::registry::{Backlog, Filter, OwnedKey, OwnedTasks};
 use loom::sync::atomic::AtomicBool;
 use loom::thread;
@@ -36,6 +36,7 @@ impl Closing {
         if self
             .termination
             .remove_active(|| self.owned.is_empty() && !self.queue.has_job())
+            == Departure::FinishedPool
         {
             self.sleep.unpark_all();
         }

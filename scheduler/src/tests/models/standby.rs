@@ -3,6 +3,7 @@
 
 use super::{Queue, model};
 use crate::job::{CountLatch, OnceLatch, block_until};
+use crate::registry::sleep::Taker;
 use crate::registry::standby::Limits;
 use crate::registry::standby::roles::{Awaited, Pool, Role, Roles};
 use loom::sync::atomic::AtomicUsize;
@@ -33,8 +34,8 @@ impl Pool for Busy {
         true
     }
 
-    fn summon_worker(&self, _: Duration) -> bool {
-        false
+    fn summon_worker(&self, _: Duration) -> Taker {
+        Taker::None
     }
 
     fn progress(&self) -> u64 {
@@ -121,7 +122,7 @@ fn a_call_runs_although_its_waiter_has_filled_the_limit() {
     fn future_waits_for_call(pool: &Busy, number: usize) {
         if number == 0 {
             pool.roles.block(pool, Awaited::Future);
-            assert!(pool.roles.notify_call(pool));
+            assert_eq!(pool.roles.notify_call(pool), Taker::Coming);
             block_until(&pool.second_ran);
             pool.roles.unblock(pool, Awaited::Future);
         } else {
