@@ -61,14 +61,27 @@ fn a_thief_takes_a_closure_that_was_left_behind_before_later_ones() {
     }
 }
 
+fn tree(f: Arc<Fixture>, depth: u32) {
+    f.note(depth);
+    for f in [Arc::clone(&f), f].into_iter().filter(|_| depth < 2) {
+        ts::spawn(move || tree(f, depth + 1));
+    }
+}
+
+#[test]
+fn a_tree_of_spawns_that_overtakes_queued_closures_unfolds_depth_first() {
+    let _watchdog = watchdog();
+    let f = Fixture::new(1, None);
+    f.submit(Normal, |f| {
+        let later = Arc::clone(f);
+        ts::spawn(move || later.note(9));
+        f.submit(High, |f| tree(Arc::clone(f), 0));
+    });
+    assert_eq!(f.events(8), [0, 1, 2, 2, 1, 2, 2, 9]);
+}
+
 #[test]
 fn a_tree_of_spawns_that_is_given_way_to_unfolds_depth_first() {
-    fn tree(f: Arc<Fixture>, depth: u32) {
-        f.note(depth);
-        for f in [Arc::clone(&f), f].into_iter().filter(|_| depth < 2) {
-            ts::spawn(move || tree(f, depth + 1));
-        }
-    }
     let _watchdog = watchdog();
     let f = Fixture::new(1, None);
     f.submit(Normal, |f| {

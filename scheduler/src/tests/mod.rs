@@ -11,4 +11,6 @@ mod lanes;
 #[cfg(all(test, ts_loom))]
 mod models;
 #[cfg(all(test, not(ts_loom)))]
+mod turns;
+#[cfg(all(test, not(ts_loom)))]
 mod urgency;

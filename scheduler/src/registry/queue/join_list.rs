@@ -31,193 +31,27 @@
 //! fence after linking, so a frame may come into sight late. The list is then *unconfirmed* until
 //! the owner answers, and sleepers wake now and then to look again.
 
+mod head;
+
+pub(crate) use head::{Gate, ListHead};
+
 use crate::job::{Frame, Job};
 use crate::registry::Fences;
 use crate::sys::sync::Mutex;
-use crate::sys::sync::atomic::{AtomicPtr, AtomicU8, AtomicU32, AtomicU64, AtomicUsize, fence};
+use crate::sys::sync::atomic::{AtomicU8, AtomicU64, fence};
 use crossbeam_utils::CachePadded;
+use head::{END, GATE_BIASED, GATE_FENCED, GATE_SHUT, HEAD, PUBLISHED};
 use std::cell::Cell;
-use std::ptr::{self, NonNull};
+use std::iter;
+use std::ptr::NonNull;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use std::{hint, iter, thread};
 use tsdeque::work::barrier;
-
-// An unlink has nothing more to do if its frame's link is above the gate. That one comparison
-// covers a shut gate, a fence that is owed, and a frame that was published.
-const GATE_BIASED: usize = 0;
-const GATE_FENCED: usize = usize::MAX - 3;
-/// Added to either of those. Linking tests this bit, which a shut gate has too.
-const WATCHFUL: usize = 1;
-const GATE_SHUT: usize = usize::MAX;
-/// The link of a frame that has left the list.
-const PUBLISHED: *mut Frame = ptr::null_mut();
-/// The link of the oldest frame.
-const END: *mut Frame = ptr::dangling_mut();
 
 /// The fewest and the most joins that are published before the gate opens again. A thousand of them
 /// cost as much as one heavy fence, so the most keeps heavy fences a small share of the cost.
 const MIN_THRESHOLD: usize = if cfg!(ts_loom) { 1 } else { 32 };
 const MAX_THRESHOLD: usize = if cfg!(ts_loom) { 1 } else { 8192 };
-
-/// Whether a join may simply go on.
-#[derive(Clone, Copy, PartialEq, Eq)]
-#[repr(u8)]
-pub(crate) enum Gate {
-    Stop,
-    Pass,
-}
-
-impl Gate {
-    #[inline(always)]
-    fn pass_if(may_pass: bool) -> Self {
-        if may_pass { Self::Pass } else { Self::Stop }
-    }
-}
-
-/// All that a join touches. It is a thread-local, so that reaching it takes no pointer.
-pub(crate) struct ListHead {
-    /// Only the owner writes it. Every store releases, so a thief sees the frames that it leads to.
-    top: AtomicPtr<Frame>,
-    /// Written only under the lock. It is always shut on a thread that is not acting as a worker.
-    gate: AtomicUsize,
-    /// How many more joins a watchful gate lets pass. Only the owner uses it.
-    passes: AtomicU32,
-}
-
-#[cfg(not(ts_loom))]
-thread_local! {
-    static HEAD: ListHead = const {
-        ListHead { top: AtomicPtr::new(END), gate: AtomicUsize::new(GATE_SHUT), passes: AtomicU32::new(0) }
-    };
-}
-
-#[cfg(ts_loom)]
-loom::thread_local! {
-    static HEAD: ListHead = ListHead { top: AtomicPtr::new(END), gate: AtomicUsize::new(GATE_SHUT), passes: AtomicU32::new(0) };
-}
-
-impl ListHead {
-    /// The link for a new frame.
-    #[inline(always)]
-    pub(crate) fn top() -> *mut Frame {
-        HEAD.with(|head| head.top.load(Relaxed))
-    }
-
-    #[inline]
-    pub(crate) fn is_empty() -> bool {
-        Self::top() == END
-    }
-
-    pub(crate) fn is_gate_open() -> bool {
-        HEAD.with(|head| head.gate.load(Relaxed) != GATE_SHUT)
-    }
-
-    /// At a [`Gate::Stop`] the caller must find the gate watchful, publish the list or
-    /// [`cancel_link`](Self::cancel_link).
-    ///
-    /// # Safety
-    ///
-    /// The link of `frame` is [`top`](Self::top). It stays in place until it has been unlinked, or
-    /// else until its job has been run or taken back.
-    #[inline(always)]
-    pub(crate) unsafe fn link(frame: NonNull<Frame>) -> Gate {
-        HEAD.with(|head| {
-            head.top.store(frame.as_ptr(), Release);
-            barrier::light();
-            let gate = head.gate.load(Relaxed);
-            Gate::pass_if(
-                gate & WATCHFUL == 0 || {
-                    hint::cold_path();
-                    gate != GATE_SHUT && head.pass()
-                },
-            )
-        })
-    }
-
-    /// Under a token, a join in a destructor that runs during an unwind must take the slow path.
-    #[inline(always)]
-    fn pass(&self) -> bool {
-        let passes = self.passes.load(Relaxed);
-        self.passes.store(passes.wrapping_sub(1), Relaxed);
-        passes > 0 && !thread::panicking()
-    }
-
-    pub(crate) fn is_gate_watchful() -> bool {
-        let gate = HEAD.with(|head| head.gate.load(Relaxed));
-        gate != GATE_SHUT && gate & WATCHFUL != 0
-    }
-
-    pub(crate) fn let_pass(joins: u32) {
-        HEAD.with(|head| head.passes.store(joins, Relaxed));
-    }
-
-    /// Takes back a frame that was linked at a gate which was shut already. It is the only one.
-    pub(crate) fn cancel_link() {
-        HEAD.with(|head| head.top.store(END, Relaxed));
-    }
-
-    /// Runs `body` as if the newest frame had not been linked yet.
-    ///
-    /// # Safety
-    ///
-    /// The owner had shut the gate before it linked that frame, which is so the only one and out of every
-    /// thief's sight. `body` does not unwind, and leaves the list empty and the gate shut by the owner.
-    pub(crate) unsafe fn while_unlinked(body: impl FnOnce()) {
-        let frame = Self::top();
-        Self::cancel_link();
-        body();
-        HEAD.with(|head| head.top.store(frame, Release));
-    }
-
-    /// Past the gate the frame is the caller's again. Otherwise the caller must
-    /// [`confirm_unlink`](Self::confirm_unlink).
-    ///
-    /// # Safety
-    ///
-    /// Every frame that this thread linked after `frame` has been unlinked.
-    #[inline(always)]
-    pub(crate) unsafe fn unlink(frame: NonNull<Frame>) -> Gate {
-        // SAFETY: the frame is still in place.
-        let link = unsafe { frame.as_ref() }.link.load(Relaxed);
-        HEAD.with(|head| {
-            head.top.store(link, Release);
-            // Pairs with the heavy fence in `RemoteJoinList::steal`.
-            barrier::light();
-            Gate::pass_if(link.addr() > head.gate.load(Relaxed))
-        })
-    }
-
-    /// Past the gate the frame is the caller's again. Otherwise it has been published already, or is
-    /// back in the list, which the caller must publish.
-    ///
-    /// # Safety
-    ///
-    /// [`unlink`](Self::unlink) has just stopped at `frame`.
-    #[inline]
-    pub(crate) unsafe fn confirm_unlink(frame: NonNull<Frame>) -> Gate {
-        HEAD.with(|head| {
-            if head.top.load(Relaxed) == PUBLISHED {
-                // Frames are published oldest first, so there is none below.
-                head.top.store(END, Relaxed);
-                return Gate::Stop;
-            }
-            // Pairs with the ordinary fence in `RemoteJoinList::steal`.
-            fence(SeqCst);
-            let is_open = head.gate.load(Relaxed) & !WATCHFUL == GATE_FENCED;
-            if !is_open {
-                head.top.store(frame.as_ptr(), Release);
-            }
-            Gate::pass_if(is_open)
-        })
-    }
-
-    /// For a forked child, in which this thread's worker no longer exists.
-    pub(crate) fn reset() {
-        HEAD.with(|head| head.gate.store(GATE_SHUT, Relaxed));
-        Self::cancel_link();
-    }
-}
 
 /// Where the protocol stands. It changes only under the lock.
 ///
@@ -388,8 +222,8 @@ impl JoinList {
             };
             head.gate
                 .store(gate | usize::from(opening == Opening::Watchful), Relaxed);
-            head.passes.store(0, Relaxed);
         });
+        ListHead::let_pass(0);
         self.remote.opened_at.store(now, Relaxed);
         // Pairs with `may_have_jobs`, for the context of the lane.
         self.remote.state.store(state::OPEN, Release);
