@@ -11,6 +11,7 @@ mod overview;
 mod policies;
 mod requests;
 mod tasks;
+mod victims;
 
 pub use lineup::Lineup;
 pub use overview::OVERVIEW;
@@ -26,5 +27,6 @@ pub const ALL: &[Suite] = &[
     latency::SUITE,
     requests::SUITE,
     counts::SUITE,
+    victims::SUITE,
     crate::collections::SUITE,
 ];

@@ -57,7 +57,7 @@ fn cases(settings: &Settings) -> Vec<Case> {
             }
         }
     }
-    for case in [chunked, full_pool] {
+    for case in [chunked, full_pool, overloaded] {
         let threads = settings.threads_or(&[2]).into_iter();
         cases.extend(threads.map(|threads| case(count.div_ceil(2), threads)));
     }
@@ -89,6 +89,10 @@ fn under_load(count: usize, mix: Mix, leaf: Leaf, percent: u32, threads: usize) 
     let about = format!("{}, at {percent}% load", describe(requests));
     response_case(&name, about, threads)
         .contenders(servers.map(|server| server.contender(requests, threads, response_times)))
+}
+
+fn overloaded(count: usize, threads: usize) -> Case {
+    under_load(2 * count, Mix::Bimodal, Leaf::Computing, 150, threads)
 }
 
 /// Nobody can give way inside a chunk, unless it has checkpoints.

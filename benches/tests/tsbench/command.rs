@@ -69,6 +69,7 @@ fn every_suite_runs_and_its_answers_are_right() {
         assert!(has("counts", "long-leaves", &format!("{counter}/steal")));
     }
     assert!(has("counts", "long-leaves", "heavy fences/s"));
+    assert!(has("victims", "unbalanced", "time/ideal"));
     assert!(has("io", "timers", "p99 wait"));
     assert!(has("requests", "sleeping-pareto-85", "small p99"));
     for case in cases(&results) {
