@@ -2,7 +2,7 @@
 
 use std::any::type_name;
 use ts_scheduler::FnContext;
-use ts_scheduler::stand_in::finishing;
+use ts_scheduler::stand_in::{finishing, splitting};
 
 /// Runs both closures, perhaps in parallel, as [`ts_scheduler::join`] does. Both are called even under
 /// a cancelled token.
@@ -30,8 +30,8 @@ where
     RA: Send,
     RB: Send,
 {
-    if may_be_stopped::<A>() {
-        ts_scheduler::join_context(oper_a, oper_b)
+    if is_half_of_loop::<A>() {
+        splitting::join_halves(oper_a, oper_b)
     } else {
         finishing::join_context(oper_a, oper_b)
     }
@@ -39,11 +39,17 @@ where
 
 /// Whether a cancellation may drop this closure and its sibling. The test folds to a constant.
 ///
-/// These are the two splitters behind every iterator, whose halves own their items, and the quicksort,
-/// whose halves only permute a slice. The merge sort is not among them: its closures move elements back
-/// from a buffer. If rayon renames a function, its work is merely cancelled later.
+/// The halves of a loop own their items, and those of the quicksort only permute a slice. The merge sort's
+/// closures move elements back from a buffer, and so must both run.
 #[inline(always)]
 fn may_be_stopped<F>() -> bool {
+    is_half_of_loop::<F>() || is_in(type_name::<F>(), "rayon::slice::sort::recurse")
+}
+
+/// Whether this closure is from one of the two splitters behind every iterator. If rayon renames those, its loops
+/// merely split as usual and are cancelled later.
+#[inline(always)]
+fn is_half_of_loop<F>() -> bool {
     let name = type_name::<F>();
     is_in(
         name,
@@ -51,7 +57,7 @@ fn may_be_stopped<F>() -> bool {
     ) || is_in(
         name,
         "rayon::iter::plumbing::bridge_unindexed_producer_consumer",
-    ) || is_in(name, "rayon::slice::sort::recurse")
+    )
 }
 
 #[inline(always)]

@@ -84,7 +84,7 @@ pub use worker::uncancellable;
 /// What this workspace's `rayon-core` package needs beyond the public API. Not for other use.
 #[doc(hidden)]
 pub mod stand_in {
-    pub use crate::fork::finishing;
+    pub use crate::fork::{finishing, splitting};
     pub use crate::pool::{Cause, CustomSpawn, DefaultSpawn, ThreadSpawn};
     pub use crate::sys::unwind::is_cancellation;
     pub use crate::worker::uncancellable;

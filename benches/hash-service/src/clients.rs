@@ -7,12 +7,13 @@ use std::time::{Duration, Instant};
 use fastrand::Rng;
 
 use crate::files::File;
-use crate::service;
 
 pub struct Response {
     pub is_large: bool,
     /// From the planned arrival, so a stall is charged to every request that it delays.
     pub time: Duration,
+    /// From when it was really sent. With every core busy, the sender has to wait for one.
+    pub time_in_pool: Duration,
 }
 
 /// Asks for every file `repeats` times, at `rate` requests a second. At an infinite rate all arrive at
@@ -32,18 +33,22 @@ pub fn request(files: &'static [File], repeats: usize, rate: f64, seed: u64) -> 
     for (file, arrival) in order.into_iter().zip(arrivals) {
         // Spinning would be more punctual, but would take a core from the workers.
         thread::sleep(arrival.saturating_sub(start.elapsed()));
-        let sender = sender.clone();
-        service::submit(&file.contents, move |hash| {
+        let (sender, sent) = (sender.clone(), Instant::now());
+        file.work.submit(&file.contents, move |hash| {
             let time = start.elapsed().saturating_sub(arrival);
-            sender.send((file, hash, time)).unwrap();
+            sender.send((file, hash, time, sent.elapsed())).unwrap();
         });
     }
     drop(sender);
 
-    let responses = Vec::from_iter(answers.into_iter().map(|(file, hash, time)| {
+    let responses = Vec::from_iter(answers.into_iter().map(|(file, hash, time, time_in_pool)| {
         file.check(hash);
         let is_large = file.is_large;
-        Response { is_large, time }
+        Response {
+            is_large,
+            time,
+            time_in_pool,
+        }
     }));
     assert_eq!(responses.len(), count, "a request got no answer");
     responses

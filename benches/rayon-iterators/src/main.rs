@@ -94,6 +94,12 @@ fn main() {
         some.chunks(256).map(par_sum).sum()
     });
 
+    let word = |number: &u64| format!("{} ", number % 100_000);
+    let text = String::from_iter(all[..LEN / 8].iter().map(word));
+    measure("par-split", text.split(' ').count(), || {
+        text.par_split(' ').count()
+    });
+
     // Long enough for the caller to fall asleep, and short enough for each wake-up to show.
     let slow = |number: &u64| (0..16).fold(*number, |number, _| scramble(&number));
     for (name, microseconds) in [

@@ -89,7 +89,7 @@ impl FnContext {
     }
 
     #[inline(always)]
-    fn at(place: Place) -> Self {
+    pub(super) fn at(place: Place) -> Self {
         Self {
             migrated: place == Place::OtherThread,
             not_send: PhantomData,

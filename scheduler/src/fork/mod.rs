@@ -2,7 +2,7 @@
 //!
 //! A file is named after its function. [`scope_base`] is what all kinds of scope share, and
 //! [`this_thread`] has the yields and what a thread can ask about itself. [`mod@isolate`], [`priority`] and
-//! [`cancel`] each set one part of the context. [`finishing`] has the forks that the stand-in calls.
+//! [`cancel`] each set one part of the context. [`finishing`] and [`splitting`] have the forks that the stand-in calls.
 
 mod broadcast;
 mod cancel;
@@ -13,6 +13,7 @@ mod priority;
 mod scope;
 mod scope_base;
 mod spawn;
+pub mod splitting;
 mod this_thread;
 
 pub use broadcast::{BroadcastContext, broadcast, spawn_broadcast};

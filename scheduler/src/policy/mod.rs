@@ -11,6 +11,7 @@
 //! | which victim does a thief choose | [`steal`] |
 //! | what does a waiter refuse at first | [`hold_back`] |
 //! | does a running job give way | [`give_way`] |
+//! | does a loop of rayon's split further | [`split`] |
 //! | how long is each slack, and every other time | [`times`] |
 //! | what time is it, if the machine's clock is broken | [`clock`] |
 
@@ -20,6 +21,7 @@ mod hold_back;
 mod rule;
 #[cfg(all(test, not(ts_loom)))]
 mod simulation;
+mod split;
 mod steal;
 pub(crate) mod times;
 mod urgency;
@@ -29,6 +31,7 @@ pub(crate) use give_way::{Bets, Interruptible, MAX_BURIED};
 pub(crate) use hold_back::{Hold, Waiter};
 pub use rule::Policy;
 pub(crate) use rule::{Claim, Contest, Holder, Kind, Queue, Turn, choose_class};
+pub(crate) use split::Part;
 pub(crate) use steal::{Preference, Steals};
 pub use urgency::Priority;
 pub(crate) use urgency::{Length, Urgency};

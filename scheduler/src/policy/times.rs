@@ -25,6 +25,10 @@ pub(crate) const WIDEST_TIE: u64 = 50 * MICROSECOND;
 /// have searched instead of sleeping, and one of tokio's keeps its tasks.
 pub(crate) const MOMENT: u64 = 150 * MICROSECOND;
 
+/// The most that a leaf of rayon's loops should take where a worker may have to give way or stop. A split and its
+/// readings of the clock cost under a thousandth of this.
+pub(crate) const LEAF: u64 = 200 * MICROSECOND;
+
 /// How long a job of the most urgent class waits before it overtakes newer ones. At this bound skynet keeps
 /// the speed of plain LIFO, with a queue about three times as long.
 pub(crate) const SLACK: u64 = 500 * MICROSECOND;

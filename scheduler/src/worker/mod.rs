@@ -19,6 +19,7 @@
 //! | one job, and its spawns | [`run`], [`follow`] |
 //! | the main loop | [`main_loop`] |
 //! | at a fork | [`forks`], [`mod@fork_point`] |
+//! | at a split of one of rayon's loops | [`loops`] |
 //! | in a wait or a yield | [`wait`], [`block_on`], [`yielding`] |
 //! | the same for threads that may be no worker | [`mod@install`], [`spawn`], [`wait_any`], [`guest`] |
 //! | a `block_on` that lies under a wait | [`buried`] |
@@ -35,6 +36,7 @@ mod guest;
 mod hold_back;
 mod install;
 mod local;
+pub(crate) mod loops;
 mod main_loop;
 mod polling;
 mod push;

@@ -1,6 +1,6 @@
 //! Changing a worker's context, and what becomes of the closures that were queued in the old one.
 
-use super::{Local, current_context, with_context};
+use super::{Local, current_context, loops, with_context};
 use crate::job::{Job, Runner};
 use crate::policy::Policy;
 use crate::registry::queue::{ClosureKind, Entered, Leftover, Order, Origin};
@@ -21,9 +21,12 @@ impl Local {
     #[inline]
     pub(super) fn announce_urgency(&self) {
         let registry = self.registry();
-        if registry.urgencies.are_in_use() || !self.lane().is_plain() {
-            registry.note_running(self.index, &self.lane().context());
+        if !registry.urgencies.are_in_use() && self.lane().is_plain() {
+            return loops::reset(false);
         }
+        let context = self.lane().context();
+        registry.note_running(self.index, &context);
+        loops::reset(registry.urgencies.are_in_use() || context.cancel_flag().is_some());
     }
 
     #[inline]

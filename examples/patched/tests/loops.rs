@@ -1,0 +1,140 @@
+//! Rayon's loops split by time where somebody gains from it, and only there.
+//!
+//! An item that sleeps takes at least so long on any machine, and a longer item only brings more splits.
+
+use rayon::prelude::*;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+use std::thread::sleep;
+use std::time::Duration;
+use testkit::watchdog;
+use ts_scheduler::{CancelToken, Priority, ThreadPool, ThreadPoolBuilder, with_priority};
+
+const LENGTH: usize = 1024;
+
+fn one_worker() -> ThreadPool {
+    ThreadPoolBuilder::new().num_threads(1).build().unwrap()
+}
+
+fn sliced() -> ThreadPool {
+    let builder = ThreadPoolBuilder::new().num_threads(1);
+    builder
+        .time_slice(Duration::from_millis(1))
+        .build()
+        .unwrap()
+}
+
+fn slow<T>(_: T) {
+    sleep(Duration::from_micros(60));
+}
+
+fn leaf_lengths(items: impl ParallelIterator) -> Vec<usize> {
+    items.map(slow).fold(|| 0, |n, ()| n + 1).collect()
+}
+
+fn longest_leaf() -> usize {
+    let lengths = leaf_lengths((0..LENGTH).into_par_iter());
+    assert_eq!(lengths.iter().sum::<usize>(), LENGTH);
+    lengths.into_iter().max().unwrap()
+}
+
+#[test]
+fn leaves_are_short_under_a_slice_priorities_or_a_token_that_stops_forks() {
+    let _watchdog = watchdog();
+    assert!(sliced().install(longest_leaf) <= 4);
+    assert!(with_priority(Priority::Low, || one_worker().install(longest_leaf)) <= 4);
+    let under_token = CancelToken::new().run(|| one_worker().install(longest_leaf));
+    assert!(under_token.unwrap() <= 4);
+
+    let unindexed = || leaf_lengths((0..LENGTH as u128).into_par_iter());
+    assert!(sliced().install(unindexed).into_iter().all(|n| n <= 4));
+}
+
+#[test]
+fn elsewhere_a_loop_splits_as_on_rayon() {
+    let _watchdog = watchdog();
+    let pool = one_worker();
+    assert_eq!(pool.install(longest_leaf), LENGTH / 2);
+    let cooperative = CancelToken::cooperative().run(|| pool.install(longest_leaf));
+    assert_eq!(cooperative, Ok(LENGTH / 2));
+    let after_a_token = || CancelToken::new().run(|| ()).map(|()| longest_leaf());
+    assert_eq!(pool.install(after_a_token), Ok(LENGTH / 2));
+}
+
+#[test]
+fn the_least_length_holds() {
+    let _watchdog = watchdog();
+    let lengths = sliced().install(|| leaf_lengths((0..LENGTH).into_par_iter().with_min_len(100)));
+    assert_eq!(lengths, [128; 8]);
+}
+
+#[test]
+fn other_callers_are_told_the_truth() {
+    fn any_migrated(depth: u32) -> bool {
+        let half = |context: rayon::FnContext| {
+            slow(());
+            context.migrated() || depth > 0 && any_migrated(depth - 1)
+        };
+        rayon::join_context(half, half) != (false, false)
+    }
+    let _watchdog = watchdog();
+    let in_items = || (0..4).into_par_iter().any(|_| any_migrated(5));
+    assert!(!sliced().install(|| any_migrated(5) || in_items()));
+}
+
+#[test]
+fn the_loop_of_an_item_splits_by_its_own_time() {
+    let _watchdog = watchdog();
+    let nested = || (0..2).into_par_iter().map(|_| longest_leaf()).max();
+    assert!(sliced().install(nested).unwrap() <= 4);
+}
+
+#[test]
+fn a_cancelled_loop_stops_within_a_few_items() {
+    let _watchdog = watchdog();
+    let (token, calls) = (CancelToken::new(), AtomicUsize::new(0));
+    let item = |index| {
+        slow(calls.fetch_add(1, Relaxed));
+        if index == 600 {
+            token.cancel();
+        }
+    };
+    let outcome = token.run(|| one_worker().install(|| (0..LENGTH).into_par_iter().for_each(item)));
+    assert!(outcome.is_err() && calls.into_inner() <= 605);
+}
+
+#[test]
+fn a_request_on_top_of_a_short_part_does_not_inherit_its_estimate() {
+    let _watchdog = watchdog();
+    let (pool, longest) = (one_worker(), Arc::new(Mutex::new(Vec::new())));
+    // Its site has had only short loops by then, unless the machine was busy.
+    let item = |round: usize| {
+        if round % 100 == 99 {
+            let longest = Arc::clone(&longest);
+            let urgent = move || longest.lock().unwrap().push(longest_leaf());
+            with_priority(Priority::High, || ts_scheduler::spawn(urgent));
+            ts_scheduler::checkpoint();
+        }
+    };
+    let rounds = || (0..100).for_each(|round| [0, round].into_par_iter().for_each(item));
+    with_priority(Priority::Low, || pool.install(rounds));
+    assert!(matches!(longest.lock().unwrap()[..], [..=4]));
+}
+
+#[test]
+fn a_site_with_short_loops_is_left_alone_and_recovers_from_a_long_one() {
+    let _watchdog = watchdog();
+    let leaves = |is_slow: bool| {
+        let item = |index| is_slow.then(|| slow(index));
+        (0..256)
+            .into_par_iter()
+            .map(item)
+            .fold(|| 0, |n, _| n + 1)
+            .collect::<Vec<_>>()
+    };
+    sliced().install(|| {
+        while leaves(false).len() > 2 {}
+        assert!(leaves(true).len() > 30);
+        assert!(leaves(true).into_iter().all(|n| n <= 4));
+    });
+}
