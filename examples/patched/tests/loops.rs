@@ -1,6 +1,7 @@
 //! Rayon's loops split by time where somebody gains from it, and only there.
 //!
-//! An item that sleeps takes at least so long on any machine, and a longer item only brings more splits.
+//! The tests count items. A leaf may take a few times as long as the quickest, so it has few of them however slow
+//! the machine is. The scheduler's own tests check the rule under exact times.
 
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -11,6 +12,8 @@ use testkit::watchdog;
 use ts_scheduler::{CancelToken, Priority, ThreadPool, ThreadPoolBuilder, with_priority};
 
 const LENGTH: usize = 1024;
+/// Rayon alone makes two leaves on one thread.
+const FEW: usize = 32;
 
 fn one_worker() -> ThreadPool {
     ThreadPoolBuilder::new().num_threads(1).build().unwrap()
@@ -41,13 +44,13 @@ fn longest_leaf() -> usize {
 #[test]
 fn leaves_are_short_under_a_slice_priorities_or_a_token_that_stops_forks() {
     let _watchdog = watchdog();
-    assert!(sliced().install(longest_leaf) <= 4);
-    assert!(with_priority(Priority::Low, || one_worker().install(longest_leaf)) <= 4);
+    assert!(sliced().install(longest_leaf) <= FEW);
+    assert!(with_priority(Priority::Low, || one_worker().install(longest_leaf)) <= FEW);
     let under_token = CancelToken::new().run(|| one_worker().install(longest_leaf));
-    assert!(under_token.unwrap() <= 4);
+    assert!(under_token.unwrap() <= FEW);
 
-    let unindexed = || leaf_lengths((0..LENGTH as u128).into_par_iter());
-    assert!(sliced().install(unindexed).into_iter().all(|n| n <= 4));
+    let unindexed = || leaf_lengths("x".repeat(LENGTH).par_chars());
+    assert!(sliced().install(unindexed).into_iter().all(|n| n <= FEW));
 }
 
 #[test]
@@ -85,8 +88,9 @@ fn other_callers_are_told_the_truth() {
 #[test]
 fn the_loop_of_an_item_splits_by_its_own_time() {
     let _watchdog = watchdog();
-    let nested = || (0..2).into_par_iter().map(|_| longest_leaf()).max();
-    assert!(sliced().install(nested).unwrap() <= 4);
+    let item = |is_long| if is_long { longest_leaf() } else { 0 };
+    let nested = || [false, true, true].into_par_iter().map(item).max();
+    assert!(sliced().install(nested).unwrap() <= FEW);
 }
 
 #[test]
@@ -100,7 +104,7 @@ fn a_cancelled_loop_stops_within_a_few_items() {
         }
     };
     let outcome = token.run(|| one_worker().install(|| (0..LENGTH).into_par_iter().for_each(item)));
-    assert!(outcome.is_err() && calls.into_inner() <= 605);
+    assert!(outcome.is_err() && calls.into_inner() <= 600 + FEW);
 }
 
 #[test]
@@ -118,23 +122,17 @@ fn a_request_on_top_of_a_short_part_does_not_inherit_its_estimate() {
     };
     let rounds = || (0..100).for_each(|round| [0, round].into_par_iter().for_each(item));
     with_priority(Priority::Low, || pool.install(rounds));
-    assert!(matches!(longest.lock().unwrap()[..], [..=4]));
+    assert!(matches!(longest.lock().unwrap()[..], [..=FEW]));
 }
 
 #[test]
-fn a_site_with_short_loops_is_left_alone_and_recovers_from_a_long_one() {
+fn a_costly_state_is_not_made_for_each_item() {
     let _watchdog = watchdog();
-    let leaves = |is_slow: bool| {
-        let item = |index| is_slow.then(|| slow(index));
-        (0..256)
-            .into_par_iter()
-            .map(item)
-            .fold(|| 0, |n, _| n + 1)
-            .collect::<Vec<_>>()
+    let states = AtomicUsize::new(0);
+    let init = || {
+        states.fetch_add(1, Relaxed);
+        sleep(Duration::from_millis(2));
     };
-    sliced().install(|| {
-        while leaves(false).len() > 2 {}
-        assert!(leaves(true).len() > 30);
-        assert!(leaves(true).into_iter().all(|n| n <= 4));
-    });
+    sliced().install(|| (0..20_000).into_par_iter().for_each_init(init, |(), _| ()));
+    assert!(states.into_inner() < 2000);
 }

@@ -2,29 +2,31 @@
 
 use super::{FnContext, join_context};
 use crate::job::Place;
-use crate::worker::loops::{Half, Site, Split, Which, is_split_by_time};
+use crate::worker::loops::{Half, Site, Split, Which};
 
 /// As [`join_context`], for the halves of a loop. Under a time slice, priorities or a token that stops forks, a half
 /// that would take long says that it has migrated, so that rayon splits it further.
 #[inline(always)]
-pub fn join_halves<RA: Send, RB: Send>(
-    first: impl FnOnce(FnContext) -> RA + Send,
-    second: impl FnOnce(FnContext) -> RB + Send,
-) -> (RA, RB) {
-    match is_split_by_time() {
-        true => join_timed(first, second),
+pub fn join_halves<A, B, RA: Send, RB: Send>(first: A, second: B) -> (RA, RB)
+where
+    A: FnOnce(FnContext) -> RA + Send,
+    B: FnOnce(FnContext) -> RB + Send,
+{
+    let site = Site((join_timed::<A, B, RA, RB> as *const ()).addr());
+    match site.is_timed() {
+        true => join_timed(site, first, second),
         false => join_context(first, second),
     }
 }
 
 #[cold]
 #[inline(never)]
-fn join_timed<A, B, RA: Send, RB: Send>(first: A, second: B) -> (RA, RB)
+fn join_timed<A, B, RA: Send, RB: Send>(site: Site, first: A, second: B) -> (RA, RB)
 where
     A: FnOnce(FnContext) -> RA + Send,
     B: FnOnce(FnContext) -> RB + Send,
 {
-    let split = Split::begin(Site((join_timed::<A, B, RA, RB> as *const ()).addr()));
+    let split = Split::begin(site);
     let enter = |which, context: FnContext| {
         let half = split
             .as_ref()

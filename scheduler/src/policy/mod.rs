@@ -31,7 +31,7 @@ pub(crate) use give_way::{Bets, Interruptible, MAX_BURIED};
 pub(crate) use hold_back::{Hold, Waiter};
 pub use rule::Policy;
 pub(crate) use rule::{Claim, Contest, Holder, Kind, Queue, Turn, choose_class};
-pub(crate) use split::Part;
+pub(crate) use split::{Doubt, Measure, Part};
 pub(crate) use steal::{Preference, Steals};
 pub use urgency::Priority;
 pub(crate) use urgency::{Length, Urgency};

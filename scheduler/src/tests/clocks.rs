@@ -12,11 +12,11 @@ pub(super) const MILLISECOND: u64 = 1_000_000;
 
 #[derive(Debug, Default)]
 pub(super) struct TestTime {
-    now: AtomicU64,
+    pub(super) now: AtomicU64,
     /// Added at each reading, and may wrap.
-    step: u64,
+    pub(super) step: u64,
     /// Added for each index of the worker that reads.
-    skew: u64,
+    pub(super) skew: u64,
 }
 
 impl TestTime {

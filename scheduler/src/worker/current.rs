@@ -99,6 +99,7 @@ impl Worker {
         let worker = Box::leak(Box::new(self));
         worker.set_in_closure();
         (worker.queues.lanes).replace_context(Context::of_outsider().activate());
+        worker.announce_urgency();
         WORKER.set(worker);
     }
 

@@ -1,83 +1,85 @@
 //! Splitting rayon's loops by time, so that a worker soon comes to a fork at which it can give way or stop.
 //!
-//! [`Part`] decides. This file times the halves of each split, and carries what a half expects to its own split,
-//! past rayon's code in between.
+//! [`Part`] decides. This file times the leaves. Rayon's code lies between a half and its own split, so the two
+//! talk through a thread-local.
 
 use super::Worker;
-use crate::policy::Part;
-use crate::policy::times::LEAF;
+use crate::policy::{Doubt, Measure, Part};
 use crate::registry::Registry;
 use crate::sys::time::age;
 use std::cell::Cell;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::thread;
 
-/// What the thread's next split is.
+/// Where in a loop the thread is. A split from another site than the one named is that of an item's own loop.
 #[derive(Clone, Copy)]
-enum Next {
-    /// Nobody would gain from more splits, or the running part is short.
+enum Position {
+    /// Nobody would gain from more splits.
     LeftToRayon,
-    NewLoop,
-    /// That of this part, if it comes from the same site. Otherwise an item has begun a loop of its own.
-    Of(Site, Part),
+    Outside,
+    InShortPart(Site),
+    BeforeSplit(Site, Part),
+    /// The halves have ended at that time, and rayon is merging their results.
+    AfterSplit(Measure, u64),
 }
 
 thread_local! {
-    static NEXT: Cell<Next> = const { Cell::new(Next::LeftToRayon) };
+    static POSITION: Cell<Position> = const { Cell::new(Position::LeftToRayon) };
 }
 
 /// For a worker that has begun other work or gone back to it, which must not inherit an estimate.
 #[inline]
 pub(super) fn reset(splits_by_time: bool) {
-    NEXT.set(if splits_by_time {
-        Next::NewLoop
+    POSITION.set(if splits_by_time {
+        Position::Outside
     } else {
-        Next::LeftToRayon
+        Position::LeftToRayon
     });
-}
-
-#[inline(always)]
-pub(crate) fn is_split_by_time() -> bool {
-    !matches!(NEXT.get(), Next::LeftToRayon)
 }
 
 /// A loop in the source, known by the address of its code.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Site(pub(crate) usize);
 
-/// For each site that has run lately, a part of its address and its [`Site::doubt`]. These are only hints.
-static SITES: [AtomicUsize; 1024] = [const { AtomicUsize::new(0) }; _];
+/// For each site that has run lately, a part of its address and its [`Doubt`]. These are only hints.
+static SITES: [AtomicUsize; 1024] = [const { AtomicUsize::new(0) }; 1024];
 
 impl Site {
-    /// One site may serve small requests and large ones, so it takes many short loops to forget a long one.
-    const DOUBT_AFTER_LONG: usize = 0xfff;
-    const DOUBT_AT_FIRST: usize = 4;
+    /// Whether its next split on this thread needs a [`Split`].
+    #[inline(always)]
+    pub(crate) fn is_timed(self) -> bool {
+        match POSITION.get() {
+            Position::LeftToRayon => false,
+            Position::InShortPart(site) => site != self && self.doubt() != Doubt::NONE,
+            _ => true,
+        }
+    }
 
+    /// Its place in [`SITES`], and what tells it from other sites there.
+    #[inline]
     fn entry(self) -> (&'static AtomicUsize, usize) {
         let hash = (self.0 as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32;
         (
             &SITES[hash as usize % SITES.len()],
-            self.0 << Self::DOUBT_AFTER_LONG.count_ones(),
+            self.0.wrapping_mul(Doubt::MOST.0 + 1),
         )
     }
 
-    /// How many more of its loops must be short, until the next is expected to be.
-    fn doubt(self) -> usize {
+    #[inline]
+    fn doubt(self) -> Doubt {
         let (entry, tag) = self.entry();
-        match entry.load(Relaxed) ^ tag {
-            doubt @ ..=Self::DOUBT_AFTER_LONG => doubt,
-            _ => Self::DOUBT_AT_FIRST,
+        match entry.load(Relaxed).wrapping_sub(tag) {
+            doubt if doubt <= Doubt::MOST.0 => Doubt(doubt),
+            _ => Doubt::AT_FIRST,
         }
     }
 
-    fn note_loop(self, took: u64) {
+    fn note_loop(self, whole: Measure) {
         let ((entry, tag), before) = (self.entry(), self.doubt());
-        let doubt = match took {
-            ..=LEAF => before.saturating_sub(1),
-            _ => Self::DOUBT_AFTER_LONG,
-        };
+        let doubt = before.after(whole);
         if doubt != before {
-            entry.store(tag | doubt, Relaxed);
+            entry.store(tag + doubt.0, Relaxed);
         }
     }
 }
@@ -87,13 +89,12 @@ pub(crate) struct Split<'a> {
     registry: &'a Registry,
     site: Site,
     part: Part,
-    is_whole_loop: bool,
-    began: u64,
-    /// A hint, and `u64::MAX` until the first half has ended.
-    first_took: AtomicU64,
+    /// For the first split of a loop: where the thread was before.
+    outer: Option<Position>,
+    halves: [OnceLock<Measure>; 2],
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 pub(crate) enum Which {
     First,
     Second,
@@ -103,7 +104,10 @@ pub(crate) enum Which {
 pub(crate) struct Half<'a> {
     split: &'a Split<'a>,
     which: Which,
-    outer: Next,
+    outer: Position,
+    began: u64,
+    /// How many leaves it has if it reports no split.
+    leaves: u64,
     pub(crate) says_migrated: bool,
 }
 
@@ -111,60 +115,68 @@ impl Split<'_> {
     /// `None` on a thread that is no worker. Keep the value within the calling frame.
     pub(crate) fn begin(site: Site) -> Option<Self> {
         let registry = Worker::current()?.registry();
-        let (part, is_whole_loop) = match NEXT.replace(Next::NewLoop) {
-            Next::Of(same, part) if same == site => (part, false),
-            _ => {
-                let expected = (site.doubt() == 0).then_some(0);
-                (Part::whole(expected, registry.remotes.len()), true)
-            }
+        let (part, outer) = match POSITION.replace(Position::Outside) {
+            Position::BeforeSplit(same, part) if same == site => (part, None),
+            outer => (
+                Part::whole(site.doubt(), registry.remotes.len()),
+                Some(outer),
+            ),
         };
         Some(Self {
             registry,
             site,
             part,
-            is_whole_loop,
-            began: registry.real_time(),
-            first_took: AtomicU64::new(u64::MAX),
+            outer,
+            halves: Default::default(),
         })
     }
 
     pub(crate) fn enter(&self, which: Which, has_migrated: bool) -> Half<'_> {
-        let other_took = Some(self.first_took.load(Relaxed)).filter(|&time| time != u64::MAX);
-        let part = self.part.half(other_took);
+        let part = self
+            .part
+            .half(self.halves[Which::First as usize].get().copied());
         let says_migrated = has_migrated || part.needs_more_splits();
-        let outer = NEXT.replace(match part.is_short() {
-            true => Next::LeftToRayon,
-            false => Next::Of(
-                self.site,
-                part.split(says_migrated, self.registry.remotes.len()),
-            ),
-        });
+        let at_split = part.split(says_migrated, self.registry.remotes.len());
+        let (position, leaves) = match part.is_short() {
+            true => (Position::InShortPart(self.site), part.leaves()),
+            false => (Position::BeforeSplit(self.site, at_split), 1),
+        };
         Half {
             split: self,
             which,
-            outer,
+            outer: POSITION.replace(position),
+            began: self.registry.real_time(),
+            leaves,
             says_migrated,
         }
-    }
-
-    fn elapsed(&self) -> u64 {
-        age(self.began, self.registry.real_time())
     }
 }
 
 impl Drop for Half<'_> {
     fn drop(&mut self) {
-        NEXT.set(self.outer);
-        if self.which == Which::First {
-            (self.split.first_took).store(self.split.elapsed(), Relaxed);
-        }
+        let now = self.split.registry.real_time();
+        let measure = match POSITION.replace(self.outer) {
+            Position::AfterSplit(measure, ended) => measure.merged_in(age(ended, now)),
+            _ => Measure::of_leaves(age(self.began, now), self.leaves),
+        };
+        _ = self.split.halves[self.which as usize].set(measure);
     }
 }
 
 impl Drop for Split<'_> {
     fn drop(&mut self) {
-        if self.is_whole_loop {
-            self.site.note_loop(self.elapsed());
+        let [first, second] = self.halves.each_mut().map(OnceLock::take);
+        let both = first.zip(second).filter(|_| !thread::panicking());
+        let measure = both.map(|(first, second)| first.and(second));
+        match (self.outer, measure) {
+            (Some(outer), _) => {
+                measure.inspect(|&whole| self.site.note_loop(whole));
+                POSITION.set(outer);
+            }
+            (None, Some(measure)) => {
+                POSITION.set(Position::AfterSplit(measure, self.registry.real_time()));
+            }
+            (None, None) => {}
         }
     }
 }

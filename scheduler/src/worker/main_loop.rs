@@ -3,7 +3,7 @@
 use super::search::Caller;
 use super::steal::Scan;
 use super::wait::AlreadySet;
-use super::{Found, Worker};
+use super::{Found, Worker, loops};
 use crate::job::{Latch, Place};
 use crate::registry::{Context, Filter, Work};
 use crate::sys::stack;
@@ -19,6 +19,7 @@ impl Worker {
             self.idle
                 .search(self, finished, &Filter::Everything, Caller::MainLoop)
         };
+        loops::reset(self.registry().urgencies.are_in_use());
         abort_on_unwind(|| {
             while !finished.is_set() {
                 let found = self

@@ -17,7 +17,8 @@ const MAX_COVERED: usize = 64;
 const MAX_HANDED_DOWN: usize = 32;
 
 impl Local {
-    /// Tells the other workers of the work that this one has just begun or gone back to.
+    /// Tells the other workers of the work that this one has just begun or gone back to, and decides how
+    /// its [`loops`] split.
     #[inline]
     pub(super) fn announce_urgency(&self) {
         let registry = self.registry();
