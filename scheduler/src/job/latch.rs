@@ -1,6 +1,6 @@
 //! Latches: how a finished job tells the frame that waits for it.
 
-use crate::sys::backoff::{Backoff, pause_until};
+use crate::sys::backoff::Backoff;
 use crate::sys::park::Parker;
 use crate::sys::sync::atomic::AtomicPtr;
 use std::cell::{Cell, OnceCell};
@@ -25,7 +25,7 @@ pub(crate) trait Latch {
     /// Once true, the waiter sees all that was done before the latch was set. Asking changes nothing.
     fn is_set(&self) -> bool;
 
-    /// The waiter calls this after each job, so that a latch with a time limit can keep its account.
+    /// The waiter calls this after each job, for a latch that must watch the clock while its waiter is busy.
     fn note_job(&self) {
         if let Some(inner) = self.inner() {
             inner.note_job();
@@ -64,14 +64,14 @@ pub(crate) trait Latch {
 pub(crate) fn block_until(latch: &(impl Latch + ?Sized)) {
     thread_local!(static BACKOFF: Backoff = const { Backoff::new() });
     let rounds = BACKOFF.with(Backoff::rounds);
-    let is_set_after = |round| {
-        pause_until(round, || latch.is_set());
+    let is_set_after = |&round: &u32| {
+        BACKOFF.with(|backoff| backoff.pause_until(round, || latch.is_set()));
         latch.is_set()
     };
-    match (0..rounds).position(is_set_after) {
+    match (0..rounds).find(is_set_after) {
         // It was set at once, which says nothing about spinning.
         Some(0) => return,
-        Some(_) => return BACKOFF.with(Backoff::succeeded),
+        Some(round) => return BACKOFF.with(|backoff| backoff.succeeded(round + 1)),
         None => BACKOFF.with(Backoff::slept_briefly),
     }
     park_until(latch);

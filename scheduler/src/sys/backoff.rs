@@ -6,13 +6,17 @@
 
 use std::cell::Cell;
 
-/// Rounds of [`pause_until`] that only spin, for about 120 ns each. Later ones yield, for about
+/// Rounds of [`Backoff::pause_until`] that only spin, for about 120 ns each. Later ones yield, for about
 /// 600 ns.
 pub(crate) const SPIN_ROUNDS: u32 = 24;
 
 /// The most rounds take about as long as waking a thread. More could not save what they cost.
 pub(crate) const MAX_ROUNDS: u32 = SPIN_ROUNDS + 96;
 const MIN_ROUNDS: u32 = 2;
+
+/// The rounds of spinning for a thread whose last wait ended as soon as it yielded. What it waited for probably
+/// needed its core. With all rounds, back-to-back calls of 35 µs on a full machine took a sixth longer.
+const SPIN_ROUNDS_ON_SHARED_CORE: u32 = 2;
 
 /// After short sleeps, one wait in so many tries the most rounds again.
 const RETRY_PERIOD: u32 = 16;
@@ -21,6 +25,7 @@ const RETRY_PERIOD: u32 = 16;
 pub(crate) struct Backoff {
     rounds: Cell<u32>,
     short_sleeps: Cell<u32>,
+    spin_rounds: Cell<u32>,
 }
 
 impl Backoff {
@@ -28,6 +33,7 @@ impl Backoff {
         Self {
             rounds: Cell::new(SPIN_ROUNDS),
             short_sleeps: Cell::new(0),
+            spin_rounds: Cell::new(SPIN_ROUNDS),
         }
     }
 
@@ -35,8 +41,23 @@ impl Backoff {
         if cfg!(ts_loom) { 0 } else { self.rounds.get() }
     }
 
-    /// The wait ended while the thread was spinning.
-    pub(crate) fn succeeded(&self) {
+    /// Lets one round pass, or less once something has `happened`. Later rounds give way to other threads, since
+    /// the one that we wait for may need this core.
+    #[inline]
+    pub(crate) fn pause_until(&self, round: u32, happened: impl FnMut() -> bool) {
+        match round < self.spin_rounds.get() {
+            true => spin_until(happened),
+            false => yield_unless(happened),
+        }
+    }
+
+    /// The wait ended after so many rounds, without a sleep.
+    pub(crate) fn succeeded(&self, rounds: u32) {
+        self.spin_rounds
+            .set(match rounds.saturating_sub(self.spin_rounds.get()) {
+                1..=3 => SPIN_ROUNDS_ON_SHARED_CORE,
+                _ => SPIN_ROUNDS,
+            });
         self.rounds.set(MAX_ROUNDS);
         self.short_sleeps.set(0);
     }
@@ -58,18 +79,16 @@ impl Backoff {
     }
 }
 
-/// Lets one round pass, or less once something has `happened`. Later rounds give way to other
-/// threads, since the one that we wait for may need this core.
+/// One round of spinning.
 #[inline]
-pub(crate) fn pause_until(round: u32, mut happened: impl FnMut() -> bool) {
-    let (steps, step): (u32, fn()) = match round {
-        ..SPIN_ROUNDS => (4, std::hint::spin_loop),
-        _ => (1, std::thread::yield_now),
-    };
-    for _ in 0..steps {
-        if happened() {
-            return;
-        }
-        step();
+pub(crate) fn spin_until(mut happened: impl FnMut() -> bool) {
+    (0..4)
+        .take_while(|_| !happened())
+        .for_each(|_| std::hint::spin_loop());
+}
+
+fn yield_unless(mut happened: impl FnMut() -> bool) {
+    if !happened() {
+        std::thread::yield_now();
     }
 }

@@ -198,7 +198,7 @@ impl BuriedCalls {
         wakes.order.front().copied()
     }
 
-    /// Whether that call has been through a grace.
+    /// Whether the call that has been woken for longest has been through a grace.
     fn is_first_overdue(&self) -> bool {
         let first = || {
             self.wakes

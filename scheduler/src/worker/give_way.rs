@@ -79,8 +79,7 @@ impl GiveWay {
             }
             joins = self.stride_after(now);
         }
-        ListHead::let_pass(joins);
-        Gate::Pass
+        local.queues.lanes.joins.let_pass(joins)
     }
 
     /// Counts a fork of an alerted worker. A new alert gets a look at once. Otherwise only time can have changed anything.

@@ -101,7 +101,7 @@ impl Local {
         self.remote().queues.broadcasts.len() > 0
     }
 
-    /// Those of the closures in the lane in use and of our futures, where there are any.
+    /// The urgencies of the closures in the lane in use and of our futures, where there are any.
     pub(super) fn own_urgencies(&self, now: u64) -> (Option<Urgency>, Option<Urgency>) {
         let has_futures = !self.queues.futures.is_empty() || !self.queues.deferred.is_empty();
         let of_lane = (!self.lane().is_empty()).then(|| self.lane().context().urgency(now));

@@ -110,7 +110,7 @@ impl Local {
         registry.notify_futures(backlog);
     }
 
-    /// Those of normal priority, which are all that our own deques may hold.
+    /// The pool's futures of normal priority, which are all that our own deques may hold.
     #[inline]
     pub(super) fn shared_futures(&self) -> &Injector<Task> {
         self.registry().queues.futures(Priority::Normal)

@@ -20,6 +20,7 @@ impl Worker {
             self.polling.set_on_top(self, false);
             self.registry().in_late_runtime(Running::Closure, || {
                 self.run_job(job, place);
+                latch.note_job();
                 self.run_forks(latch);
             });
         };

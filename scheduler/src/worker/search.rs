@@ -9,7 +9,7 @@ use crate::registry::handoff::Handed;
 use crate::registry::queue::LateJoins;
 use crate::registry::sleep::{SleepKind, WokenBy};
 use crate::registry::{Context, Filter, Source, Task, Work};
-use crate::sys::backoff::{Backoff, MAX_ROUNDS, SPIN_ROUNDS, pause_until};
+use crate::sys::backoff::{Backoff, MAX_ROUNDS, SPIN_ROUNDS, spin_until};
 use crate::sys::park::Parked;
 use crate::sys::trace::Event;
 use std::cell::Cell;
@@ -82,7 +82,7 @@ impl Idle {
             }
             local.registry().sleep.start_searching(filter);
             if expects_more {
-                (0..SPIN_ROUNDS).for_each(|round| pause_until(round, || latch.is_set()));
+                (0..SPIN_ROUNDS).for_each(|_| spin_until(|| latch.is_set()));
             }
             let search = Search {
                 local,
@@ -122,7 +122,7 @@ impl Search<'_> {
             self.sleep();
         };
         if (1..MAX_ROUNDS).contains(&self.round) {
-            self.idle.backoff.succeeded();
+            self.idle.backoff.succeeded(self.round);
         }
         self.local.enter_victim_set();
         self.local.registry().sleep.stop_searching(self.filter);
@@ -149,7 +149,9 @@ impl Search<'_> {
                 if uses_slot {
                     slot.keep_open();
                 }
-                pause_until(self.round, || uses_slot && slot.is_filled());
+                self.idle
+                    .backoff
+                    .pause_until(self.round, || uses_slot && slot.is_filled());
             }
             if must_close_slot && (slot.is_filled() || is_over || seen.best.is_some()) {
                 must_close_slot = false;
@@ -161,7 +163,7 @@ impl Search<'_> {
                 Some(_) if latch.is_set() => return None,
                 Some(candidate) => match self.idle.take(self.local, candidate, filter) {
                     Some(found) => return Some(found),
-                    None => pause_until(self.round, || false),
+                    None => self.idle.backoff.pause_until(self.round, || false),
                 },
                 None if is_over => return None,
                 None => self.next_scan = Scan::SAMPLE,

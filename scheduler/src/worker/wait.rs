@@ -7,7 +7,7 @@ use super::forks::Occasion;
 use super::give_way::Progress;
 use super::search::Caller;
 use super::{Found, HoldBack, Worker, YieldTo};
-use crate::job::{Latch, Place, Ran, Timeout, timeout};
+use crate::job::{Awaited, Latch, Place, Ran, Timeout, timeout};
 use crate::policy::times::duration;
 use crate::policy::{Hold, Steals, Waiter};
 use crate::registry::Filter;
@@ -42,7 +42,8 @@ impl Worker {
 
     /// Keeps to each of `holds` for its time, and then takes any closure.
     fn wait_holding_back(&self, latch: &dyn Latch, waiter: &Waiter, holds: &[Hold]) {
-        let Some((&hold, later)) = holds.split_first().filter(|_| !latch.is_set()) else {
+        let may_hold = !latch.is_set() && latch.awaited() != Awaited::Anything;
+        let Some((&hold, later)) = holds.split_first().filter(|_| may_hold) else {
             return self.run_any_closures(latch);
         };
         let go_on = || self.wait_holding_back(latch, waiter, later);
@@ -82,7 +83,7 @@ impl Worker {
         }
     }
 
-    /// Those that are queued now.
+    /// Runs the broadcasts that are queued now, and no later ones.
     fn run_broadcasts(&self) -> Ran {
         let (queues, filter) = (&self.remote().queues, &Filter::Closures);
         let take = || queues.broadcast_source(filter)?.take(filter);
@@ -99,7 +100,7 @@ impl Worker {
         self.run_closures(latch, &filter);
     }
 
-    /// Runs those of the lane in use, and others that `filter` admits.
+    /// Runs the closures of the lane in use, and others that `filter` admits.
     pub(super) fn run_closures(&self, latch: &dyn Latch, filter: &Filter) {
         let mut steals = Steals::default();
         self.run_each(latch, &mut || {

@@ -9,7 +9,7 @@
 //! itself, under a lock.
 //!
 //! The gate has a second use. An [`Alert`] shuts it too, so that the owner's next join takes the slow
-//! path and looks for more urgent work there (`worker/give_way.rs`).
+//! path and looks for more urgent work there (`worker/forks.rs`).
 //!
 //! An open gate may be *watchful*. It then counts joins, so that the owner reads its clock now and then, and
 //! stops those of a thread that is unwinding. A token shuts such a gate when it is cancelled.
@@ -22,7 +22,7 @@
 //! only the owner opens the gate again, every frame that a thief reaches is alive.
 //!
 //! With heavy fences the owner has a *bias*: its fence is a light one, which costs nothing, and
-//! the thief's is heavy. Without them both run ordinary fences.
+//! the thief's is heavy. Without them both run ordinary fences, as they do for a while after each heavy one.
 //!
 //! # Why no frame is overlooked
 //!
@@ -43,15 +43,18 @@ use crossbeam_utils::CachePadded;
 use head::{END, GATE_BIASED, GATE_FENCED, GATE_SHUT, HEAD, PUBLISHED};
 use std::cell::Cell;
 use std::iter;
+use std::ops::RangeInclusive;
 use std::ptr::NonNull;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use tsdeque::work::barrier;
 
-/// The fewest and the most joins that are published before the gate opens again. A thousand of them
-/// cost as much as one heavy fence, so the most keeps heavy fences a small share of the cost.
-const MIN_THRESHOLD: usize = if cfg!(ts_loom) { 1 } else { 32 };
-const MAX_THRESHOLD: usize = if cfg!(ts_loom) { 1 } else { 8192 };
+/// The joins that are published after a thief has asked, before the gate opens again.
+const PUBLISHED_JOINS: usize = if cfg!(ts_loom) { 1 } else { 32 };
+
+/// The least and the most joins without a bias, after a thief has needed a heavy fence. Some two thousand of them cost
+/// as much as that fence, so the most keeps heavy fences a small share of the cost.
+const UNBIASED_JOINS: RangeInclusive<u32> = 256..=16_384;
 
 /// Where the protocol stands. It changes only under the lock.
 ///
@@ -130,8 +133,10 @@ pub(crate) struct JoinList {
     /// Whether the owner has opened the gate and not yet shut it or seen it shut.
     is_open: Cell<bool>,
     published: Cell<usize>,
-    /// The published joins after which the gate opens.
-    threshold: Cell<usize>,
+    /// The joins without a bias that followed the last heavy fence. It shrinks while thieves need none.
+    penalty: Cell<u32>,
+    /// How many of those are still to come, while the gate counts them.
+    unbiased_joins: Cell<Option<u32>>,
 }
 
 impl JoinList {
@@ -141,7 +146,8 @@ impl JoinList {
             may_take_bias: fences.are_heavy(),
             is_open: Cell::new(false),
             published: Cell::new(0),
-            threshold: Cell::new(MIN_THRESHOLD),
+            penalty: Cell::new(0),
+            unbiased_joins: Cell::new(None),
         }
     }
 
@@ -162,7 +168,21 @@ impl JoinList {
 
     #[inline]
     pub(crate) fn is_time_to_open(&self) -> bool {
-        self.published.get() >= self.threshold.get()
+        self.published.get() >= PUBLISHED_JOINS
+    }
+
+    /// Has a watchful gate let up to so many more joins pass. It stops them when it is time to take a bias again.
+    #[inline]
+    pub(crate) fn let_pass(&self, mut joins: u32) -> Gate {
+        if let Some(left) = self.unbiased_joins.get() {
+            joins = joins.min(*UNBIASED_JOINS.start());
+            self.unbiased_joins.set(left.checked_sub(joins + 1));
+            if self.unbiased_joins.get().is_none() {
+                return Gate::Stop;
+            }
+        }
+        ListHead::let_pass(joins);
+        Gate::Pass
     }
 
     #[inline(always)]
@@ -211,7 +231,8 @@ impl JoinList {
         if self.alert() == Alert::New || self.is_alerted() && opening == Opening::Plain {
             return;
         }
-        locked.is_biased = self.may_take_bias && barrier::is_available();
+        let counts_joins = self.unbiased_joins.get().is_some();
+        locked.is_biased = self.may_take_bias && !counts_joins && barrier::is_available();
         locked.openings += 1;
         HEAD.with(|head| {
             locked.head = Some(NonNull::from(head));
@@ -220,8 +241,10 @@ impl JoinList {
             } else {
                 GATE_FENCED
             };
-            head.gate
-                .store(gate | usize::from(opening == Opening::Watchful), Relaxed);
+            head.gate.store(
+                gate | usize::from(counts_joins || opening == Opening::Watchful),
+                Relaxed,
+            );
         });
         ListHead::let_pass(0);
         self.remote.opened_at.store(now, Relaxed);
@@ -269,11 +292,14 @@ impl JoinList {
         let state = self.remote.state.swap(state::SHUT, Relaxed);
         // If no thief has asked, the next join may open the gate again.
         if state != state::OPEN {
-            let threshold = match self.threshold.get() {
-                forced if locked.is_biased && state != state::SHUT_REMOTELY => forced * 8,
-                answered => answered - answered / 4,
-            };
-            (self.threshold).set(threshold.clamp(MIN_THRESHOLD, MAX_THRESHOLD));
+            let penalty = self.penalty.get();
+            if locked.is_biased && state != state::SHUT_REMOTELY {
+                (self.penalty)
+                    .set((penalty * 8).clamp(*UNBIASED_JOINS.start(), *UNBIASED_JOINS.end()));
+                self.unbiased_joins.set(Some(self.penalty.get()));
+            } else if locked.is_biased {
+                self.penalty.set(penalty - penalty / 4);
+            }
             self.published.set(0);
         }
         self.is_open.set(false);

@@ -107,7 +107,7 @@ impl ListHead {
         gate != GATE_SHUT && gate & WATCHFUL != 0
     }
 
-    pub(crate) fn let_pass(joins: u32) {
+    pub(super) fn let_pass(joins: u32) {
         HEAD.with(|head| head.passes.store(joins, Relaxed));
     }
 
