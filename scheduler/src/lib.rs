@@ -81,6 +81,9 @@ pub use task::handle::{JoinError, JoinHandle};
 pub use task::spawn::{spawn_blocking, spawn_compute, spawn_future};
 pub use worker::uncancellable;
 
+#[doc(hidden)]
+pub use fork::for_loops;
+
 /// What this workspace's `rayon-core` package needs beyond the public API. Not for other use.
 #[doc(hidden)]
 pub mod stand_in {

@@ -271,7 +271,12 @@ fn move_into_pool<const STOPS: bool>(first: Half<'_>, second: Half<'_>) {
 type Plain<'a> = &'a mut (dyn FnMut() + Send);
 
 /// A guest has no lane, so its second closure goes through the pool's inbox.
-fn fork_as_guest(registry: &Registry, on_cancel: OnCancel, first: Plain<'_>, second: Plain<'_>) {
+pub(super) fn fork_as_guest(
+    registry: &Registry,
+    on_cancel: OnCancel,
+    first: &mut dyn FnMut(),
+    second: Plain<'_>,
+) {
     let job = StackJob::new(
         move |start| on_cancel.admit(start, second)(),
         ptr::null_mut(),
@@ -279,7 +284,7 @@ fn fork_as_guest(registry: &Registry, on_cancel: OnCancel, first: Plain<'_>, sec
     // SAFETY: nothing leaves this frame until the job is ours again, or its latch is set and the
     // outcome is there.
     let (a, b) = abort_on_unwind(|| unsafe {
-        registry.submit(Frame::into_job(job.frame()), &current_context());
+        registry.submit_removable(Frame::into_job(job.frame()), &current_context());
         let a = unwind::catch(first);
         // That is far cheaper than the wait's look at every region's jobs.
         if registry

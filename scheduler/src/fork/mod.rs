@@ -2,11 +2,13 @@
 //!
 //! A file is named after its function. [`scope_base`] is what all kinds of scope share, and
 //! [`this_thread`] has the yields and what a thread can ask about itself. [`mod@isolate`], [`priority`] and
-//! [`cancel`] each set one part of the context. [`finishing`] and [`splitting`] have the forks that the stand-in calls.
+//! [`cancel`] each set one part of the context. [`finishing`] and [`splitting`] have the forks that the stand-in
+//! calls, and [`for_loops`] those that `tsiter` calls.
 
 mod broadcast;
 mod cancel;
 pub mod finishing;
+pub mod for_loops;
 mod isolate;
 mod join;
 mod priority;

@@ -27,10 +27,27 @@ impl Registry {
     /// of the worker that is its `origin` still find it.
     pub(crate) fn submit_in_order(
         &self,
+        job: Job,
+        context: &Context,
+        order: Order,
+        origin: Option<Origin>,
+    ) {
+        self.queue_closure(job, context, order, origin, origin.is_some());
+    }
+
+    /// Queues a closure in the inbox, from which the caller may remove it until a worker has taken it.
+    pub(crate) fn submit_removable(&self, job: Job, context: &Context) {
+        self.queue_closure(job, context, Order::Lifo, None, true);
+    }
+
+    #[inline]
+    fn queue_closure(
+        &self,
         mut job: Job,
         context: &Context,
         order: Order,
         origin: Option<Origin>,
+        needs_inbox: bool,
     ) {
         self.note_submission();
         let context = match context.updated() {
@@ -38,7 +55,7 @@ impl Registry {
             context => context,
         };
         self.note_priority(context.priority());
-        if context.is_plain() && origin.is_none() {
+        if context.is_plain() && !needs_inbox {
             // Handing over while others are queued would overtake them.
             if let Some(slot) = self.open_slot().filter(|_| self.queues.closures.len() == 0) {
                 let Err(unwanted) = slot.give_closure(job) else {

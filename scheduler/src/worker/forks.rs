@@ -127,6 +127,14 @@ impl Worker {
         self.give_way(Progress::Running, Occasion::Asked);
     }
 
+    /// Gives way as a join does, which is never on top of a poll.
+    #[inline]
+    pub(crate) fn give_way_as_at_fork(&self) {
+        if !self.is_in_poll() {
+            self.give_way(Progress::Running, Occasion::Fork);
+        }
+    }
+
     /// Runs all queued work that is more urgent than the running job.
     #[inline]
     pub(super) fn give_way(&self, progress: Progress, occasion: Occasion) -> Ran {
