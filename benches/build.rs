@@ -4,10 +4,12 @@ use std::process::Command;
 use std::{env, fs};
 
 const LOCK_FILE: &str = "../Cargo.lock";
-const MEASURED: [&str; 7] = [
+const MEASURED: [&str; 9] = [
     "ts-scheduler",
     "rayon",
     "chili",
+    "paralight",
+    "orx-parallel",
     "tokio",
     "async-executor",
     "crossbeam-deque",

@@ -165,15 +165,17 @@ pub(super) fn parse(suites: &[Suite], overview: &[Contest]) -> Request {
         None => suite.by_default,
         Some(name) => name == ALL || name == TRACE || name == suite.name,
     };
-    let contests = match matches.subcommand_name() {
-        Some(OVERVIEW) => overview,
-        _ => &[],
+    let mut contests = match matches.subcommand_name() {
+        Some(OVERVIEW) => overview.to_vec(),
+        _ => Vec::new(),
     };
+    // Several processes report to each other in JSON.
+    contests.retain(|contest| contest.in_json || !(flags.json || flags.processes.is_some()));
     let chosen = suites.iter().filter(is_chosen).copied();
     let request = Request {
         command: matches.subcommand_name().map(Into::into),
         suites: chosen.chain(contests.iter().map(|c| c.suite)).collect(),
-        contests: contests.to_vec(),
+        contests,
         filters: matches
             .subcommand()
             .map_or(Vec::new(), |(_, sub)| filters(sub)),
@@ -202,7 +204,7 @@ fn command(suites: &[Suite], has_overview: bool) -> Command {
         .arg(case.help("The name of the case, from any suite"))
         .arg(output.help("Where to write the trace"));
     let overview =
-        "Wins, ties and losses in fork-join, futures and requests; runs with no arguments";
+        "Wins, ties and losses in fork-join, futures, requests and loops; runs with no arguments";
     Flags::augment_args(Command::new("tsbench"))
         .version(env!("CARGO_PKG_VERSION"))
         .about(env!("CARGO_PKG_DESCRIPTION"))

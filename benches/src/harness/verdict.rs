@@ -14,6 +14,8 @@ pub struct Contest {
     pub ours: &'static [&'static str],
     /// A contender that is no scheduler, and so is compared apart. All others are peers.
     pub yardstick: Option<&'static str>,
+    /// Whether it is part of the overview's JSON too, whose list of suites scripts rely on.
+    pub in_json: bool,
 }
 
 /// How one of our figures compares with another's.

@@ -6,6 +6,7 @@ mod async_executor;
 mod chili;
 #[cfg(tsbench_forte)]
 mod forte;
+mod loops;
 mod probed;
 mod rayon_like;
 mod sequential;
@@ -21,6 +22,7 @@ pub use self::chili::Chili;
 #[cfg(tsbench_forte)]
 pub use self::forte::Forte;
 pub use self::tokio::Tokio;
+pub use loops::{ByOne, Caller, Collect, Item, Loops, Orx, Paralight};
 pub use probed::{Probed, Timeline};
 pub use rayon_like::Rayon;
 pub use sequential::Sequential;

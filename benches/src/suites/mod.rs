@@ -7,6 +7,7 @@ mod hosted;
 mod io;
 mod latency;
 mod lineup;
+mod loops;
 mod overview;
 mod policies;
 mod requests;
@@ -29,4 +30,5 @@ pub const ALL: &[Suite] = &[
     counts::SUITE,
     victims::SUITE,
     crate::collections::SUITE,
+    loops::SUITE,
 ];

@@ -1,6 +1,6 @@
-//! What `tsbench` runs with no arguments: as much of three suites as fits in a minute.
+//! What `tsbench` runs with no arguments: as much of four suites as fits in a minute.
 
-use super::{fork_join, requests, tasks};
+use super::{fork_join, loops, requests, tasks};
 use crate::harness::{Case, Contest, Settings, Suite, cores};
 use crate::runtime::{Rayon, Runtime, Sequential, Ts, Variant};
 
@@ -14,6 +14,7 @@ pub const OVERVIEW: &[Contest] = &[
         },
         ours: &[Ts::NAME],
         yardstick: Some(Sequential::NAME),
+        in_json: true,
     },
     Contest {
         title: "futures",
@@ -23,6 +24,7 @@ pub const OVERVIEW: &[Contest] = &[
         },
         ours: &[Ts::NAME],
         yardstick: None,
+        in_json: true,
     },
     Contest {
         title: "requests",
@@ -32,6 +34,17 @@ pub const OVERVIEW: &[Contest] = &[
         },
         ours: UNMARKED,
         yardstick: None,
+        in_json: true,
+    },
+    Contest {
+        title: "loops",
+        suite: Suite {
+            cases: loops::selection,
+            ..loops::SUITE
+        },
+        ours: &[Ts::NAME],
+        yardstick: Some(Sequential::NAME),
+        in_json: false,
     },
 ];
 

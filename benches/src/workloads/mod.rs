@@ -5,6 +5,7 @@ pub mod handoff;
 pub mod http;
 pub mod io;
 mod leaf;
+pub mod loops;
 pub mod mixed;
 pub mod outside;
 pub mod recursive;

@@ -3,6 +3,7 @@
 mod collections;
 mod command;
 mod harness;
+mod loops;
 mod overview;
 mod peers;
 mod probe;

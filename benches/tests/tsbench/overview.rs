@@ -98,6 +98,9 @@ fn the_summary_leaves_out_no_case() {
         "requests (bimodal-60), 2 threads:",
         "small p99 with slice",
         "large mean with slice",
+        "loops, 2 threads:",
+        " short-sum ",
+        " heavy-front ",
     ];
     for text in (cases.map(|case| format!(" {} ", case.name))).chain(others.map(String::from)) {
         assert!(summary.contains(&text), "no {text:?} in {summary}");
