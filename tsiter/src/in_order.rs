@@ -28,7 +28,7 @@ use ts_scheduler::{block_on, current_num_threads, current_thread_index, in_place
 ///
 /// Only the calling thread touches `items`, so no result is delivered while its `next` blocks. If that thread
 /// is a worker, it also maps items while it has no result to deliver. Items change threads one by one, so
-/// gather those of under about 10 µs into batches.
+/// gather short ones into batches of about 100 µs.
 ///
 /// # Panics
 ///

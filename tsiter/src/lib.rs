@@ -56,6 +56,11 @@ mod site;
 #[cfg(test)]
 mod tests;
 
+/// Runs the code in the manual as doctests.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/loops.md")]
+struct Manual;
+
 pub use adaptive::{Adaptive, IntoAdaptive};
 pub use in_order::map_in_order;
 pub use map_init::MapInit;

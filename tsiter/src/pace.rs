@@ -5,34 +5,38 @@ use std::cell::Cell;
 
 const MICROSECOND: u64 = 1_000;
 
-/// The least work that is shared with workers that are still searching.
+/// The least work that is shared with workers that are still searching. In a series of sums, sharing about
+/// broke even at 14 µs, and took 0.6 of the time at 22 µs.
 pub(crate) const WORTH_SHARING: u64 = 12 * MICROSECOND;
 
-/// The least work that is worth waking a worker for.
-const WORTH_WAKING: u64 = 200 * MICROSECOND;
+/// The least work that is worth waking a worker for. A wake-up gained nothing at 50 µs and a quarter at 150 µs,
+/// but cost 30 µs whenever the system put the worker on the caller's core.
+const WORTH_WAKING: u64 = 100 * MICROSECOND;
 
 /// Workers search for about so long before they sleep.
 const SEARCH: u64 = 50 * MICROSECOND;
 
 /// A thread that is no worker leaves its loop to the pool after so long. It cannot give way, does not count
-/// towards the pool's size, and may have futures to poll.
-pub(crate) const HAND_OVER: u64 = 20_000 * MICROSECOND;
+/// towards the pool's size, and may have futures to poll. The change can leave a core idle for milliseconds:
+/// made after 2 ms it added a quarter to loops of 5 ms, and after 20 ms a tenth to those of 26 ms.
+pub(crate) const HAND_OVER: u64 = 50_000 * MICROSECOND;
 
-/// The aim for a block.
+/// The aim for a block. Cutting and timing one takes some 30 ns in a loop that is not shared.
 const BLOCK: u64 = 4 * MICROSECOND;
 
 /// A block lasts at least this many times its set-up, which may clone or make a state of the user's...
 const BLOCK_OVER_SET_UP: u64 = 32;
-/// ...but the aim is never longer than this.
+/// ...but the aim is never longer than this, so that the loop still gives way.
 const LONGEST_BLOCK: u64 = 1_000 * MICROSECOND;
 
 /// Slow items may lie among quick ones, and nobody can help with a block that has begun. So a thread's
-/// share has at least this many blocks, if the loop is long enough to pay for them.
+/// share has at least this many blocks, if the loop is long enough to pay for them. With 5% of the items slow,
+/// that tied with peers that hand out items one by one.
 const BLOCKS_IN_SHARE: usize = 128;
 
 /// The same for a loop that is not shared, down to a quarter of [`BLOCK`]...
 const BLOCKS_ALONE: usize = 16;
-/// ...and however short it is.
+/// ...and however short it is. With these and its first item, a sum of 100 takes 0.15 µs longer than plain code.
 const FEWEST_BLOCKS: usize = 3;
 
 /// From a block that was too short to time, to the next.
@@ -41,15 +45,36 @@ const GROWTH: usize = 32;
 thread_local! {
     /// When this thread last ended a loop that was [`WORTH_SHARING`].
     static LAST_END: Cell<Option<u64>> = const { Cell::new(None) };
+    /// Whether this thread works on a loop that has a seat for every worker.
+    static IS_POOL_FULL: Cell<bool> = const { Cell::new(false) };
+}
+
+/// While this exists, loops on this thread are nested in one that may occupy every worker.
+pub(crate) struct FullPool {
+    was_full: bool,
+}
+
+impl FullPool {
+    pub(crate) fn enter() -> Self {
+        let was_full = IS_POOL_FULL.replace(true);
+        Self { was_full }
+    }
+}
+
+impl Drop for FullPool {
+    fn drop(&mut self) {
+        IS_POOL_FULL.set(self.was_full);
+    }
 }
 
 /// Whether other threads should help with a loop that `began` then and is expected to take `work`.
 ///
-/// In a series of loops the workers stay awake, so even the first few are worth waking them for.
+/// In a series of loops the workers stay awake, so even the first few are worth waking them for. But
+/// nobody is searching in a [`FullPool`].
 #[inline]
 pub(crate) fn is_worth_sharing(work: u64, began: u64) -> bool {
     let is_in_series = || (LAST_END.get()).is_some_and(|end| began.saturating_sub(end) < SEARCH);
-    work >= WORTH_SHARING && (work >= WORTH_WAKING || is_in_series())
+    work >= WORTH_SHARING && (work >= WORTH_WAKING || is_in_series() && !IS_POOL_FULL.get())
 }
 
 /// Notes the end of a loop, for [`is_worth_sharing`].

@@ -4,7 +4,7 @@
 //! thread that has not come, since it can empty every seat by itself.
 
 use crate::hand::{Hand, Mapper, Wants};
-use crate::pace::{HAND_OVER, Pace, Timed};
+use crate::pace::{FullPool, HAND_OVER, Pace, Timed};
 use crate::piece::{Layout, Piece};
 use crate::results::Results;
 use crate::seats::Seats;
@@ -89,6 +89,7 @@ where
     fn work_at(&self, seat: usize, mut hand: Hand<'a, P::Item, M, C>, until: u64) {
         let (layout, failure) = (&self.layout, SetOnDrop(&self.has_failed));
         let (mut pace, mut work, mut now) = (self.first_pace, 0, self.clock.now());
+        let _full = (self.seats.count() == current_num_threads()).then(FullPool::enter);
         while now <= until {
             as_if_forking();
             if self.has_failed.load(Relaxed) {

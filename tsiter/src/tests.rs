@@ -1,7 +1,7 @@
 //! Decisions that depend on time, under a clock that only the items advance.
 
 use crate::call::drive_by_clock;
-use crate::pace::HAND_OVER;
+use crate::pace::{FullPool, HAND_OVER};
 use crate::prelude::*;
 use crate::site::Site;
 use rayon::iter::plumbing::UnindexedConsumer;
@@ -102,6 +102,12 @@ fn a_loop_of_middling_length_is_shared_only_in_a_series() {
     // Within one job, so that the same thread makes each call.
     let shared = pool.install(|| [0, MILLISECOND, 0, 0, MILLISECOND].map(is_shared_after));
     assert_eq!(shared, [true, false, true, true, false]);
+
+    let in_full_pool = pool.install(|| {
+        let _full = FullPool::enter();
+        [0, 0].map(is_shared_after)
+    });
+    assert_eq!(in_full_pool, [false, false]);
 }
 
 #[test]

@@ -139,7 +139,8 @@ fn uneven(scale: Scale, threads: usize) -> Vec<Case> {
         ("heavy-middle", heavy(950..1050)),
         ("heavy-end", heavy(1900..2000)),
         ("slow-first", one_slow(0)),
-        ("slow-inside", one_slow(400)),
+        ("slow-400th", one_slow(399)),
+        ("slow-600th", one_slow(599)),
         ("slow-last", one_slow(999)),
         ("turns-slow", turns_slow),
     ];
