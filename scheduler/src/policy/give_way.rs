@@ -46,7 +46,7 @@ impl Bets {
 
     /// Whether over a quarter were lost. Protecting after every lost one would make small requests among
     /// a few large ones wait 25 times as long.
-    pub(crate) fn are_losing(self) -> bool {
+    fn are_losing(self) -> bool {
         self.0.count_ones() * 4 > Self::REMEMBERED.count_ones()
     }
 

@@ -30,9 +30,6 @@ pub(crate) struct Waiter {
     pub(crate) can_do_without_submissions: bool,
     /// For how long the lowest job on its stack has lain under another.
     pub(crate) buried_for: u64,
-    /// As [`Bets`](super::Bets) has decided.
-    pub(crate) is_protected: bool,
-    pub(crate) are_bets_losing: bool,
 }
 
 impl Waiter {
@@ -40,9 +37,8 @@ impl Waiter {
     pub(crate) fn time_for(&self, hold: Hold) -> Option<u64> {
         match hold {
             Hold::NewSubmissions => {
-                // Under a time slice, new requests are worth the wait as long as most are short.
-                let is_worth_it = self.time_slice.is_some() && !self.are_bets_losing;
-                let must_unwind = self.is_protected || self.buried_for >= LONG_WAIT && !is_worth_it;
+                // Under a time slice a new request may be short, and holding back would make it wait for long ones.
+                let must_unwind = self.time_slice.is_none() && self.buried_for >= LONG_WAIT;
                 (must_unwind && self.can_do_without_submissions).then_some(PATIENCE)
             }
             Hold::OtherRequests => {

@@ -37,8 +37,9 @@ pub(crate) const SLACK: u64 = 500 * MICROSECOND;
 /// queues, at less urgent work, or at a lone future. It is also the turn of a job that runs out of order.
 pub(crate) const TICK: u64 = MILLISECOND;
 
-/// A job that takes longer was not worth giving way to.
-pub(crate) const LOST_BET: u64 = 2 * MILLISECOND;
+/// A job that takes longer was not worth giving way to. With 2 ms, small requests that sleep a few times counted as
+/// long, and their p99 grew tenfold.
+pub(crate) const LOST_BET: u64 = 4 * MILLISECOND;
 
 /// The period of a watch that goes on for long. A tick can take a busy worker's core for 50 µs in a virtual
 /// machine, which is then under 1%.
@@ -51,7 +52,8 @@ pub(crate) const LONG_WAIT: u64 = 10 * MILLISECOND;
 /// The most that a resumed job runs without giving way to new requests.
 pub(crate) const PROTECTION: u64 = 20 * MILLISECOND;
 
-/// An idle standby thread stays for so long, so that starting one is rare beside it.
+/// An idle standby thread stays for so long, so that starting one is rare beside it. The user sets the time for one
+/// that has run a blocking call.
 pub(crate) const KEEP_ALIVE: u64 = 50 * MILLISECOND;
 
 /// The slack of the less urgent classes. It also bounds other waits that are no fault: a waiter's holding

@@ -181,11 +181,7 @@ impl GiveWay {
         (self.protected_until).set(now.saturating_add(self.bets.get().protection(took)));
     }
 
-    pub(super) fn is_protected(&self, now: u64) -> bool {
+    fn is_protected(&self, now: u64) -> bool {
         now < self.protected_until.get()
-    }
-
-    pub(super) fn are_bets_losing(&self) -> bool {
-        self.bets.get().are_losing()
     }
 }

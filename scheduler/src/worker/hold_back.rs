@@ -10,7 +10,7 @@
 //! | in `block_on` | what is more urgent, or what the caller has spawned | no such call has returned for [`IN_BLOCK_ON`] |
 //! | in any other fork | what each [`Hold`] leaves | its time has passed |
 
-use super::{GiveWay, Local, Worker};
+use super::{Local, Worker};
 use crate::job::Awaited;
 use crate::policy::times::{LONG_WAIT, STALL, duration};
 use crate::policy::{Hold, Length, Waiter};
@@ -100,12 +100,7 @@ pub(super) struct HoldBack {
 
 impl HoldBack {
     /// What the policy needs to know of a wait for jobs, unless that refuses nothing in any case.
-    pub(super) fn waiter(
-        &self,
-        local: &Local,
-        give_way: &GiveWay,
-        awaited: Awaited,
-    ) -> Option<Waiter> {
+    pub(super) fn waiter(&self, local: &Local, awaited: Awaited) -> Option<Waiter> {
         let (registry, context) = (local.registry(), local.lane().context());
         let has_urgencies = registry.urgencies.are_in_use();
         if !has_urgencies && self.buried_since.get().is_none()
@@ -122,8 +117,6 @@ impl HoldBack {
             can_do_without_submissions: awaited == Awaited::Fork
                 && self.in_vain.get() < MAX_IN_VAIN,
             buried_for: self.buried_since.get().map_or(0, |since| age(since, now)),
-            is_protected: give_way.is_protected(now),
-            are_bets_losing: give_way.are_bets_losing(),
         })
     }
 

@@ -33,7 +33,7 @@ impl Worker {
             if self.polling.is_in_fork(self) && self.lane().context().region().is_none() {
                 return self.wait_in_poll(latch);
             }
-            match self.hold_back.waiter(self, &self.give_way, latch.awaited()) {
+            match self.hold_back.waiter(self, latch.awaited()) {
                 Some(waiter) => self.wait_holding_back(latch, &waiter, &Hold::ALL),
                 None => self.run_any_closures(latch),
             }
