@@ -5,6 +5,7 @@ use ts_scheduler::{BroadcastContext, Scope, ScopeFifo};
 
 /// Calls `op` on a worker with a [`Scope`], and returns when all jobs spawned into that have ended.
 #[inline]
+#[track_caller]
 pub fn scope<'scope, OP, R>(op: OP) -> R
 where
     OP: FnOnce(&Scope<'scope>) -> R + Send,
@@ -15,6 +16,7 @@ where
 
 /// Like [`scope`], but the jobs that one thread spawns start oldest first.
 #[inline]
+#[track_caller]
 pub fn scope_fifo<'scope, OP, R>(op: OP) -> R
 where
     OP: FnOnce(&ScopeFifo<'scope>) -> R + Send,
@@ -42,6 +44,7 @@ where
 }
 
 /// Runs `op` on every worker of the current pool, and returns the results by worker index.
+#[track_caller]
 pub fn broadcast<OP, R>(op: OP) -> Vec<R>
 where
     OP: Fn(BroadcastContext<'_>) -> R + Sync,

@@ -7,6 +7,7 @@ use ts_scheduler::stand_in::finishing;
 /// Queues a closure, and returns at once.
 ///
 /// A panic in `op` goes to the pool's panic handler. Without one, the process aborts.
+#[track_caller]
 pub fn spawn<OP>(op: OP)
 where
     OP: FnOnce() + Send + 'static,
@@ -17,6 +18,7 @@ where
 /// Like [`spawn`], but closures start oldest first.
 ///
 /// A panic in `op` goes to the pool's panic handler. Without one, the process aborts.
+#[track_caller]
 pub fn spawn_fifo<OP>(op: OP)
 where
     OP: FnOnce() + Send + 'static,
@@ -27,6 +29,7 @@ where
 /// Like [`broadcast`](crate::broadcast), but returns at once.
 ///
 /// A panic in `op` goes to the pool's panic handler. Without one, the process aborts.
+#[track_caller]
 pub fn spawn_broadcast<OP>(op: OP)
 where
     OP: Fn(BroadcastContext<'_>) + Send + Sync + 'static,

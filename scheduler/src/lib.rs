@@ -23,7 +23,8 @@
 //! | let urgent work go first | [`with_priority`], [`ThreadPoolBuilder::time_slice`] |
 //! | stop a whole tree of work | [`CancelToken`], [`uncancellable`] |
 //! | fork while holding a lock | [`isolate`] |
-//! | have a pool of your own | [`ThreadPoolBuilder`], [`ThreadPool`] |
+//! | have a pool of your own | [`ThreadPoolBuilder`], [`ThreadPool`], [`Handle`] |
+//! | see what is stuck, or follow a request | [`stats`], [`ThreadPoolBuilder::inherit`] |
 //!
 //! The closure API is that of `rayon-core`, so `use ts_scheduler as rayon;` carries a program over.
 //! A free function acts on the pool of the calling thread, or else on a global pool that is built
@@ -47,6 +48,8 @@
 //! - **Shutdown.** A dropped pool runs its queued closures and cancels its futures.
 
 // The layers, from the top. Each uses only those below it; `docs/architecture.md` is the map.
+mod handle;
+
 mod fork;
 pub mod task;
 
@@ -71,11 +74,16 @@ pub use fork::{
     current_thread_index, in_place_scope, in_place_scope_fifo, isolate, join, join_context, scope,
     scope_fifo, spawn, spawn_broadcast, spawn_fifo, with_priority, yield_local, yield_now,
 };
+pub use handle::Handle;
 pub use policy::{Policy, Priority};
+#[cfg(feature = "trace")]
+pub use pool::write_trace;
 pub use pool::{
-    ThreadBuilder, ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder, max_num_threads,
+    ThreadBuilder, ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder, max_num_threads, stats,
 };
-pub use registry::{Counters, Stats};
+pub use registry::{Counters, Stats, ThreadKind, ThreadStats};
+pub use sys::activity::{Activity, ThreadState};
+pub use task::abort::AbortHandle;
 pub use task::block_on::block_on;
 pub use task::handle::{JoinError, JoinHandle};
 pub use task::spawn::{spawn_blocking, spawn_compute, spawn_future};

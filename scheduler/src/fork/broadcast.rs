@@ -1,11 +1,16 @@
 //! Running a closure once on every worker.
 
 use crate::job::{Frame, Job, StackJob};
-use crate::pool::{ThreadPool, current_pool};
+use crate::pool::{ThreadPool, current_registry};
 use crate::registry::Registry;
+use crate::sys::activity;
 use crate::sys::unwind::{self, abort_on_unwind};
-use crate::worker::{OnCancel, Worker, current_context, fork_point, run_detached, wait_for};
+use crate::worker::{
+    OnCancel, Worker, carrying_captured, current_context, fork_point, run_detached, wait_for,
+    with_captured,
+};
 use std::marker::PhantomData;
+use std::panic::Location;
 use std::sync::Arc;
 use std::{panic, ptr, thread};
 
@@ -23,24 +28,27 @@ use std::{panic, ptr, thread};
 /// # Panics
 ///
 /// If `op` panics anywhere, one of those panics is passed on, once every worker has finished.
+#[track_caller]
 pub fn broadcast<OP, R>(op: OP) -> Vec<R>
 where
     OP: Fn(BroadcastContext<'_>) -> R + Sync,
     R: Send,
 {
-    broadcast_in(&current_pool().registry, OnCancel::Stop, op)
+    broadcast_in(current_registry(), OnCancel::Stop, op)
 }
 
 /// Like [`broadcast`], but returns at once. Panics are treated as in [`spawn`](crate::spawn).
+#[track_caller]
 pub fn spawn_broadcast<OP>(op: OP)
 where
     OP: Fn(BroadcastContext<'_>) + Send + Sync + 'static,
 {
-    spawn_broadcast_in(&current_pool().registry, OnCancel::Stop, op);
+    spawn_broadcast_in(current_registry(), OnCancel::Stop, op);
 }
 
 impl ThreadPool {
     /// [`broadcast`](crate::broadcast) in this pool.
+    #[track_caller]
     pub fn broadcast<OP, R>(&self, op: OP) -> Vec<R>
     where
         OP: Fn(BroadcastContext<'_>) -> R + Sync,
@@ -50,6 +58,7 @@ impl ThreadPool {
     }
 
     /// [`spawn_broadcast`](crate::spawn_broadcast) in this pool.
+    #[track_caller]
     pub fn spawn_broadcast<OP>(&self, op: OP)
     where
         OP: Fn(BroadcastContext<'_>) + Send + Sync + 'static,
@@ -89,20 +98,27 @@ impl BroadcastContext<'_> {
     }
 }
 
+#[track_caller]
 pub(super) fn broadcast_in<R: Send>(
     registry: &Registry,
     on_cancel: OnCancel,
     op: impl Fn(BroadcastContext<'_>) -> R + Sync,
 ) -> Vec<R> {
-    fork_point(on_cancel, || run_on_every_worker(registry, on_cancel, op))
+    let location = Location::caller();
+    let run = || run_on_every_worker(registry, on_cancel, location, op);
+    fork_point(on_cancel, || with_captured(registry, run))
 }
 
 fn run_on_every_worker<R: Send>(
     registry: &Registry,
     on_cancel: OnCancel,
+    location: &'static Location<'static>,
     op: impl Fn(BroadcastContext<'_>) -> R + Sync,
 ) -> Vec<R> {
-    let body = |start| on_cancel.admit(start, &op)(BroadcastContext::here());
+    let body = |start| {
+        activity::set_location(location);
+        on_cancel.admit(start, &op)(BroadcastContext::here())
+    };
     let jobs: Vec<_> = registry
         .remotes
         .iter()
@@ -135,17 +151,20 @@ fn run_on_every_worker<R: Send>(
     outcomes.into_iter().map(unwind::resume).collect()
 }
 
+#[track_caller]
 pub(super) fn spawn_broadcast_in(
     registry: &Registry,
     on_cancel: OnCancel,
     op: impl Fn(BroadcastContext<'_>) + Send + Sync + 'static,
 ) {
     let copies = std::iter::repeat_n(Arc::new(op), registry.remotes.len());
+    let location = Location::caller();
     let jobs = copies.map(|op| {
-        Job::boxed(None, move |runner| {
-            run_detached(runner, on_cancel, || op(BroadcastContext::here()));
-            run_detached(runner, on_cancel, || drop(op));
-        })
+        let job = Job::boxed(None, move |runner| {
+            run_detached(runner, on_cancel, location, || op(BroadcastContext::here()));
+            run_detached(runner, on_cancel, location, || drop(op));
+        });
+        carrying_captured(registry, job)
     });
     registry.broadcast(jobs, &current_context());
 }

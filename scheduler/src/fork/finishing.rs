@@ -8,15 +8,16 @@ use super::join::{FINISH, fork};
 use super::scope::scope_on_worker;
 use super::scope_base::ScopeBase;
 use super::{BroadcastContext, FnContext, Scope, ScopeFifo};
-use crate::pool::{ThreadPool, current_pool};
+use crate::pool::{ThreadPool, current_registry};
 use crate::registry::Registry;
 use crate::registry::queue::Order;
 use crate::worker::OnCancel::Finish;
 use crate::worker::{self, spawn_in};
+use std::panic::Location;
 
 #[inline]
 fn registry(pool: Option<&ThreadPool>) -> &Registry {
-    pool.map_or_else(|| &*current_pool().registry, ThreadPool::registry)
+    pool.map_or_else(current_registry, ThreadPool::registry)
 }
 
 /// As [`crate::join_context`].
@@ -30,18 +31,21 @@ pub fn join_context<RA: Send, RB: Send>(
 
 /// As [`ThreadPool::install`].
 #[inline]
+#[track_caller]
 pub fn install<R: Send>(pool: &ThreadPool, op: impl FnOnce() -> R + Send) -> R {
-    worker::install(pool.registry(), Finish, op)
+    worker::install(pool.registry(), Finish, Some(Location::caller()), op)
 }
 
 /// As [`crate::scope`].
 #[inline]
+#[track_caller]
 pub fn scope<'scope, R: Send>(op: impl FnOnce(&Scope<'scope>) -> R + Send) -> R {
     scope_on_worker(Finish, op)
 }
 
 /// As [`crate::scope_fifo`].
 #[inline]
+#[track_caller]
 pub fn scope_fifo<'scope, R: Send>(op: impl FnOnce(&ScopeFifo<'scope>) -> R + Send) -> R {
     scope_on_worker(Finish, op)
 }
@@ -65,6 +69,7 @@ pub fn in_place_scope_fifo<'scope, R>(
 }
 
 /// As [`crate::broadcast`].
+#[track_caller]
 pub fn broadcast<R: Send>(
     pool: Option<&ThreadPool>,
     op: impl Fn(BroadcastContext<'_>) -> R + Sync,
@@ -74,17 +79,20 @@ pub fn broadcast<R: Send>(
 
 /// As [`crate::spawn`], and `op` runs without the caller's tokens.
 #[inline]
+#[track_caller]
 pub fn spawn(pool: Option<&ThreadPool>, op: impl FnOnce() + Send + 'static) {
     spawn_in(registry(pool), Order::Lifo, Finish, op);
 }
 
 /// As [`crate::spawn_fifo`], and `op` runs without the caller's tokens.
 #[inline]
+#[track_caller]
 pub fn spawn_fifo(pool: Option<&ThreadPool>, op: impl FnOnce() + Send + 'static) {
     spawn_in(registry(pool), Order::Fifo, Finish, op);
 }
 
 /// As [`crate::spawn_broadcast`], and `op` runs without the caller's tokens.
+#[track_caller]
 pub fn spawn_broadcast(
     pool: Option<&ThreadPool>,
     op: impl Fn(BroadcastContext<'_>) + Send + Sync + 'static,

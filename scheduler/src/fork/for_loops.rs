@@ -2,8 +2,8 @@
 
 use super::in_place_scope;
 use super::join::fork_as_guest;
-use crate::pool::current_pool;
-use crate::worker::{OnCancel, Worker, current_context, fork_point, unwind_if};
+use crate::pool::current_registry;
+use crate::worker::{OnCancel, Worker, current_context, fork_point, unwind_if, with_captured};
 
 /// A [`join`](crate::join) whose first closure runs on the calling thread, even outside the pool. If no
 /// worker has taken the second by then, this thread runs that too, so it never waits for a worker to
@@ -15,7 +15,10 @@ pub fn in_place_join(first: &mut dyn FnMut(), second: &mut (dyn FnMut() + Send))
             first();
         }),
         None => fork_point(OnCancel::Stop, || {
-            fork_as_guest(&current_pool().registry, OnCancel::Stop, first, second);
+            let registry = current_registry();
+            with_captured(registry, || {
+                fork_as_guest(registry, OnCancel::Stop, first, second)
+            });
         }),
     }
 }

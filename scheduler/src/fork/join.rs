@@ -5,7 +5,7 @@
 //! `registry/queue/join_list.rs` has the protocol.
 
 use crate::job::{Frame, Place, Reclaimed, StackJob, Start};
-use crate::pool::{ThreadPool, current_pool};
+use crate::pool::{ThreadPool, current_registry};
 use crate::registry::Registry;
 use crate::registry::queue::{Gate, ListHead};
 use crate::sys::unwind::{self, Payload, abort_on_unwind};
@@ -63,6 +63,7 @@ where
 
 impl ThreadPool {
     /// [`join`](crate::join) in this pool.
+    #[track_caller]
     pub fn join<A, B, RA, RB>(&self, oper_a: A, oper_b: B) -> (RA, RB)
     where
         A: FnOnce() -> RA + Send,
@@ -251,7 +252,7 @@ fn fork_outside<const STOPS: bool, RA: Send, RB: Send>(
 }
 
 fn move_into_pool<const STOPS: bool>(first: Half<'_>, second: Half<'_>) {
-    let (registry, caller) = (&current_pool().registry, thread::current().id());
+    let (registry, caller) = (current_registry(), thread::current().id());
     let start = || Start {
         place: match thread::current().id() == caller {
             true => Place::SameThread,
@@ -262,9 +263,11 @@ fn move_into_pool<const STOPS: bool>(first: Half<'_>, second: Half<'_>) {
     };
     let first: Plain<'_> = &mut || first(start());
     let second: Plain<'_> = &mut || second(start());
-    install(registry, on_cancel(STOPS), || match Worker::current() {
-        Some(_) => _ = fork::<STOPS, _, _>(|_| first(), |_| second()),
-        None => fork_as_guest(registry, on_cancel(STOPS), first, second),
+    install(registry, on_cancel(STOPS), None, || {
+        match Worker::current() {
+            Some(_) => _ = fork::<STOPS, _, _>(|_| first(), |_| second()),
+            None => fork_as_guest(registry, on_cancel(STOPS), first, second),
+        }
     });
 }
 

@@ -2,10 +2,11 @@
 
 use super::BroadcastContext;
 use super::scope_base::{Pending, ScopeBase, Wrapper};
-use crate::pool::{ThreadPool, current_pool};
+use crate::pool::{ThreadPool, current_registry};
 use crate::registry::queue::Order;
-use crate::registry::{Context, Handle};
+use crate::registry::{Context, PoolRef};
 use crate::worker::{OnCancel, Worker, install};
+use std::panic::Location;
 use std::sync::Arc;
 
 /// Spawns jobs that may borrow for `'scope`. See [`scope`].
@@ -41,6 +42,7 @@ unsafe impl<'scope> Wrapper<'scope> for ScopeFifo<'scope> {}
 /// # Panics
 ///
 /// Every job runs whatever else panics. The first panic, of `op` or a job, is then passed on.
+#[track_caller]
 pub fn scope<'scope, OP, R>(op: OP) -> R
 where
     OP: FnOnce(&Scope<'scope>) -> R + Send,
@@ -50,6 +52,7 @@ where
 }
 
 /// Like [`scope`], but the jobs that one thread spawns start oldest first.
+#[track_caller]
 pub fn scope_fifo<'scope, OP, R>(op: OP) -> R
 where
     OP: FnOnce(&ScopeFifo<'scope>) -> R + Send,
@@ -63,7 +66,7 @@ pub fn in_place_scope<'scope, OP, R>(op: OP) -> R
 where
     OP: FnOnce(&Scope<'scope>) -> R,
 {
-    ScopeBase::run(&current_pool().registry, OnCancel::Stop, op)
+    ScopeBase::run(current_registry(), OnCancel::Stop, op)
 }
 
 /// Like [`scope_fifo`], but `op` runs on the calling thread, so it need not be `Send`.
@@ -71,10 +74,11 @@ pub fn in_place_scope_fifo<'scope, OP, R>(op: OP) -> R
 where
     OP: FnOnce(&ScopeFifo<'scope>) -> R,
 {
-    ScopeBase::run(&current_pool().registry, OnCancel::Stop, op)
+    ScopeBase::run(current_registry(), OnCancel::Stop, op)
 }
 
 #[inline]
+#[track_caller]
 pub(super) fn scope_on_worker<'scope, S: Wrapper<'scope>, R: Send>(
     on_cancel: OnCancel,
     op: impl FnOnce(&S) -> R + Send,
@@ -87,18 +91,20 @@ pub(super) fn scope_on_worker<'scope, S: Wrapper<'scope>, R: Send>(
 
 #[cold]
 #[inline(never)]
+#[track_caller]
 fn scope_from_outside<'scope, S: Wrapper<'scope>, R: Send>(
     on_cancel: OnCancel,
     op: impl FnOnce(&S) -> R + Send,
 ) -> R {
-    let registry = &current_pool().registry;
-    install(registry, on_cancel, || {
+    let registry = current_registry();
+    install(registry, on_cancel, Some(Location::caller()), || {
         ScopeBase::run(registry, on_cancel, op)
     })
 }
 
 impl ThreadPool {
     /// [`scope`](crate::scope) in this pool.
+    #[track_caller]
     pub fn scope<'scope, OP, R>(&self, op: OP) -> R
     where
         OP: FnOnce(&Scope<'scope>) -> R + Send,
@@ -108,6 +114,7 @@ impl ThreadPool {
     }
 
     /// [`scope_fifo`](crate::scope_fifo) in this pool.
+    #[track_caller]
     pub fn scope_fifo<'scope, OP, R>(&self, op: OP) -> R
     where
         OP: FnOnce(&ScopeFifo<'scope>) -> R + Send,
@@ -135,11 +142,12 @@ impl ThreadPool {
 
 impl<'scope> Scope<'scope> {
     /// Counts a future that the caller is about to spawn, and returns its pool and context.
-    pub(crate) fn add_future(&self) -> (Arc<Handle>, Context, Pending) {
+    pub(crate) fn add_future(&self) -> (Arc<PoolRef>, Context, Pending) {
         self.0.add_future()
     }
 
     /// Queues a job, which gets the scope so that it can spawn more.
+    #[track_caller]
     pub fn spawn<BODY>(&self, body: BODY)
     where
         BODY: FnOnce(&Scope<'scope>) + Send + 'scope,
@@ -148,6 +156,7 @@ impl<'scope> Scope<'scope> {
     }
 
     /// Queues a job for every worker, as [`broadcast`](crate::broadcast) does.
+    #[track_caller]
     pub fn spawn_broadcast<BODY>(&self, body: BODY)
     where
         BODY: Fn(&Scope<'scope>, BroadcastContext<'_>) + Send + Sync + 'scope,
@@ -158,6 +167,7 @@ impl<'scope> Scope<'scope> {
 
 impl<'scope> ScopeFifo<'scope> {
     /// Queues a job behind those that this thread has spawned into the scope.
+    #[track_caller]
     pub fn spawn_fifo<BODY>(&self, body: BODY)
     where
         BODY: FnOnce(&ScopeFifo<'scope>) + Send + 'scope,
@@ -166,6 +176,7 @@ impl<'scope> ScopeFifo<'scope> {
     }
 
     /// Queues a job for every worker, as [`broadcast`](crate::broadcast) does.
+    #[track_caller]
     pub fn spawn_broadcast<BODY>(&self, body: BODY)
     where
         BODY: Fn(&ScopeFifo<'scope>, BroadcastContext<'_>) + Send + Sync + 'scope,

@@ -4,14 +4,16 @@ use super::BroadcastContext;
 use crate::job::{Awaited, CachedCount, CountLatch, Fifo, FreeList, Job, Latch, Runner};
 use crate::policy::Policy;
 use crate::registry::queue::Order;
-use crate::registry::{Context, Handle, Registry};
+use crate::registry::{Context, PoolRef, Registry};
+use crate::sys::activity;
 use crate::sys::park::Parker;
 use crate::sys::unwind::{self, Payload, abort_on_unwind};
 use crate::worker::{
     OnCancel, Worker, current_context, drop_cancelled, fork_point, needs_fork_point, unwind_if,
-    wait_for, wait_with, with_context,
+    wait_for, wait_with, with_captured, with_context,
 };
 use std::marker::PhantomData;
+use std::panic::Location;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -74,6 +76,12 @@ impl<'scope> ScopeBase<'scope> {
             return Self::run_at_fork_point(registry, on_cancel, body);
         }
         let worker = Worker::of_pool(registry);
+        if worker.is_none()
+            && !registry.settings.captures.is_empty()
+            && context.inherited().is_none()
+        {
+            return Self::run_with_captured(registry, on_cancel, body);
+        }
         let base = Self {
             registry: NonNull::from(registry),
             pending: CountLatch::new(1 + worker.map_or(0, |_| CachedCount::ADVANCE)),
@@ -125,7 +133,18 @@ impl<'scope> ScopeBase<'scope> {
         fork_point(on_cancel, || Self::run(registry, on_cancel, body))
     }
 
+    #[cold]
+    #[inline(never)]
+    fn run_with_captured<S: Wrapper<'scope>, R>(
+        registry: &Registry,
+        on_cancel: OnCancel,
+        body: impl FnOnce(&S) -> R,
+    ) -> R {
+        with_captured(registry, || Self::run(registry, on_cancel, body))
+    }
+
     #[inline]
+    #[track_caller]
     pub(super) fn spawn<S: Wrapper<'scope>>(
         &self,
         order: Order,
@@ -137,9 +156,9 @@ impl<'scope> ScopeBase<'scope> {
             .filter(|w| is_simple(w))
             .or_else(|| self.prepare_spawn(worker))
         else {
-            return self.submit(self.job(None, body), order);
+            return self.submit(self.job(None, Location::caller(), body), order);
         };
-        let mut job = self.job(Some(&worker.cache.free_list), body);
+        let mut job = self.job(Some(&worker.cache.free_list), Location::caller(), body);
         worker.cache.count.increment(&self.pending);
         if order == Order::Fifo || worker.policy == Policy::Fifo {
             job = self.ticket_for(job, order, worker);
@@ -157,7 +176,7 @@ impl<'scope> ScopeBase<'scope> {
         if context != self.context {
             self.has_foreign_jobs.store(true, Relaxed);
         }
-        worker.filter(|_| self.encloses(&context))
+        worker.filter(|_| self.encloses(&context) && context.has_inherited_of(&self.context))
     }
 
     #[cold]
@@ -171,12 +190,13 @@ impl<'scope> ScopeBase<'scope> {
         );
     }
 
-    /// That of the spawner if it has one, but in the region where the waiter may run it.
+    /// That of the spawner if it has one, but in the region where the waiter may run it, and with
+    /// the scope's inherited values, which last as long as the job.
     fn context_for_job(&self) -> Context {
         if Worker::of_thread().is_none() && !Context::is_set_for_outsider() {
             return self.context.clone();
         }
-        let context = current_context();
+        let context = current_context().with_inherited_of(&self.context);
         match self.encloses(&context) {
             true => context,
             false => context.with_region(self.context.region().cloned()),
@@ -238,7 +258,7 @@ impl<'scope> ScopeBase<'scope> {
         wait_for(&self.pending);
     }
 
-    pub(super) fn add_future(&self) -> (Arc<Handle>, Context, Pending) {
+    pub(super) fn add_future(&self) -> (Arc<PoolRef>, Context, Pending) {
         let registry = self.registry();
         self.prepare_spawn(None);
         self.pending.increment();
@@ -248,21 +268,24 @@ impl<'scope> ScopeBase<'scope> {
         {
             registry.sleep.parker(waiter).unpark();
         }
-        let pool = Worker::of_pool(registry)
-            .map_or_else(|| registry.new_handle(), |w| Arc::clone(&w.handle));
+        let pool =
+            Worker::of_pool(registry).map_or_else(|| registry.new_ref(), |w| Arc::clone(&w.pool));
         let pending = Pending(ScopePointer(NonNull::from(self).cast()));
         (pool, self.context_for_job(), pending)
     }
 
+    #[track_caller]
     pub(super) fn spawn_broadcast<S: Wrapper<'scope>>(
         &self,
         body: impl Fn(&S, BroadcastContext<'_>) + Send + Sync + 'scope,
     ) {
-        let registry = self.registry();
+        let (registry, location) = (self.registry(), Location::caller());
         self.prepare_spawn(None);
         let jobs = iter::repeat_n(Arc::new(body), registry.remotes.len()).map(|body| {
             self.pending.increment();
-            self.job(None, move |scope| body(scope, BroadcastContext::here()))
+            self.job(None, location, move |scope| {
+                body(scope, BroadcastContext::here())
+            })
         });
         registry.broadcast(jobs, &self.context_for_job());
     }
@@ -272,6 +295,7 @@ impl<'scope> ScopeBase<'scope> {
     fn job<S: Wrapper<'scope>>(
         &self,
         free_list: Option<&FreeList>,
+        location: &'static Location<'static>,
         body: impl FnOnce(&S) + Send + 'scope,
     ) -> Job {
         let pointer = ScopePointer(NonNull::from(self));
@@ -280,6 +304,7 @@ impl<'scope> ScopeBase<'scope> {
             // SAFETY: the job is counted, which keeps the scope alive. Its decrement is cached until
             // after this closure has returned.
             let base = unsafe { pointer.0.as_ref() };
+            activity::set_location(location);
             runner.cache.count.flush_unless(&base.pending);
             if let Err(payload) = unwind::catch(|| base.call(runner, body)) {
                 base.keep_panic(payload);

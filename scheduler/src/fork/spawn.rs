@@ -1,6 +1,6 @@
 //! Closures that nobody waits for.
 
-use crate::pool::{ThreadPool, current_pool};
+use crate::pool::{ThreadPool, current_registry};
 use crate::registry::queue::Order;
 use crate::worker::{OnCancel, spawn_in};
 
@@ -19,23 +19,26 @@ use crate::worker::{OnCancel, spawn_in};
 ///
 /// A panic in `func` goes to the pool's [panic handler](crate::ThreadPoolBuilder::panic_handler).
 /// Without one, the panic hook reports it and the pool goes on.
+#[track_caller]
 pub fn spawn<F>(func: F)
 where
     F: FnOnce() + Send + 'static,
 {
-    spawn_in(&current_pool().registry, Order::Lifo, OnCancel::Stop, func);
+    spawn_in(current_registry(), Order::Lifo, OnCancel::Stop, func);
 }
 
 /// Like [`spawn`], but the closures of one thread start oldest first.
+#[track_caller]
 pub fn spawn_fifo<F>(func: F)
 where
     F: FnOnce() + Send + 'static,
 {
-    spawn_in(&current_pool().registry, Order::Fifo, OnCancel::Stop, func);
+    spawn_in(current_registry(), Order::Fifo, OnCancel::Stop, func);
 }
 
 impl ThreadPool {
     /// [`spawn`](crate::spawn) in this pool.
+    #[track_caller]
     pub fn spawn<OP>(&self, op: OP)
     where
         OP: FnOnce() + Send + 'static,
@@ -44,6 +47,7 @@ impl ThreadPool {
     }
 
     /// [`spawn_fifo`](crate::spawn_fifo) in this pool.
+    #[track_caller]
     pub fn spawn_fifo<OP>(&self, op: OP)
     where
         OP: FnOnce() + Send + 'static,

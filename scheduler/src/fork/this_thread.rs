@@ -2,7 +2,7 @@
 
 use crate::job::Ran;
 use crate::pool::{ThreadPool, current_pool};
-use crate::registry::{Handle, Registry};
+use crate::registry::{PoolRef, Registry};
 use crate::worker::{Worker, YieldTo, yield_as_guest};
 
 /// The number of workers in the current pool. Outside any pool, this builds the global one.
@@ -50,7 +50,7 @@ pub fn yield_local() -> Option<Yield> {
 }
 
 fn yield_in_current_pool(range: YieldTo) -> Option<Yield> {
-    let pool = Handle::entered().or_else(|| Some(&Worker::of_thread()?.handle))?;
+    let pool = PoolRef::entered().or_else(|| Some(&Worker::of_thread()?.pool))?;
     yield_in(&pool.registry, range)
 }
 

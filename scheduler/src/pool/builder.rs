@@ -353,6 +353,55 @@ impl<S> ThreadPoolBuilder<S> {
         self.config.settings.max_blocking_threads = max_blocking_threads;
         self
     }
+
+    /// How long a thread that has run a [blocking call](crate::spawn_blocking) waits for the next before it exits.
+    /// It sleeps all that time. The default is 10 s, and it also holds for the pool's own tokio runtime.
+    pub fn thread_keep_alive(mut self, keep_alive: Duration) -> Self {
+        self.config.settings.thread_keep_alive = keep_alive;
+        self
+    }
+
+    /// Carries a value, such as a tracing span, from the thread that submits work into all of that work.
+    ///
+    /// `capture` gets the value on the submitting thread. `enter` must call its second argument once, with the value in
+    /// effect. It runs around each closure and each poll, on whichever thread takes them.
+    ///
+    /// ```
+    /// use std::cell::Cell;
+    /// thread_local!(static TENANT: Cell<u32> = const { Cell::new(0) });
+    ///
+    /// let enter = |tenant: &u32, work: &mut dyn FnMut()| {
+    ///     let outer = TENANT.replace(*tenant);
+    ///     work();
+    ///     TENANT.set(outer);
+    /// };
+    /// let pool = ts_scheduler::ThreadPoolBuilder::new().inherit(|| TENANT.get(), enter).build()?;
+    /// TENANT.set(7);
+    /// assert_eq!(pool.join(|| TENANT.get(), || TENANT.get()), (7, 7));
+    /// # Ok::<(), ts_scheduler::ThreadPoolBuildError>(())
+    /// ```
+    ///
+    /// | call | the work gets |
+    /// | --- | --- |
+    /// | `install`, `broadcast`, and each `spawn` that is no method of a scope | a value captured at that call |
+    /// | a join, scope or parallel loop outside the pool or in a future | the same |
+    /// | a join, scope or parallel loop in one of the pool's closures | that closure's value, so that a join stays cheap |
+    /// | a closure that is spawned into a scope | the scope's value |
+    ///
+    /// So to pass on a value that a closure has set for itself, fork inside
+    /// [`Handle::current().install(..)`](crate::Handle::install).
+    ///
+    /// Each call of this method adds a value, and the first is entered outermost. The work never unwinds through `enter`.
+    /// If either function panics, or `enter` does not call the work, that runs without the value. Neither may use the pool.
+    pub fn inherit<T, C, E>(mut self, capture: C, enter: E) -> Self
+    where
+        T: Send + Sync + 'static,
+        C: Fn() -> T + Send + Sync + 'static,
+        E: Fn(&T, &mut dyn FnMut()) + Send + Sync + 'static,
+    {
+        self.config.settings.captures.add(capture, enter);
+        self
+    }
 }
 
 impl<S> fmt::Debug for ThreadPoolBuilder<S> {

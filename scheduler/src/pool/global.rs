@@ -2,7 +2,7 @@
 
 use super::threads::{Config, Threads};
 use super::{Cause, DefaultSpawn, ThreadPoolBuildError};
-use crate::registry::Handle;
+use crate::registry::{PoolRef, Registry};
 use crate::sys::process_fork;
 use crate::worker::{self, Worker};
 use once_cell::race::OnceBox;
@@ -40,20 +40,27 @@ fn global() -> &'static Global {
 }
 
 /// The pool that the thread has entered, else that of its worker, else the global one. Use it only
-/// within the calling frame.
+/// within the calling frame. It may be [refused](PoolRef::is_refused).
 #[inline]
-pub(crate) fn current_pool<'frame>() -> &'frame Arc<Handle> {
-    match (Handle::entered(), Worker::of_thread()) {
+pub(crate) fn current_pool<'frame>() -> &'frame Arc<PoolRef> {
+    match (PoolRef::entered(), Worker::of_thread()) {
         (Some(entered), _) => entered,
-        (None, Some(worker)) => &worker.handle,
-        (None, None) => &global().pool.get().unwrap_or_else(build_default).handle,
+        (None, Some(worker)) => &worker.pool,
+        (None, None) => &global().pool.get().unwrap_or_else(build_default).pool,
     }
 }
 
+/// The current pool, for queueing closures. It panics if that has been shut down.
+#[inline]
+#[track_caller]
+pub(crate) fn current_registry<'frame>() -> &'frame Registry {
+    current_pool().open_registry()
+}
+
 /// The current pool, if it has a tokio runtime. Only a forked child builds a global pool for this.
-pub(crate) fn current_pool_with_runtime<'frame>() -> Option<&'frame Arc<Handle>> {
-    let own = Handle::entered().or_else(|| Some(&Worker::of_thread()?.handle));
-    let pool = own.or_else(|| Some(&latest_global_pool()?.handle))?;
+pub(crate) fn current_pool_with_runtime<'frame>() -> Option<&'frame Arc<PoolRef>> {
+    let own = PoolRef::entered().or_else(|| Some(&Worker::of_thread()?.pool));
+    let pool = own.or_else(|| Some(&latest_global_pool()?.pool))?;
     pool.registry.settings.runtime.is_some().then(current_pool)
 }
 

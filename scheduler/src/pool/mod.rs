@@ -15,6 +15,8 @@ mod threads;
 
 pub use builder::{ThreadPoolBuilder, max_num_threads};
 pub use error::{Cause, ThreadPoolBuildError};
-pub(crate) use global::{current_pool, current_pool_with_runtime};
+pub(crate) use global::{current_pool, current_pool_with_runtime, current_registry};
 pub use thread_builder::{CustomSpawn, DefaultSpawn, ThreadBuilder, ThreadSpawn};
-pub use thread_pool::ThreadPool;
+#[cfg(feature = "trace")]
+pub use thread_pool::write_trace;
+pub use thread_pool::{ThreadPool, stats};

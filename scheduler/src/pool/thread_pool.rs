@@ -1,10 +1,13 @@
 //! The handle to a pool.
 
+use super::current_pool;
 use super::threads::Threads;
-use crate::registry::{Handle, Registry, Stats};
+use crate::registry::{PoolRef, Registry, Stats};
 use crate::worker::{OnCancel, install};
 use std::fmt;
+use std::panic::Location;
 use std::sync::Arc;
+use std::time::Duration;
 
 /// A pool of workers, from a [`ThreadPoolBuilder`](crate::ThreadPoolBuilder).
 ///
@@ -28,15 +31,15 @@ pub struct ThreadPool(pub(super) Threads);
 impl ThreadPool {
     #[inline]
     #[track_caller]
-    pub(crate) fn handle(&self) -> &Arc<Handle> {
-        self.0.handle.registry.assert_same_process();
-        &self.0.handle
+    pub(crate) fn pool_ref(&self) -> &Arc<PoolRef> {
+        self.0.pool.registry.assert_same_process();
+        &self.0.pool
     }
 
     #[inline]
     #[track_caller]
     pub(crate) fn registry(&self) -> &Registry {
-        &self.handle().registry
+        &self.pool_ref().registry
     }
 
     /// Runs `op` on one of this pool's workers, so that all it forks runs in this pool.
@@ -46,15 +49,21 @@ impl ThreadPool {
     /// # Panics
     ///
     /// If `op` does.
+    #[track_caller]
     pub fn install<OP, R>(&self, op: OP) -> R
     where
         OP: FnOnce() -> R + Send,
         R: Send,
     {
-        install(self.registry(), OnCancel::Stop, op)
+        install(
+            self.registry(),
+            OnCancel::Stop,
+            Some(Location::caller()),
+            op,
+        )
     }
 
-    /// What the pool has done, and what is queued now.
+    /// [`stats`] of this pool.
     pub fn stats(&self) -> Stats {
         self.registry().stats()
     }
@@ -65,11 +74,7 @@ impl ThreadPool {
         self.registry().settings.fences.are_heavy()
     }
 
-    /// Writes what each thread did lately as Chrome trace JSON, which Perfetto opens. Needs the
-    /// cargo feature `trace`.
-    ///
-    /// It shows closures, polls, waits and parks that have ended, and steals and eliminations. Each
-    /// worker keeps its last 65,536 events, and `otherData.overwritten` counts the rest.
+    /// [`write_trace`] for this pool. Needs the cargo feature `trace`.
     ///
     /// # Errors
     ///
@@ -86,14 +91,58 @@ impl ThreadPool {
     /// to join, so it is awaited only until its worker has ended. On one of the pool's own threads
     /// this cannot wait, and returns at once as dropping does.
     pub fn shutdown(self) {
-        self.0.handle.registry.assert_same_process();
+        self.0.pool.registry.assert_same_process();
         self.0.shut_down();
     }
+
+    /// Like [`shutdown`](Self::shutdown), but waits for `timeout` at most, and returns whether every thread has exited.
+    ///
+    /// If not, the pool goes on as if it had been dropped. A [`Handle`](crate::Handle) can still show what holds it up:
+    ///
+    /// ```
+    /// # use std::time::Duration;
+    /// let pool = ts_scheduler::ThreadPoolBuilder::new().build()?;
+    /// let handle = pool.handle();
+    /// if !pool.shutdown_timeout(Duration::from_secs(5)) {
+    ///     eprintln!("gave up on the pool: {}", handle.stats());
+    /// }
+    /// # Ok::<(), ts_scheduler::ThreadPoolBuildError>(())
+    /// ```
+    pub fn shutdown_timeout(self, timeout: Duration) -> bool {
+        self.0.pool.registry.assert_same_process();
+        self.0.shut_down_within(timeout)
+    }
+}
+
+/// What the current pool has done, what its threads are doing, and what is queued. Outside any pool, this builds the
+/// global one.
+///
+/// ```
+/// let stats = ts_scheduler::stats();
+/// assert_eq!(stats.workers.len(), ts_scheduler::current_num_threads());
+/// println!("{stats}");
+/// ```
+pub fn stats() -> Stats {
+    current_pool().registry.stats()
+}
+
+/// Writes what each thread of the current pool did lately as Chrome trace JSON, which Perfetto opens. Needs the
+/// cargo feature `trace`.
+///
+/// It shows closures, polls, waits, parks, steals and eliminations. Those that have not ended last until now, and are
+/// marked `unfinished`. Each worker keeps its last 65,536 events, and `otherData.overwritten` counts the rest.
+///
+/// # Errors
+///
+/// Those of `out`.
+#[cfg(feature = "trace")]
+pub fn write_trace(out: impl std::io::Write) -> std::io::Result<()> {
+    current_pool().registry.trace.write(out)
 }
 
 impl fmt::Debug for ThreadPool {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let registry = &self.0.handle.registry;
+        let registry = &self.0.pool.registry;
         f.debug_struct("ThreadPool")
             .field("num_threads", &registry.remotes.len())
             .field("policy", &registry.settings.policy)

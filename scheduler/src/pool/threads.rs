@@ -1,16 +1,19 @@
 //! Starting a pool's threads, and stopping them.
 
 use super::{Cause, ThreadBuilder, ThreadPoolBuildError, ThreadSpawn};
+use crate::job::{Deadline, Latch, WakeLatch};
 use crate::policy::Policy;
 use crate::registry::tokio::RuntimeSource;
-use crate::registry::{Handle, Registry, Settings};
+use crate::registry::{PoolRef, Registry, Settings};
 use crate::sys::affinity::{self, CpuMask};
 use crate::sys::process_fork;
 use crate::sys::time::Time;
 use crate::worker::{self, OnCancel, Worker, fork_point, wait_for};
 use std::num::NonZero;
 use std::sync::Arc;
+use std::task::Waker;
 use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
 use std::{env, io, mem};
 
 pub(super) const MAX_THREADS: usize = 0xFFFF;
@@ -28,13 +31,32 @@ pub(crate) struct Config {
 
 /// The threads of a running pool. Dropping this closes the pool.
 pub(crate) struct Threads {
-    pub(super) handle: Arc<Handle>,
+    pub(super) pool: Arc<PoolRef>,
     /// Whoever takes these out must join them.
     joinable: Vec<JoinHandle<()>>,
     // The rest of the `Config`, for a forked child.
     num_threads: usize,
     pin_workers: bool,
     names: Vec<Option<String>>,
+}
+
+/// The threads of a pool that has been closed.
+struct Exit {
+    registry: Arc<Registry>,
+    workers: Vec<JoinHandle<()>>,
+}
+
+impl Exit {
+    fn wait(self) {
+        fork_point(OnCancel::Finish, || {
+            wait_for(&self.registry.running_workers)
+        });
+        self.workers
+            .into_iter()
+            .for_each(|thread| _ = thread.join());
+        self.registry.standby.join();
+        self.registry.join_runtime();
+    }
 }
 
 fn default_num_threads() -> usize {
@@ -75,7 +97,7 @@ impl Config {
         let mut cores = cores.into_iter().flatten().cycle();
         // An early return or a panic drops these two, which lets the threads so far exit.
         let mut pool = Threads {
-            handle: Handle::for_outsiders(&registry),
+            pool: PoolRef::for_outsiders(&registry),
             joinable: Vec::new(),
             num_threads: self.num_threads,
             pin_workers: self.pin_workers,
@@ -122,7 +144,7 @@ impl Threads {
     /// borrowed, and the thread of `use_current_thread` may not be the one that forked.
     pub(super) fn config_for_child(&self) -> Config {
         let names = self.names.clone();
-        let mut settings = self.handle.registry.settings.clone();
+        let mut settings = self.pool.registry.settings.clone();
         settings.runtime = settings.runtime.map(|_| RuntimeSource::OwnAtFirstFuture);
         Config {
             num_threads: self.num_threads,
@@ -133,26 +155,50 @@ impl Threads {
         }
     }
 
-    pub(super) fn shut_down(mut self) {
-        let registry = Arc::clone(&self.handle.registry);
-        if self.includes_this_thread() {
-            // It cannot wait for the others, which may be waiting for it.
-            drop(self);
-            if let Some(worker) = Worker::of_pool(&registry).filter(|worker| worker.is_adopted()) {
-                worker.run_remaining();
-            }
-        } else {
-            let threads = mem::take(&mut self.joinable);
-            drop(self);
-            fork_point(OnCancel::Finish, || wait_for(&registry.running_workers));
-            threads.into_iter().for_each(|thread| _ = thread.join());
-            registry.standby.join();
-            registry.join_runtime();
+    pub(super) fn shut_down(self) {
+        if let Some(exit) = self.close() {
+            exit.wait();
         }
     }
 
+    /// Returns whether every thread has exited in time.
+    pub(super) fn shut_down_within(self, timeout: Duration) -> bool {
+        let Some(exit) = self.close() else {
+            return false;
+        };
+        let Some(deadline) = Instant::now().checked_add(timeout) else {
+            exit.wait();
+            return true;
+        };
+        // Joining a thread takes no timeout, and its destructors may hang. So another thread does that.
+        let (registry, exited) = (Arc::clone(&exit.registry), Arc::<WakeLatch>::default());
+        let waker = Waker::from(Arc::clone(&exited));
+        let joiner =
+            process_fork::spawn_thread(thread::Builder::new(), || (exit.wait(), waker.wake()).1);
+        let done: &dyn Latch = match joiner {
+            Ok(_) => &*exited,
+            Err(_) => &registry.running_workers,
+        };
+        fork_point(OnCancel::Finish, || wait_for(&Deadline(done, deadline)));
+        done.is_set() && joiner.map_or(true, |joiner| joiner.join().is_ok())
+    }
+
+    /// Returns the threads to wait for, unless this is one of them. The others may be waiting for it.
+    fn close(mut self) -> Option<Exit> {
+        let registry = Arc::clone(&self.pool.registry);
+        if !self.includes_this_thread() {
+            let workers = mem::take(&mut self.joinable);
+            return Some(Exit { registry, workers });
+        }
+        drop(self);
+        if let Some(worker) = Worker::of_pool(&registry).filter(|worker| worker.is_adopted()) {
+            worker.run_remaining();
+        }
+        None
+    }
+
     fn includes_this_thread(&self) -> bool {
-        let registry = &self.handle.registry;
+        let registry = &self.pool.registry;
         let this = thread::current().id();
         let is_exiting_worker = (self.joinable.iter()).any(|thread| thread.thread().id() == this);
         Worker::of_pool(registry).is_some()
@@ -165,13 +211,13 @@ impl Threads {
 
 impl Drop for Threads {
     fn drop(&mut self) {
-        if self.handle.registry.is_from_parent_process() {
+        if self.pool.registry.is_from_parent_process() {
             // The threads are gone, and may have held any of the pool's locks.
-            mem::forget((mem::take(&mut self.joinable), Arc::clone(&self.handle)));
+            mem::forget((mem::take(&mut self.joinable), Arc::clone(&self.pool)));
         } else {
             // First, while no worker can exit: glibc can crash when a thread is detached as it exits.
             self.joinable.clear();
-            self.handle.registry.close();
+            self.pool.registry.close();
         }
     }
 }

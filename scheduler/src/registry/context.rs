@@ -1,6 +1,7 @@
 //! The context of a job: what it inherits from the code that forked it.
 
-use super::{CancelFlag, Region, Request};
+use super::inherit::WeakInherited;
+use super::{CancelFlag, Inherited, Region, Request};
 use crate::policy::{Priority, Urgency};
 use crate::sys::unwind::Defer;
 use std::cell::Cell;
@@ -8,8 +9,8 @@ use std::ops::Deref;
 use std::ptr;
 use std::sync::Arc;
 
-/// The context of a queued job. In a program that uses no `isolate`, priority, time slice or
-/// cancellation, every job's is *plain*.
+/// The context of a queued job. In a program that uses no `isolate`, priority, time slice,
+/// cancellation or `inherit`, every job's is *plain*.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Context(Option<Arc<Parts>>);
 
@@ -22,6 +23,7 @@ struct Parts {
     cancel: Option<Arc<CancelFlag>>,
     /// That of the tokens which stop work only at a `checkpoint`.
     cooperative: Option<Arc<CancelFlag>>,
+    inherited: Option<WeakInherited>,
 }
 
 /// Where a token stops the work under it.
@@ -175,6 +177,35 @@ impl Context {
         self.has_region_of(other)
             && self.has_request_of(other)
             && self.priority() == other.priority()
+            && self.has_inherited_of(other)
+    }
+
+    #[inline]
+    fn weak_inherited(&self) -> Option<&WeakInherited> {
+        self.0.as_ref()?.inherited.as_ref()
+    }
+
+    /// The values for a job of this context, unless their work has ended.
+    #[inline]
+    pub(crate) fn inherited(&self) -> Option<Inherited> {
+        self.weak_inherited()?.upgrade()
+    }
+
+    #[inline]
+    pub(crate) fn has_inherited_of(&self, other: &Self) -> bool {
+        self.weak_inherited() == other.weak_inherited()
+    }
+
+    pub(crate) fn with_inherited(&self, values: &Inherited) -> Self {
+        self.with(|parts| parts.inherited = Some(values.downgrade()))
+    }
+
+    #[inline]
+    pub(crate) fn with_inherited_of(self, other: &Self) -> Self {
+        match self.has_inherited_of(other) {
+            true => self,
+            false => self.with(|parts| parts.inherited = other.weak_inherited().cloned()),
+        }
     }
 
     /// Whether a token stops forks here that may not stop them in `other`.
@@ -192,12 +223,13 @@ impl Context {
         })
     }
 
-    /// What a future keeps. It may outlive the call of `isolate`, and any time slice.
+    /// What a future keeps. It may outlive the call of `isolate`, and any time slice, and it has values of its own.
     #[inline]
     pub(crate) fn for_future(self) -> Self {
-        match self.region().is_none() && self.request().is_none() {
+        match self.region().is_none() && self.request().is_none() && self.weak_inherited().is_none()
+        {
             true => self,
-            false => self.with(|parts| (parts.region, parts.request) = (None, None)),
+            false => self.with(|p| (p.region, p.request, p.inherited) = (None, None, None)),
         }
     }
 
@@ -245,7 +277,7 @@ impl PartialEq for Parts {
                 address(&p.cooperative),
             )
         };
-        identity(self) == identity(other)
+        identity(self) == identity(other) && self.inherited == other.inherited
     }
 }
 

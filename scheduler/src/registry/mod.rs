@@ -4,7 +4,7 @@
 //! | --- | --- |
 //! | the queues, and what other threads see of a worker | [`queue`], [`remote`], [`worker_set`] |
 //! | getting a job to a thread | [`submit`], [`handoff`], [`sleep`], [`standby`], [`tokio`] |
-//! | what a job or a future carries | [`context`], [`region`], [`cancel`], [`task`], [`handle`] |
+//! | what a job or a future carries | [`context`], [`region`], [`cancel`], [`inherit`], [`task`], [`pool_ref`] |
 //! | priorities and the time slice | [`urgency`], [`alert`] |
 //! | shutting down | [`owned_tasks`], [`termination`] |
 //! | what the builder chose, and what `stats()` reports | [`settings`], [`stats`] |
@@ -14,9 +14,10 @@
 mod alert;
 mod cancel;
 mod context;
-mod handle;
 pub(crate) mod handoff;
+mod inherit;
 mod owned_tasks;
+mod pool_ref;
 pub(crate) mod queue;
 mod region;
 mod remote;
@@ -34,13 +35,14 @@ mod worker_set;
 pub(crate) use alert::Outlook;
 pub(crate) use cancel::CancelFlag;
 pub(crate) use context::{ActiveContext, Context, StopsAt};
-pub(crate) use handle::Handle;
-pub(crate) use owned_tasks::{OwnedKey, OwnedTasks};
+pub(crate) use inherit::{Captures, Inherited};
+pub(crate) use owned_tasks::{OwnedKey, OwnedTasks, Watch};
+pub(crate) use pool_ref::PoolRef;
 pub(crate) use queue::{Filter, LocalQueues, Source, Work};
 pub(crate) use region::Region;
 pub(crate) use remote::Remote;
 pub(crate) use settings::{Fences, Handler, Settings};
-pub use stats::{Counters, Stats};
+pub use stats::{Counters, Stats, ThreadKind, ThreadStats};
 pub(crate) use submit::Backlog;
 pub(crate) use task::{Task, TaskHeader};
 pub(crate) use urgency::Request;
@@ -67,6 +69,15 @@ use worker_set::WorkerSet;
 /// no slot's cache line travels around a large machine.
 const WORKERS_PER_SLOT: usize = 8;
 
+/// Keeps a pool from finishing.
+pub(crate) struct Admission<'a>(&'a Registry);
+
+impl Drop for Admission<'_> {
+    fn drop(&mut self) {
+        self.0.remove_active();
+    }
+}
+
 pub(crate) struct Registry {
     pub(crate) settings: Settings,
     /// By worker index.
@@ -82,6 +93,7 @@ pub(crate) struct Registry {
     /// Counts the workers whose loops have not ended.
     pub(crate) running_workers: CountLatch,
     pub(crate) trace: Trace,
+    pub(crate) others: stats::OtherThreads,
     /// The CPUs that the building thread could use.
     pub(crate) cpus: CpuMask,
     /// When a worker last took its turn at the inbox. While they do, the pool is busy and needs no guests.
@@ -113,6 +125,7 @@ impl Registry {
             standby: Standby::new(standby::Limits {
                 polling: settings.standby_threads.unwrap_or(workers.max(2)),
                 blocked: settings.max_blocking_threads,
+                keep_alive: settings.thread_keep_alive,
                 replaces_stuck: settings.runtime.is_some(),
             }),
             urgencies: Urgencies::default(),
@@ -120,6 +133,7 @@ impl Registry {
             termination: CachePadded::new(Termination::new(workers + 1)),
             running_workers: CountLatch::new(workers),
             trace: Trace::new(workers),
+            others: stats::OtherThreads::default(),
             cpus: CpuMask::of_this_thread(),
             inbox_served: AtomicU64::new(0),
             found_stuck: AtomicU64::new(0),
@@ -140,8 +154,8 @@ impl Registry {
         (registry, locals)
     }
 
-    pub(crate) fn new_handle(&self) -> Arc<Handle> {
-        Handle::for_outsiders(&self.this.upgrade().expect("the caller holds a reference"))
+    pub(crate) fn new_ref(&self) -> Arc<PoolRef> {
+        PoolRef::for_outsiders(&self.this.upgrade().expect("the caller holds a reference"))
     }
 
     /// The time for stamps, which some policies stop.
@@ -234,6 +248,13 @@ impl Registry {
         self.termination.add_active();
         let _remove = Defer(|| self.remove_active());
         body()
+    }
+
+    /// Lets a thread outside the pool queue work, unless the pool has been closed.
+    pub(crate) fn admit(&self) -> Option<Admission<'_>> {
+        self.termination.add_active();
+        // `close` takes the same lock after its store. So if we read false, the pool has not finished.
+        Some(Admission(self)).filter(|_| !self.is_closing())
     }
 
     pub(crate) fn remove_active(&self) {

@@ -9,16 +9,24 @@
 
 use crate::sys::sync::Mutex;
 use slab::Slab;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::collections::BTreeMap;
+use std::ptr::{self, NonNull};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU32};
 use std::task::Waker;
 
 const ABORTED: u32 = 1 << 31;
-const ABSENT: u32 = !ABORTED;
+/// The future has a [`Watch`].
+const WATCHED: u32 = 1 << 30;
+const ENDED: u32 = 1 << 29;
+/// The mask of the index, and the index of a future that has not been inserted.
+const ABSENT: u32 = ENDED - 1;
 /// Slabs up to this size, 16 KiB, are not worth shrinking.
 const KEPT_CAPACITY: usize = 1024;
 
-/// A future's place among the owned tasks, and in one bit whether it has been aborted, which keeps its
-/// allocation small. Both change only under the lock, and the place only in the future's polls.
+/// A future's place among the owned tasks, and its flags, in one word that keeps its allocation small. The place changes
+/// only in the future's polls. Every change is made under the lock, except for `ENDED`, which comes after those polls.
 #[derive(Debug)]
 pub(crate) struct OwnedKey(AtomicU32);
 
@@ -40,12 +48,32 @@ impl OwnedKey {
 
     #[inline]
     fn index(&self) -> u32 {
-        self.0.load(Relaxed) & !ABORTED
+        self.0.load(Relaxed) & ABSENT
     }
 
     fn set_index(&self, index: u32) {
         self.0
-            .store(self.0.load(Relaxed) & ABORTED | index, Relaxed);
+            .store(self.0.load(Relaxed) & !ABSENT | index, Relaxed);
+    }
+}
+
+/// How an `AbortHandle` reaches its future. Unlike a waker, it keeps none of the future's memory.
+#[derive(Debug)]
+pub(crate) struct Watch {
+    /// Valid until `has_ended` is set, which happens under the lock.
+    key: NonNull<OwnedKey>,
+    has_ended: AtomicBool,
+}
+
+// SAFETY: `key` is used as a shared reference, and `OwnedKey` is `Sync`.
+unsafe impl Send for Watch {}
+// SAFETY: as above.
+unsafe impl Sync for Watch {}
+
+impl Watch {
+    pub(crate) fn has_ended(&self) -> bool {
+        // Pairs with the store in `end_watch`, so that the caller sees the future dropped.
+        self.has_ended.load(Acquire)
     }
 }
 
@@ -57,6 +85,8 @@ struct State {
     wakers: Slab<Waker>,
     /// Shrinking walks the whole slab, so it is tried only each time that the length falls eightfold.
     shrink_below: usize,
+    /// By the address of the key.
+    watches: BTreeMap<usize, Arc<Watch>>,
 }
 
 impl OwnedTasks {
@@ -83,12 +113,60 @@ impl OwnedTasks {
 
     /// Marks one future as aborted, and wakes it if it is here.
     pub(crate) fn abort(&self, key: &OwnedKey) {
+        let waker = self.0.lock().mark_aborted(key);
+        waker.into_iter().for_each(Waker::wake);
+    }
+
+    /// # Safety
+    ///
+    /// `key` stays in place until [`end`](Self::end) has been called for it, on this same list.
+    pub(crate) unsafe fn watch(&self, key: &OwnedKey) -> Arc<Watch> {
+        let mut state = self.0.lock();
+        // Of this update and the one in `end`, the second sees the first. It also acquires the future's drop.
+        let has_ended = key.0.fetch_or(WATCHED, Acquire) & ENDED != 0;
+        let watch = Arc::new(Watch {
+            key: NonNull::from(key),
+            has_ended: AtomicBool::new(has_ended),
+        });
+        match has_ended {
+            true => watch,
+            false => Arc::clone(
+                state
+                    .watches
+                    .entry(ptr::from_ref(key).addr())
+                    .or_insert(watch),
+            ),
+        }
+    }
+
+    /// Like [`abort`](Self::abort).
+    ///
+    /// # Safety
+    ///
+    /// `watch` is from this list.
+    pub(crate) unsafe fn abort_watched(&self, watch: &Watch) {
         let state = self.0.lock();
-        key.0.store(key.index() | ABORTED, Relaxed);
-        let waker = state.wakers.get(key.index() as usize).cloned();
+        // SAFETY: a watched key outlasts `end_watch`, which takes the lock that we hold.
+        let key = (!watch.has_ended()).then(|| unsafe { watch.key.as_ref() });
+        let waker = key.and_then(|key| state.mark_aborted(key));
         drop(state);
-        if let Some(waker) = waker {
-            waker.wake();
+        waker.into_iter().for_each(Waker::wake);
+    }
+
+    /// For a future that has been dropped.
+    #[inline]
+    pub(crate) fn end(&self, key: &OwnedKey) {
+        // Pairs with the update in `watch`.
+        if key.0.fetch_add(ENDED, Release) & WATCHED != 0 {
+            self.end_watch(key);
+        }
+    }
+
+    #[cold]
+    fn end_watch(&self, key: &OwnedKey) {
+        let mut state = self.0.lock();
+        if let Some(watch) = state.watches.remove(&ptr::from_ref(key).addr()) {
+            watch.has_ended.store(true, Release);
         }
     }
 
@@ -105,5 +183,13 @@ impl OwnedTasks {
 
     pub(crate) fn is_empty(&self) -> bool {
         self.0.lock().wakers.is_empty()
+    }
+}
+
+impl State {
+    /// Returns the future's waker if it is here.
+    fn mark_aborted(&self, key: &OwnedKey) -> Option<Waker> {
+        let index = key.0.fetch_or(ABORTED, Relaxed) & ABSENT;
+        self.wakers.get(index as usize).cloned()
     }
 }

@@ -3,7 +3,9 @@
 use super::queue::{LocalQueues, RemoteQueues};
 use super::stats::WorkerCounters;
 use crate::policy::Priority;
+use crate::sys::activity::Record;
 use crossbeam_utils::CachePadded;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering::Relaxed};
 
 pub(crate) struct Remote {
@@ -17,6 +19,7 @@ pub(crate) struct Remote {
     /// A hint: when the running job's request is long from, or `u64::MAX` if it has none or is isolated.
     pub(super) long_from: AtomicU64,
     pub(crate) counters: CachePadded<WorkerCounters>,
+    pub(crate) activity: Arc<Record>,
 }
 
 impl Remote {
@@ -28,6 +31,7 @@ impl Remote {
             priority: AtomicU8::new(Priority::Normal as u8),
             long_from: AtomicU64::new(u64::MAX),
             counters: CachePadded::default(),
+            activity: Record::new(),
         }
     }
 

@@ -1,5 +1,6 @@
 //! What a pool's builder decided.
 
+use super::Captures;
 use super::tokio::RuntimeSource;
 use crate::policy::Policy;
 use crate::sys::stack::Segments;
@@ -8,6 +9,7 @@ use crate::sys::unwind::{self, Payload};
 use std::env;
 use std::io::{self, Write};
 use std::sync::Arc;
+use std::time::Duration;
 use tscore::time::MachineTime;
 use tsdeque::work::{Item, Owner, barrier};
 
@@ -46,6 +48,8 @@ pub(crate) struct Settings {
     /// `None` for the default.
     pub(crate) standby_threads: Option<usize>,
     pub(crate) max_blocking_threads: usize,
+    pub(crate) thread_keep_alive: Duration,
+    pub(crate) captures: Captures,
     pub(crate) stack_size: Option<usize>,
     pub(crate) segments: Segments,
     pub(crate) panic_handler: Handler<Payload>,
@@ -73,6 +77,8 @@ impl Default for Settings {
             runtime: None,
             standby_threads: None,
             max_blocking_threads: 512,
+            thread_keep_alive: Duration::from_secs(10),
+            captures: Captures::default(),
             stack_size: None,
             segments: match number_in_env("TS_STACK_SEGMENTS") {
                 Some(0) => Segments::Forbidden,

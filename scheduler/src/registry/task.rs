@@ -1,14 +1,17 @@
 //! A spawned future, as the queues hold it.
 
-use super::{Context, Handle, OwnedKey};
+use super::{Context, OwnedKey, PoolRef};
 use async_task::Runnable;
+use std::panic::Location;
 use std::ptr::NonNull;
 use std::sync::Arc;
 use tsdeque::work::Item;
 
 /// What the scheduler keeps in each future's allocation.
 pub(crate) struct TaskHeader {
-    pub(crate) handle: Arc<Handle>,
+    pub(crate) pool: Arc<PoolRef>,
+    /// Where it was spawned.
+    pub(crate) location: &'static Location<'static>,
     pub(crate) context: Context,
     /// Its places among the pending futures of its pool, and of its token.
     pub(crate) key: OwnedKey,
@@ -22,6 +25,11 @@ impl Task {
     #[inline]
     pub(crate) fn context(&self) -> &Context {
         &self.0.metadata().context
+    }
+
+    #[inline]
+    pub(crate) fn location(&self) -> &'static Location<'static> {
+        self.0.metadata().location
     }
 }
 

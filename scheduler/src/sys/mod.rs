@@ -10,6 +10,7 @@
 //! | noticing a `fork()`, and starting threads safely beside one | [`process_fork`] |
 //! | measuring | [`time`], [`trace`], [`contention`] |
 
+pub(crate) mod activity;
 pub(crate) mod affinity;
 pub(crate) mod backoff;
 pub(crate) mod contention;

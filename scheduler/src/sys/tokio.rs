@@ -21,6 +21,7 @@ pub(crate) struct Plan {
     /// It has one more, in reserve.
     pub(crate) threads: usize,
     pub(crate) stack_size: Option<usize>,
+    pub(crate) keep_alive: std::time::Duration,
     /// These two run on its threads for blocking calls too.
     pub(crate) on_thread_start: Box<dyn Fn() + Send + Sync>,
     pub(crate) on_thread_stop: Box<dyn Fn() + Send + Sync>,

@@ -5,7 +5,8 @@
 pub(crate) enum Event {
     /// With the name of its priority.
     Closure(&'static str),
-    Poll(&'static str),
+    /// And with the place of its spawn.
+    Poll(&'static str, &'static std::panic::Location<'static>),
     GiveWay,
     BlockingCall,
     Wait,
@@ -68,6 +69,8 @@ mod on {
         name: Option<String>,
         records: VecDeque<Record>,
         overwritten: u64,
+        /// The spans that have not ended, in the order that they began.
+        open: Vec<Record>,
     }
 
     #[derive(Clone, Copy)]
@@ -75,7 +78,15 @@ mod on {
         event: Event,
         thread: usize,
         start: u64,
-        end: Option<u64>,
+        end: End,
+    }
+
+    #[derive(Clone, Copy)]
+    enum End {
+        /// The event has no length.
+        None,
+        At(u64),
+        Unfinished,
     }
 
     impl Trace {
@@ -92,44 +103,53 @@ mod on {
         }
 
         pub(crate) fn span<R>(&self, thread: usize, event: Event, body: impl FnOnce() -> R) -> R {
-            let start = self.time.now();
+            self.begin(thread, event);
             let result = body();
-            let end = Some(self.time.now());
-            self.record(Record {
+            self.end(thread);
+            result
+        }
+
+        fn begin(&self, thread: usize, event: Event) {
+            let record = self.record(thread, event, End::Unfinished);
+            self.buffer(thread).lock().open.push(record);
+        }
+
+        fn end(&self, thread: usize) {
+            let end = End::At(self.time.now());
+            let mut buffer = self.buffer(thread).lock();
+            if let Some(place) = buffer.open.iter().rposition(|open| open.thread == thread) {
+                let record = buffer.open.remove(place);
+                buffer.push(Record { end, ..record });
+            }
+        }
+
+        pub(crate) fn mark(&self, thread: usize, event: Event) {
+            let record = self.record(thread, event, End::None);
+            self.buffer(thread).lock().push(record);
+        }
+
+        fn record(&self, thread: usize, event: Event, end: End) -> Record {
+            let start = self.time.now();
+            Record {
                 event,
                 thread,
                 start,
                 end,
-            });
-            result
-        }
-
-        pub(crate) fn mark(&self, thread: usize, event: Event) {
-            let start = self.time.now();
-            self.record(Record {
-                event,
-                thread,
-                start,
-                end: None,
-            });
-        }
-
-        fn record(&self, record: Record) {
-            let mut buffer = self.buffers[record.thread.min(self.workers)].lock();
-            if buffer.records.len() == CAPACITY {
-                buffer.records.pop_front();
-                buffer.overwritten += 1;
             }
-            buffer.records.push_back(record);
+        }
+
+        fn buffer(&self, thread: usize) -> &Mutex<Buffer> {
+            &self.buffers[thread.min(self.workers)]
         }
 
         pub(crate) fn write(&self, out: impl Write) -> io::Result<()> {
             let buffers: Vec<Buffer> = self.buffers.iter().map(|b| b.lock().clone()).collect();
             let overwritten: u64 = buffers.iter().map(|buffer| buffer.overwritten).sum();
-            let mut records: Vec<Record> =
-                buffers.iter().flat_map(|b| &b.records).copied().collect();
+            let now = self.time.now();
+            let all = buffers.iter().flat_map(|b| b.open.iter().chain(&b.records));
+            let mut records: Vec<Record> = all.copied().collect();
             // Viewers want an enclosing span before those inside it.
-            records.sort_by_key(|record| (record.start, std::cmp::Reverse(record.end)));
+            records.sort_by_key(|record| (record.start, std::cmp::Reverse(record.end(now))));
             let recorded = records.iter().map(|record| record.thread);
             let threads: BTreeSet<usize> = (0..self.workers).chain(recorded).collect();
             let names = threads
@@ -142,7 +162,7 @@ mod on {
                 r#"{{"otherData":{{"overwritten":{overwritten}}},"traceEvents":["#
             )?;
             for (index, event) in names
-                .chain(records.into_iter().map(Record::to_json))
+                .chain(records.into_iter().map(|record| record.to_json(now)))
                 .enumerate()
             {
                 write!(out, "{}\n{event}", if index == 0 { "" } else { "," })?;
@@ -160,11 +180,29 @@ mod on {
         }
     }
 
+    impl Buffer {
+        fn push(&mut self, record: Record) {
+            if self.records.len() == CAPACITY {
+                self.records.pop_front();
+                self.overwritten += 1;
+            }
+            self.records.push_back(record);
+        }
+    }
+
     impl Record {
-        fn to_json(self) -> Value {
+        fn end(self, now: u64) -> Option<u64> {
+            match self.end {
+                End::None => None,
+                End::At(end) => Some(end),
+                End::Unfinished => Some(now),
+            }
+        }
+
+        fn to_json(self, now: u64) -> Value {
             let name = match self.event {
                 Event::Closure(_) => "closure",
-                Event::Poll(_) => "poll",
+                Event::Poll(..) => "poll",
                 Event::BlockingCall => "blocking call",
                 Event::GiveWay => "give way",
                 Event::Wait => "wait",
@@ -174,11 +212,20 @@ mod on {
             };
             let micros = |nanos: u64| nanos as f64 / 1000.0;
             let (tid, ts) = (self.thread + 1, micros(self.start));
-            match self.end.map(|end| micros(end.saturating_sub(self.start))) {
+            match self
+                .end(now)
+                .map(|end| micros(end.saturating_sub(self.start)))
+            {
                 Some(dur) => {
                     let mut span = json!({"ph": "X", "name": name, "pid": 1, "tid": tid, "ts": ts, "dur": dur});
-                    if let Event::Closure(priority) | Event::Poll(priority) = self.event {
+                    if let Event::Closure(priority) | Event::Poll(priority, _) = self.event {
                         span["args"] = json!({"priority": priority});
+                    }
+                    if let Event::Poll(_, at) = self.event {
+                        span["args"]["spawned at"] = format!("{}:{}", at.file(), at.line()).into();
+                    }
+                    if let End::Unfinished = self.end {
+                        span["args"]["unfinished"] = true.into();
                     }
                     span
                 }

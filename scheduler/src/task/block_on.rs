@@ -2,12 +2,14 @@
 
 use crate::job::WakeLatch;
 use crate::pool::{ThreadPool, current_pool_with_runtime};
-use crate::registry::Handle;
+use crate::registry::PoolRef;
 use crate::registry::standby::Blocking;
 use crate::registry::tokio::Running;
+use crate::sys::activity::{Doing, ThreadState, while_doing};
 use crate::sys::tokio::with_budget;
 use crate::sys::unwind;
-use crate::worker::{BlockOn, Worker, as_poll, enter_pool, pay_turn, wait_for_wake};
+use crate::worker::{BlockOn, Worker, as_poll, enter_pool, in_state, pay_turn, wait_for_wake};
+use std::panic::Location;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
@@ -45,41 +47,53 @@ use std::thread;
 /// # Panics
 ///
 /// If `future` does.
+#[track_caller]
 pub fn block_on<F: Future>(future: F) -> F::Output {
+    block_on_at(Location::caller(), future)
+}
+
+fn block_on_at<F: Future>(location: &'static Location<'static>, future: F) -> F::Output {
+    let run = || poll_until_ready(location, future);
     let Some(pool) = current_pool_with_runtime() else {
-        return poll_until_ready(future);
+        return run();
     };
-    let run = || (pool.registry).in_late_runtime(Running::Future, || poll_until_ready(future));
-    match Handle::entered().is_some() || Worker::of_thread().is_some() {
+    let run = || (pool.registry).in_late_runtime(Running::Future, run);
+    match PoolRef::entered().is_some() || Worker::of_thread().is_some() {
         true => run(),
         // The global pool has no `block_on` of its own.
         false => pool.registry.in_runtime(run),
     }
 }
 
-fn poll_until_ready<F: Future>(future: F) -> F::Output {
+fn poll_until_ready<F: Future>(location: &'static Location<'static>, future: F) -> F::Output {
     let woken = Arc::<WakeLatch>::default();
     let waker = Waker::from(Arc::clone(&woken));
     let (mut future, mut blocking) = (pin!(Some(future)), None);
-    let call = BlockOn::default();
+    let (call, polling) = (
+        BlockOn::default(),
+        Doing::at(ThreadState::Polling, location),
+    );
     let mut debtor = Worker::of_thread().filter(|worker| worker.owes_turn());
     loop {
         if debtor.is_none()
-            && let Poll::Ready(output) = poll(future.as_mut(), &waker)
+            && let Poll::Ready(output) = while_doing(polling, || poll(future.as_mut(), &waker))
         {
             return output;
         }
         let mut outcome = None;
         let poll_in_place = &mut || {
-            let polled = poll_and_drop_at_end(future.as_mut(), &waker);
+            let polled = while_doing(polling, || poll_and_drop_at_end(future.as_mut(), &waker));
             polled.map(|ended| outcome = Some(ended))
         };
-        if let Some(worker) = debtor.take() {
-            pay_turn(worker, &woken, poll_in_place);
-        } else {
-            let blocking = blocking.get_or_insert_with(Blocking::begin);
-            wait_for_wake(&woken, poll_in_place, blocking, &call);
-        }
+        in_state(ThreadState::Blocked, Some(location), || {
+            match debtor.take() {
+                Some(worker) => pay_turn(worker, &woken, poll_in_place),
+                None => {
+                    let blocking = blocking.get_or_insert_with(Blocking::begin);
+                    wait_for_wake(&woken, poll_in_place, blocking, &call);
+                }
+            }
+        });
         if let Some(outcome) = outcome {
             return unwind::resume(outcome);
         }
@@ -118,10 +132,13 @@ fn poll_and_drop_at_end<F: Future>(
 impl ThreadPool {
     /// [`block_on`](crate::block_on), with this as the current pool. The future stays on the calling
     /// thread, and what it spawns or forks goes to this pool.
+    #[track_caller]
     pub fn block_on<F: Future>(&self, future: F) -> F::Output {
+        let location = Location::caller();
+        let run = || block_on_at(location, future);
         match Worker::of_pool(self.registry()) {
-            Some(worker) => worker.in_own_pool(|| block_on(future)),
-            None => enter_pool(self.handle(), || block_on(future)),
+            Some(worker) => worker.in_own_pool(run),
+            None => enter_pool(self.pool_ref(), run),
         }
     }
 }

@@ -1,7 +1,8 @@
 //! The result of a spawned future.
 
+use super::abort::AbortHandle;
 use super::foreign_waker::catch_panics;
-use crate::registry::TaskHeader;
+use crate::registry::{PoolRef, TaskHeader};
 use crate::sys::unwind::{self, Payload};
 use async_task::Task;
 use std::any::Any;
@@ -39,9 +40,15 @@ impl<T> JoinHandle<T> {
     /// does a computation that has started.
     pub fn abort(&self) {
         if let Some(header) = self.task.as_ref().map(Task::metadata) {
-            header.handle.registry.assert_same_process();
-            header.handle.owned_tasks().abort(&header.key);
+            header.pool.registry.assert_same_process();
+            header.pool.owned_tasks().abort(&header.key);
         }
+    }
+
+    /// A handle that can be cloned and can only abort, so that this one can be awaited or dropped.
+    pub fn abort_handle(&self) -> AbortHandle {
+        let task = self.task.as_ref().expect("the handle has not been dropped");
+        AbortHandle::new(task.metadata())
     }
 
     /// Whether the future has ended in any way and been dropped, so that awaiting would not wait.
@@ -59,7 +66,7 @@ impl<T> Future for JoinHandle<T> {
         let wrapped = if task.is_finished() {
             None
         } else {
-            task.metadata().handle.registry.assert_same_process();
+            task.metadata().pool.registry.assert_same_process();
             catch_panics(context.waker())
         };
         let context = &mut Context::from_waker(wrapped.as_ref().unwrap_or(context.waker()));
@@ -110,30 +117,40 @@ impl<T> Drop for Outcome<T> {
 
 /// Why a spawned future or computation gave no result: it panicked, or was cancelled.
 pub struct JoinError {
+    /// `None` for a cancellation.
+    cause: Option<Box<Cause>>,
+}
+
+enum Cause {
     /// The mutex only makes the error `Sync`.
-    panic: Option<Box<Mutex<Payload>>>,
+    Panic(Mutex<Payload>),
+    /// It was spawned through a handle whose pool had been shut down.
+    Refused,
 }
 
 impl JoinError {
-    pub(super) const CANCELLED: Self = Self { panic: None };
+    #[cold]
+    pub(super) fn cancelled(pool: &PoolRef) -> Self {
+        let cause = pool.is_refused().then(|| Box::new(Cause::Refused));
+        Self { cause }
+    }
 
     #[cold]
     pub(super) fn unwound(payload: Payload) -> Self {
         let is_panic = !unwind::is_cancellation(&*payload);
-        Self {
-            panic: is_panic.then(|| Box::new(Mutex::new(payload))),
-        }
+        let cause = is_panic.then(|| Box::new(Cause::Panic(Mutex::new(payload))));
+        Self { cause }
     }
 
     /// Whether it panicked, when it was polled or when it was dropped.
     pub fn is_panic(&self) -> bool {
-        self.panic.is_some()
+        matches!(self.cause.as_deref(), Some(Cause::Panic(_)))
     }
 
     /// Whether it was [aborted](JoinHandle::abort), its [token](crate::CancelToken) was
     /// cancelled, or its pool was dropped.
     pub fn is_cancelled(&self) -> bool {
-        self.panic.is_none()
+        !self.is_panic()
     }
 
     /// The panic's payload, as [`std::panic::resume_unwind`] takes it.
@@ -143,17 +160,21 @@ impl JoinError {
     /// If the error is a cancellation.
     #[track_caller]
     pub fn into_panic(self) -> Box<dyn Any + Send + 'static> {
-        let payload = self
-            .panic
-            .expect("the task was cancelled, and did not panic");
+        let Some(Cause::Panic(payload)) = self.cause.map(|cause| *cause) else {
+            panic!("the task was cancelled, and did not panic");
+        };
         payload.into_inner().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 impl fmt::Display for JoinError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Some(payload) = &self.panic else {
-            return f.write_str("the task was cancelled");
+        let payload = match self.cause.as_deref() {
+            None => return f.write_str("the task was cancelled"),
+            Some(Cause::Refused) => {
+                return f.write_str("the task was cancelled, because its pool has been shut down");
+            }
+            Some(Cause::Panic(payload)) => payload,
         };
         let payload = payload.lock().unwrap_or_else(PoisonError::into_inner);
         let owned = || payload.downcast_ref::<String>().map(String::as_str);

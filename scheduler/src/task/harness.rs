@@ -7,7 +7,7 @@ use super::foreign_waker;
 use super::handle::{JoinError, Outcome};
 use crate::registry::TaskHeader;
 use crate::sys::unwind;
-use crate::worker::uncancellable;
+use crate::worker::{Worker, uncancellable};
 use std::pin::Pin;
 use std::ptr::NonNull;
 use std::task::{Context, Poll};
@@ -48,15 +48,16 @@ impl<F: Future, const AT_SHUTDOWN: bool> Future for Harness<F, AT_SHUTDOWN> {
         // SAFETY: the field is never moved, and only ever dropped in place.
         let mut future = unsafe { self.map_unchecked_mut(|this| &mut this.future) };
         let TaskHeader {
-            handle,
+            pool,
             key,
             token_key,
             context: inherited,
+            ..
         } = header;
         let cancelled = || {
             key.is_aborted()
                 || inherited.is_cancelled()
-                || AT_SHUTDOWN == CANCEL && handle.registry.is_closing()
+                || AT_SHUTDOWN == CANCEL && pool.registry.is_closing()
         };
 
         foreign_waker::trust(context.waker());
@@ -70,7 +71,7 @@ impl<F: Future, const AT_SHUTDOWN: bool> Future for Harness<F, AT_SHUTDOWN> {
                 .expect("async-task polls no finished future");
             let polled = live.poll(context);
             if polled.is_pending() && !key.is_inserted() {
-                handle.owned_tasks().insert(key, context.waker().clone());
+                pool.owned_tasks().insert(key, context.waker().clone());
                 if let Some(flag) = inherited.cancel_flag() {
                     flag.tasks.insert(token_key, context.waker().clone());
                 }
@@ -83,7 +84,7 @@ impl<F: Future, const AT_SHUTDOWN: bool> Future for Harness<F, AT_SHUTDOWN> {
         });
         let mut result = match polled {
             Ok(Poll::Pending) => return Poll::Pending,
-            Ok(Poll::Ready(output)) => output.ok_or(JoinError::CANCELLED),
+            Ok(Poll::Ready(output)) => output.ok_or_else(|| JoinError::cancelled(pool)),
             Err(payload) => Err(JoinError::unwound(payload)),
         };
         // An assignment stores its new value even if dropping the old one panics.
@@ -105,11 +106,26 @@ impl<F: Future, const AT_SHUTDOWN: bool> Future for Harness<F, AT_SHUTDOWN> {
             }
         }
         if key.is_inserted() {
-            handle.owned_tasks().remove(key);
+            pool.owned_tasks().remove(key);
             if let Some(flag) = inherited.cancel_flag() {
                 flag.tasks.remove(token_key);
             }
         }
         Poll::Ready(Outcome::new(result))
+    }
+}
+
+/// async-task drops a harness right after its last poll, before the handle can see the result.
+impl<F, const AT_SHUTDOWN: bool> Drop for Harness<F, AT_SHUTDOWN> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: `new` was promised that the header is there.
+        let TaskHeader { pool, key, .. } = unsafe { self.header.as_ref() };
+        if AT_SHUTDOWN == CANCEL {
+            let worker = Worker::of_pool(&pool.registry);
+            pool.registry
+                .count_ended_future(worker.map(|worker| worker.index));
+        }
+        pool.owned_tasks().end(key);
     }
 }

@@ -3,7 +3,8 @@
 //! All of it is at the root of the crate, except for [`yield_now`], whose name rayon has taken there.
 
 // `spawn` allocates a future inside a `harness`, and returns a `handle`. `scoped` does so for one that
-// borrows, and `foreign_waker` guards the handle against its awaiter's waker.
+// borrows, and `foreign_waker` guards the handle against its awaiter's waker. `abort` has the handle without a result.
+pub(crate) mod abort;
 pub(crate) mod block_on;
 mod foreign_waker;
 pub(crate) mod handle;

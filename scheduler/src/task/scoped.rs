@@ -32,6 +32,7 @@ impl<'scope> Scope<'scope> {
     /// # Panics
     ///
     /// A panic in the future is passed on by the scope, like that of a closure.
+    #[track_caller]
     pub fn spawn_future<F>(&self, future: F)
     where
         F: Future<Output = ()> + Send + 'scope,

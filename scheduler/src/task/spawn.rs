@@ -3,10 +3,13 @@
 use super::handle::JoinHandle;
 use super::harness::{CANCEL, FINISH, Harness};
 use crate::pool::{ThreadPool, current_pool};
-use crate::registry::{Context, Handle, OwnedKey, Task, TaskHeader};
-use crate::worker::{Readied, Worker, current_context, spawn_request_in};
+use crate::registry::{Context, Inherited, OwnedKey, PoolRef, Task, TaskHeader};
+use crate::worker::{Readied, Worker, current_context, spawn_request_in, with_own};
 use async_task::{Runnable, ScheduleInfo, WithInfo};
 use futures_task::{FutureObj, Spawn, SpawnError};
+use std::future::poll_fn;
+use std::panic::Location;
+use std::pin::Pin;
 use std::sync::Arc;
 
 /// Runs a future on the current pool.
@@ -19,6 +22,7 @@ use std::sync::Arc;
 /// assert_eq!(ts_scheduler::block_on(handle).unwrap(), 42);
 /// ```
 #[inline]
+#[track_caller]
 pub fn spawn_future<F>(future: F) -> JoinHandle<F::Output>
 where
     F: Future + Send + 'static,
@@ -38,6 +42,7 @@ where
 /// let halves = ts_scheduler::spawn_compute(|| ts_scheduler::join(|| 20, || 22));
 /// assert_eq!(ts_scheduler::block_on(halves).unwrap(), (20, 22));
 /// ```
+#[track_caller]
 pub fn spawn_compute<F, T>(closure: F) -> JoinHandle<T>
 where
     F: FnOnce() -> T + Send + 'static,
@@ -49,14 +54,16 @@ where
 /// Runs a closure that blocks on a thread that is no worker, and lets a future await it.
 ///
 /// Such threads start on demand, up to
-/// [`max_blocking_threads`](crate::ThreadPoolBuilder::max_blocking_threads), and exit after 50 ms
-/// without work. A pool that is dropped still runs the closure. Where no thread can be started, a
+/// [`max_blocking_threads`](crate::ThreadPoolBuilder::max_blocking_threads), and exit after
+/// [`thread_keep_alive`](crate::ThreadPoolBuilder::thread_keep_alive) without work.
+/// A pool that is dropped still runs the closure. Where no thread can be started, a
 /// worker runs it.
 ///
 /// ```
 /// let read = ts_scheduler::spawn_blocking(|| std::fs::read("no such file"));
 /// assert!(ts_scheduler::block_on(read).unwrap().is_err());
 /// ```
+#[track_caller]
 pub fn spawn_blocking<F, T>(closure: F) -> JoinHandle<T>
 where
     F: FnOnce() -> T + Send + 'static,
@@ -67,30 +74,33 @@ where
 
 impl ThreadPool {
     /// [`spawn_blocking`] in this pool.
+    #[track_caller]
     pub fn spawn_blocking<F, T>(&self, closure: F) -> JoinHandle<T>
     where
         F: FnOnce() -> T + Send + 'static,
         T: Send + 'static,
     {
-        spawn_blocking_in(self.handle(), closure)
+        spawn_blocking_in(self.pool_ref(), closure)
     }
 
     /// [`spawn_future`](crate::spawn_future) in this pool.
+    #[track_caller]
     pub fn spawn_future<F>(&self, future: F) -> JoinHandle<F::Output>
     where
         F: Future + Send + 'static,
         F::Output: Send + 'static,
     {
-        spawn_future_in(self.handle(), current_context(), future)
+        spawn_future_in(self.pool_ref(), current_context(), future)
     }
 
     /// [`spawn_compute`](crate::spawn_compute) in this pool.
+    #[track_caller]
     pub fn spawn_compute<F, T>(&self, closure: F) -> JoinHandle<T>
     where
         F: FnOnce() -> T + Send + 'static,
         T: Send + 'static,
     {
-        spawn_compute_in(self.handle(), closure)
+        spawn_compute_in(self.pool_ref(), closure)
     }
 }
 
@@ -102,48 +112,95 @@ impl Spawn for ThreadPool {
 }
 
 #[inline]
-pub(super) fn spawn_future_in<F>(
-    pool: &Arc<Handle>,
+#[track_caller]
+pub(crate) fn spawn_future_in<F>(
+    pool: &Arc<PoolRef>,
     context: Context,
     future: F,
 ) -> JoinHandle<F::Output>
 where
     F: Future<Output: Send + 'static> + Send + 'static,
 {
+    match pool.registry.settings.captures.capture() {
+        Some(values) => spawn_inheriting(pool, context, values, Box::pin(future)),
+        None => queue_future(pool, context, future),
+    }
+}
+
+/// With the future boxed, this is compiled once for each type of result, and other futures stay as small as they are.
+#[cold]
+#[inline(never)]
+#[track_caller]
+fn spawn_inheriting<T: Send + 'static>(
+    pool: &Arc<PoolRef>,
+    context: Context,
+    values: Inherited,
+    mut future: Pin<Box<dyn Future<Output = T> + Send>>,
+) -> JoinHandle<T> {
+    let inheriting = poll_fn(move |context| values.enter(|| future.as_mut().poll(context)));
+    queue_future(pool, context, inheriting)
+}
+
+#[inline]
+#[track_caller]
+fn queue_future<F>(pool: &Arc<PoolRef>, context: Context, future: F) -> JoinHandle<F::Output>
+where
+    F: Future<Output: Send + 'static> + Send + 'static,
+{
     let worker = Worker::of_pool(&pool.registry);
-    let (task, handle) = allocate::<F, CANCEL>(worker.map_or(pool, |w| &w.handle), context, future);
+    pool.registry
+        .count_spawned_future(worker.map(|worker| worker.index));
+    let (task, handle) = allocate::<F, CANCEL>(worker.map_or(pool, |w| &w.pool), context, future);
     match worker {
         // The other threads may be gone. The poll will only cancel the future.
         Some(worker) if pool.registry.is_closing() && worker.is_adopted() => _ = task.0.run(),
         Some(worker) => worker.push_future(task, Readied::SpawnedOrWoken),
+        None if pool.is_refused() => refuse(task),
         None => pool.registry.submit_future(task),
     }
     handle
 }
 
-fn spawn_compute_in<T: Send + 'static>(
-    pool: &Arc<Handle>,
+#[track_caller]
+pub(crate) fn spawn_compute_in<T: Send + 'static>(
+    pool: &Arc<PoolRef>,
     closure: impl FnOnce() -> T + Send + 'static,
 ) -> JoinHandle<T> {
     let (task, handle) = allocate_call(pool, closure);
-    poll_in_closure(pool, task);
+    match pool.is_refused() {
+        true => refuse(task),
+        false => poll_in_closure(pool, task),
+    }
     handle
 }
 
-fn spawn_blocking_in<T: Send + 'static>(
-    pool: &Arc<Handle>,
+#[track_caller]
+pub(crate) fn spawn_blocking_in<T: Send + 'static>(
+    pool: &Arc<PoolRef>,
     closure: impl FnOnce() -> T + Send + 'static,
 ) -> JoinHandle<T> {
-    let (task, handle) = allocate_call(pool, closure);
-    if let Err(task) = pool.registry.submit_call(task) {
+    let values = pool.registry.settings.captures.capture();
+    let (task, handle) = allocate_call(pool, || with_own(values, closure));
+    if pool.is_refused() {
+        refuse(task);
+    } else if let Err(task) = pool.registry.submit_call(task) {
         poll_in_closure(pool, task);
     }
     handle
 }
 
+/// Gives the handle its error, on this thread.
+#[cold]
+fn refuse(Task(task): Task) {
+    let TaskHeader { pool, key, .. } = task.metadata();
+    pool.owned_tasks().abort(key);
+    task.run();
+}
+
 /// A closure with a handle is a future that ends in its first poll.
+#[track_caller]
 fn allocate_call<T: Send + 'static>(
-    pool: &Arc<Handle>,
+    pool: &Arc<PoolRef>,
     closure: impl FnOnce() -> T + Send + 'static,
 ) -> (Task, JoinHandle<T>) {
     allocate::<_, FINISH>(pool, current_context(), async move { closure() })
@@ -151,7 +208,8 @@ fn allocate_call<T: Send + 'static>(
 
 /// Has a detached closure make that poll, so that a worker runs it.
 #[inline]
-fn poll_in_closure(pool: &Handle, task: Task) {
+#[track_caller]
+fn poll_in_closure(pool: &PoolRef, task: Task) {
     let poll = PollOnDrop(Some(task));
     spawn_request_in(&pool.registry, move || drop(poll));
 }
@@ -169,8 +227,9 @@ impl Drop for PollOnDrop {
 }
 
 #[inline]
+#[track_caller]
 fn allocate<F, const AT_SHUTDOWN: bool>(
-    pool: &Arc<Handle>,
+    pool: &Arc<PoolRef>,
     context: Context,
     future: F,
 ) -> (Task, JoinHandle<F::Output>)
@@ -178,7 +237,8 @@ where
     F: Future<Output: Send + 'static> + Send + 'static,
 {
     let header = TaskHeader {
-        handle: Arc::clone(pool),
+        pool: Arc::clone(pool),
+        location: Location::caller(),
         context: context.for_future(),
         key: OwnedKey::new(),
         token_key: OwnedKey::new(),
@@ -192,7 +252,7 @@ where
 
 #[inline]
 fn woken(runnable: Runnable<TaskHeader>, info: ScheduleInfo) {
-    let registry = &runnable.metadata().handle.registry;
+    let registry = &runnable.metadata().pool.registry;
     let readied = match info.woken_while_running {
         true => Readied::Yielded,
         false => Readied::SpawnedOrWoken,

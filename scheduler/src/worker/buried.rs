@@ -11,7 +11,7 @@
 use super::{Worker, current_context, enter_pool, with_context};
 use crate::job::{Awaited, Latch, WakeLatch};
 use crate::policy::times::{STALL, duration};
-use crate::registry::{Context, Handle};
+use crate::registry::{Context, PoolRef};
 use crate::sys::park::Parker;
 use crate::sys::stack;
 use crate::sys::sync::Mutex;
@@ -43,7 +43,7 @@ struct Call<'a> {
     /// `None` during a poll, and once the future has ended.
     poll: Cell<Option<PollInPlace<'a>>>,
     context: Context,
-    pool: Option<&'a Arc<Handle>>,
+    pool: Option<&'a Arc<PoolRef>>,
     below: Option<Rc<BuriedCalls>>,
     /// Set when the first wait above finds this call: the list that it then joins, and its depth there.
     listed: OnceCell<(Rc<BuriedCalls>, usize)>,
@@ -59,7 +59,7 @@ pub(super) fn while_blocked(
     let call = Call {
         latch,
         poll: Cell::new(Some(poll)),
-        pool: Handle::entered(),
+        pool: PoolRef::entered(),
         context: current_context(),
         below: BuriedCalls::below(),
         listed: OnceCell::new(),
@@ -98,7 +98,7 @@ impl Call<'_> {
         let mut in_context = || {
             with_context(self.context.activate(), || match self.pool {
                 Some(pool) => enter_pool(pool, &mut *body),
-                None => Handle::exit(&mut *body),
+                None => PoolRef::exit(&mut *body),
             });
         };
         match Worker::of_thread() {

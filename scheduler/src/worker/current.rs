@@ -4,7 +4,8 @@
 
 use super::{Worker, buried};
 use crate::registry::queue::ListHead;
-use crate::registry::{ActiveContext, Context, Handle, Registry, standby, tokio};
+use crate::registry::{ActiveContext, Context, PoolRef, Registry, standby, tokio};
+use crate::sys::activity;
 use crate::sys::unwind::Defer;
 use std::cell::Cell;
 use std::ptr;
@@ -40,7 +41,7 @@ pub(crate) fn with_context<R>(context: ActiveContext, body: impl FnOnce() -> R) 
 }
 
 /// Makes `pool`, of which this thread is no worker, the current pool while `body` runs.
-pub(crate) fn enter_pool<R>(pool: &Arc<Handle>, body: impl FnOnce() -> R) -> R {
+pub(crate) fn enter_pool<R>(pool: &Arc<PoolRef>, body: impl FnOnce() -> R) -> R {
     if let Some(worker) = Worker::of_thread() {
         // The next join must notice that it belongs to another pool.
         worker.shut_gate();
@@ -52,7 +53,8 @@ pub(crate) fn enter_pool<R>(pool: &Arc<Handle>, body: impl FnOnce() -> R) -> R {
 pub(crate) fn forget_thread() {
     WORKER.set(ptr::null());
     ListHead::reset();
-    Handle::forget_entered();
+    activity::attach(None);
+    PoolRef::forget_entered();
     standby::forget_thread();
     tokio::forget_thread();
     buried::forget_calls();
@@ -62,7 +64,7 @@ impl Worker {
     /// The thread's worker, if its pool is the current one. Use it only within the calling frame.
     #[inline]
     pub(crate) fn current<'frame>() -> Option<&'frame Self> {
-        Self::of_thread().filter(|_| Handle::entered().is_none())
+        Self::of_thread().filter(|_| PoolRef::entered().is_none())
     }
 
     /// The thread's worker, also while it has entered another pool.
@@ -90,7 +92,11 @@ impl Worker {
             outer.shut_gate();
         }
         let previous = WORKER.replace(self);
-        let _restore = Defer(|| WORKER.set(previous));
+        let mut its_record = activity::attach(Some(Arc::clone(&self.remote().activity)));
+        let _restore = Defer(|| {
+            WORKER.set(previous);
+            activity::attach(its_record.take());
+        });
         self.exit_other_pool(body);
     }
 
@@ -100,13 +106,14 @@ impl Worker {
         worker.set_in_closure();
         (worker.queues.lanes).replace_context(Context::of_outsider().activate());
         worker.announce_urgency();
+        activity::attach(Some(Arc::clone(&worker.remote().activity)));
         WORKER.set(worker);
     }
 
     /// Runs `body` with this worker's pool as the current one.
     #[inline]
     pub(crate) fn in_own_pool<R>(&self, body: impl FnOnce() -> R) -> R {
-        match Handle::entered() {
+        match PoolRef::entered() {
             None => body(),
             Some(_) => self.exit_other_pool(body),
         }
@@ -115,6 +122,6 @@ impl Worker {
     #[cold]
     fn exit_other_pool<R>(&self, body: impl FnOnce() -> R) -> R {
         let _shut = Defer(|| self.shut_gate());
-        self.registry().in_runtime(|| Handle::exit(body))
+        self.registry().in_runtime(|| PoolRef::exit(body))
     }
 }

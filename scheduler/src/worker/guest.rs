@@ -4,12 +4,14 @@
 //! job of its region in time, it runs that job itself, as a *guest* of the pool. A guest has no index
 //! and no lane. What it forks goes to the pool's inbox, where a worker that comes free finds it.
 
+use super::inherit::run_inheriting;
 use super::polling::as_closure;
 use super::{Worker, buried, current_context, enter_pool, with_context};
 use crate::job::{Job, JobCache, Place, Ran, Runner};
 use crate::policy::times::{MOMENT, PATIENCE, STALL, duration};
 use crate::registry::queue::Pick;
-use crate::registry::{Context, Filter, Handle, Region, Registry, Remote};
+use crate::registry::{Context, Filter, PoolRef, Region, Registry, Remote};
+use crate::sys::activity::{Doing, ThreadState, while_doing};
 use crate::sys::stack;
 use crate::sys::tokio::without_budget;
 use crate::sys::unwind::abort_on_unwind;
@@ -54,7 +56,7 @@ pub(crate) fn is_guest_in(registry: &Registry) -> bool {
 
 /// Whether the thread is a guest in this pool, and has not entered another since.
 pub(super) fn is_current_host(registry: &Registry) -> bool {
-    Handle::entered().is_some_and(|pool| ptr::eq(&*pool.registry, registry))
+    PoolRef::entered().is_some_and(|pool| ptr::eq(&*pool.registry, registry))
         && is_guest_in(registry)
 }
 
@@ -126,22 +128,23 @@ fn grace_left(registry: &Registry, filter: &Filter) -> Duration {
 }
 
 fn run(registry: &Arc<Registry>, job: Job, context: &Context) {
-    let (pool, cache) = (Handle::for_outsiders(registry), &JobCache::default());
+    let (pool, cache) = (PoolRef::for_outsiders(registry), &JobCache::default());
     let runner = Runner {
         cache,
         place: Place::OtherThread,
         is_cancelled: context.is_cancelled(),
     };
     let stack_size = registry.largest_stack.load(Relaxed);
-    let run_job = || without_budget(|| job.run(runner));
+    let run_job = || without_budget(|| run_inheriting(job, runner, context.inherited()));
     let run = || stack::with_room_for(stack_size, registry.settings.segments, run_job);
+    let run = || while_doing(Doing::new(ThreadState::RunningClosure), || as_closure(run));
     let hosts = Hosts {
         registry: Arc::as_ptr(registry),
         outer: HOSTS.get(),
     };
     abort_on_unwind(|| {
         HOSTS.set(&hosts);
-        with_context(context.activate(), || enter_pool(&pool, || as_closure(run)));
+        with_context(context.activate(), || enter_pool(&pool, run));
         HOSTS.set(hosts.outer);
         cache.count.flush();
     });

@@ -1,10 +1,14 @@
 //! Getting onto a pool's worker from any thread.
 
-use super::{OnCancel, Worker, current_context, fork_point, guest, wait_for};
+use super::{
+    OnCancel, Worker, current_context, fork_point, guest, in_state, wait_for, with_captured,
+};
 use crate::job::{Deadline, Frame, Latch, Reclaimed, StackJob};
 use crate::policy::times::{LONG_TICK, duration};
 use crate::registry::Registry;
+use crate::sys::activity::{self, ThreadState};
 use crate::sys::unwind::{self, abort_on_unwind};
+use std::panic::Location;
 use std::ptr::{self, NonNull};
 use std::time::{Duration, Instant};
 use tscore::time::HAS_CLOCK;
@@ -12,31 +16,38 @@ use tscore::time::HAS_CLOCK;
 /// How often a caller under a token looks whether its queued job has been cancelled.
 const CANCEL_CHECK: Duration = duration(LONG_TICK);
 
-/// Runs `body` on a worker of `registry`, or on a guest.
+/// Runs `body` on a worker of `registry`, or on a guest. `location` is that of the user's call, if it is known.
 #[inline]
 pub(crate) fn install<R: Send>(
     registry: &Registry,
     on_cancel: OnCancel,
+    location: Option<&'static Location<'static>>,
     body: impl FnOnce() -> R + Send,
 ) -> R {
-    fork_point(on_cancel, || match Worker::of_pool(registry) {
-        Some(worker) => worker.in_own_pool(body),
+    let run = || match Worker::of_pool(registry) {
+        Some(worker) => worker.activity().at(location, || worker.in_own_pool(body)),
         None if guest::is_current_host(registry) => guest::run_fork(body),
-        None => install_from_outside(registry, on_cancel, body),
-    })
+        None => install_from_outside(registry, on_cancel, location, body),
+    };
+    fork_point(on_cancel, || with_captured(registry, run))
 }
 
 #[inline(never)]
 fn install_from_outside<R: Send>(
     registry: &Registry,
     on_cancel: OnCancel,
+    location: Option<&'static Location<'static>>,
     body: impl FnOnce() -> R + Send,
 ) -> R {
-    let job = StackJob::new(move |start| on_cancel.admit(start, body)(), ptr::null_mut());
+    let run = move |start| {
+        location.into_iter().for_each(activity::set_location);
+        on_cancel.admit(start, body)()
+    };
+    let job = StackJob::new(run, ptr::null_mut());
     // SAFETY: the job stays in place during the call, after which it has run or is ours again.
     unsafe {
-        if abort_on_unwind(|| submit_and_wait(registry, on_cancel, job.frame()))
-            == Reclaimed::Outcome
+        let wait = || submit_and_wait(registry, on_cancel, job.frame());
+        if abort_on_unwind(|| in_state(ThreadState::Waiting, location, wait)) == Reclaimed::Outcome
         {
             return unwind::resume(job.take_outcome());
         }

@@ -3,7 +3,9 @@
 use crate::job::{Job, JobCache, Place};
 use crate::policy::{Clock, Policy, Urgency};
 use crate::registry::queue::Lane;
-use crate::registry::{Backlog, Context, Filter, Handle, LocalQueues, Registry, Remote, Work};
+use crate::registry::{Backlog, Context, Filter, LocalQueues, PoolRef, Registry, Remote, Work};
+use crate::sys::activity::Record;
+use crate::sys::time::Time;
 use std::cell::{Cell, RefCell};
 use std::ptr::NonNull;
 use std::sync::Arc;
@@ -11,7 +13,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 pub(crate) struct Local {
     pub(crate) index: usize,
-    pub(crate) handle: Arc<Handle>,
+    pub(crate) pool: Arc<PoolRef>,
     pub(crate) cache: JobCache,
     pub(crate) policy: Policy,
     pub(super) queues: LocalQueues,
@@ -19,7 +21,7 @@ pub(crate) struct Local {
     pub(super) closure_number: Cell<u64>,
     /// How many changes of context lie on this stack.
     pub(super) contexts: Cell<usize>,
-    /// Shortcuts into what `handle` keeps alive.
+    /// Shortcuts into what `pool` keeps alive.
     shared: (NonNull<Registry>, NonNull<Remote>),
     clock: Cell<Clock>,
     is_in_victim_set: Cell<bool>,
@@ -39,7 +41,7 @@ impl Local {
         registry.victim_set.insert(index);
         Self {
             index,
-            handle: Handle::for_worker(registry, index),
+            pool: PoolRef::for_worker(registry, index),
             cache: JobCache {
                 worker: Some(index),
                 ..JobCache::default()
@@ -60,14 +62,19 @@ impl Local {
 
     #[inline]
     pub(crate) fn registry(&self) -> &Registry {
-        // SAFETY: our handle keeps it alive.
+        // SAFETY: `pool` keeps it alive.
         unsafe { self.shared.0.as_ref() }
     }
 
     #[inline]
     pub(super) fn remote(&self) -> &Remote {
-        // SAFETY: it is in the registry, which our handle keeps alive.
+        // SAFETY: it is in the registry, which `pool` keeps alive.
         unsafe { self.shared.1.as_ref() }
+    }
+
+    #[inline]
+    pub(super) fn activity(&self) -> &Record {
+        &self.remote().activity
     }
 
     /// The lane in use, whose context is that of the running code.
@@ -122,6 +129,9 @@ impl Local {
         let reading = self.registry().stamp_time();
         self.clock.set(self.clock.get().after(reading));
         self.queues.refresh_to(reading);
+        let is_machine_time = matches!(self.registry().settings.time, Time::Machine(_));
+        self.activity()
+            .note_time(is_machine_time.then_some(reading));
     }
 
     /// The last reading of the clock.

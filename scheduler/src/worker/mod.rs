@@ -23,7 +23,7 @@
 //! | in a wait or a yield | [`wait`], [`block_on`], [`yielding`] |
 //! | the same for threads that may be no worker | [`mod@install`], [`spawn`], [`wait_any`], [`guest`] |
 //! | a `block_on` that lies under a wait | [`buried`] |
-//! | which worker and context the calling thread has | [`current`] |
+//! | which worker and context the calling thread has | [`current`], [`inherit`] |
 
 mod block_on;
 mod buried;
@@ -34,6 +34,7 @@ mod forks;
 mod give_way;
 mod guest;
 mod hold_back;
+mod inherit;
 mod install;
 mod local;
 pub(crate) mod loops;
@@ -57,11 +58,12 @@ pub use fork_point::uncancellable;
 pub(crate) use fork_point::{OnCancel, drop_cancelled, fork_point, needs_fork_point, unwind_if};
 pub(crate) use guest::{is_guest_in, yield_as_guest};
 pub(crate) use hold_back::BlockOn;
+pub(crate) use inherit::{carrying_captured, with_captured, with_own};
 pub(crate) use install::install;
 pub(crate) use polling::as_poll;
 pub(crate) use push::Readied;
 pub(crate) use spawn::{run_detached, spawn_in, spawn_request_in};
-pub(crate) use wait_any::{pay_turn, wait_for, wait_for_wake, wait_with};
+pub(crate) use wait_any::{in_state, pay_turn, wait_for, wait_for_wake, wait_with};
 pub(crate) use yielding::YieldTo;
 
 use crate::registry::{LocalQueues, Registry};

@@ -5,7 +5,7 @@
 //! request on top of it, unless the pool [stalls](super::hold_back), and its closures get no budget.
 
 use super::hold_back::Stall;
-use super::{Local, Worker};
+use super::{Local, Worker, with_captured};
 use crate::registry::Context;
 use crate::sys::tokio::without_budget;
 use crate::sys::unwind::Defer;
@@ -88,6 +88,7 @@ impl Polling {
                 self.spare.set(context.clone());
             }
         });
-        local.in_context(context.activate(), || without_budget(fork))
+        let fork = || with_captured(registry, || without_budget(fork));
+        local.in_context(context.activate(), fork)
     }
 }

@@ -3,11 +3,13 @@
 use super::follow::Followed;
 use super::forks::Occasion;
 use super::give_way::Progress;
+use super::inherit::run_inheriting;
 use super::{Found, Worker};
 use crate::job::{Job, Latch, Place, Ran, Runner};
 use crate::policy::Priority;
 use crate::registry::tokio::Running;
 use crate::registry::{Context, Task, Work};
+use crate::sys::activity::{Doing, ThreadState};
 use crate::sys::tokio::with_budget;
 use crate::sys::trace::Event;
 
@@ -18,11 +20,14 @@ impl Worker {
         let run_closure = |job, place| {
             self.set_in_closure();
             self.polling.set_on_top(self, false);
-            self.registry().in_late_runtime(Running::Closure, || {
+            let run = || {
                 self.run_job(job, place);
                 latch.note_job();
                 self.run_forks(latch);
-            });
+            };
+            let run = || self.registry().in_late_runtime(Running::Closure, run);
+            self.activity()
+                .run_job(Doing::new(ThreadState::RunningClosure), run);
         };
         match found {
             Found::InLane(job) => run_closure(job, Place::SameThread),
@@ -116,10 +121,12 @@ impl Worker {
         self.set_polling();
         self.polling.set_on_top(self, true);
         self.remote().counters.polls.add(1);
-        let event = Event::Poll(task.context().priority().name());
+        let event = Event::Poll(task.context().priority().name(), task.location());
+        let doing = Doing::at(ThreadState::Polling, task.location());
         let poll = || _ = with_budget(|| task.0.run());
         let poll = || self.registry().in_late_runtime(Running::Future, poll);
-        self.registry().trace.span(self.index, event, poll);
+        let poll = || self.registry().trace.span(self.index, event, poll);
+        self.activity().run_job(doing, poll);
     }
 
     /// Runs the lane's newest jobs for as long as they belong to joins and scopes, and `latch` is not
@@ -148,14 +155,16 @@ impl Worker {
             place,
             is_cancelled: false,
         };
-        if self.lane().is_plain() {
-            let event = Event::Closure(Priority::Normal.name());
-            self.registry()
-                .trace
-                .span(self.index, event, || job.run(runner));
-        } else {
-            self.run_job_with_context(job, runner);
-        }
+        self.activity().keep_location(|| {
+            if self.lane().is_plain() {
+                let event = Event::Closure(Priority::Normal.name());
+                self.registry()
+                    .trace
+                    .span(self.index, event, || job.run(runner));
+            } else {
+                self.run_job_with_context(job, runner);
+            }
+        });
         self.closure_number.set(interrupted);
     }
 
@@ -168,8 +177,8 @@ impl Worker {
             is_cancelled: self.lane().context().is_cancelled(),
             ..runner
         };
-        self.registry()
-            .trace
-            .span(self.index, event, || job.run(runner));
+        let values = self.lane().context().inherited();
+        let run = || run_inheriting(job, runner, values);
+        self.registry().trace.span(self.index, event, run);
     }
 }

@@ -81,6 +81,9 @@ impl Idle {
                 local.set_polling();
             }
             local.registry().sleep.start_searching(filter);
+            if caller == Caller::MainLoop {
+                local.activity().go_idle();
+            }
             if expects_more {
                 (0..SPIN_ROUNDS).for_each(|_| spin_until(|| latch.is_set()));
             }

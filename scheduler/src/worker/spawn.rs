@@ -1,11 +1,14 @@
 //! Queueing futures and the closures that nobody waits for, and running those closures, on any thread.
 
-use super::{OnCancel, Readied, Worker, current_context, drop_cancelled, uncancellable};
+use super::{
+    OnCancel, Readied, Worker, carrying_captured, current_context, drop_cancelled, uncancellable,
+};
 use crate::job::{Job, Runner};
 use crate::policy::Priority;
 use crate::registry::queue::Order;
-use crate::registry::{Handle, Registry, Task};
-use crate::sys::unwind;
+use crate::registry::{PoolRef, Registry, Task};
+use crate::sys::{activity, unwind};
+use std::panic::Location;
 
 impl Worker {
     #[inline]
@@ -22,16 +25,18 @@ impl Worker {
 
 /// Queues a closure that nobody waits for.
 #[inline]
+#[track_caller]
 pub(crate) fn spawn_in(
     registry: &Registry,
     order: Order,
     on_cancel: OnCancel,
     body: impl FnOnce() + Send + 'static,
 ) {
-    let worker = Worker::of_pool(registry);
+    let (worker, location) = (Worker::of_pool(registry), Location::caller());
     let job = Job::boxed(worker.map(|w| &w.cache.free_list), move |runner| {
-        run_detached(runner, on_cancel, body)
+        run_detached(runner, on_cancel, location, body)
     });
+    let job = carrying_captured(registry, job);
     match worker {
         Some(worker) => {
             worker.hold_back.note_spawn(worker.running_job());
@@ -42,12 +47,17 @@ pub(crate) fn spawn_in(
 }
 
 /// The same for a closure that is a request of its own.
+#[track_caller]
 pub(crate) fn spawn_request_in(registry: &Registry, body: impl FnOnce() + Send + 'static) {
     if registry.settings.time_slice.is_none() {
         return spawn_in(registry, Order::FifoWithinBatch, OnCancel::Stop, body);
     }
     Worker::of_pool(registry).inspect(|worker| worker.hold_back.note_spawn(worker.running_job()));
-    let job = Job::boxed(None, |runner| run_detached(runner, OnCancel::Stop, body));
+    let location = Location::caller();
+    let job = Job::boxed(None, move |runner| {
+        run_detached(runner, OnCancel::Stop, location, body)
+    });
+    let job = carrying_captured(registry, job);
     registry.submit(job, &registry.as_new_request(current_context()));
 }
 
@@ -55,7 +65,13 @@ pub(crate) fn spawn_request_in(registry: &Registry, body: impl FnOnce() + Send +
 ///
 /// A job holds no reference to its pool, since that is the current one wherever it runs.
 #[inline]
-pub(crate) fn run_detached(runner: Runner<'_>, on_cancel: OnCancel, body: impl FnOnce()) {
+pub(crate) fn run_detached(
+    runner: Runner<'_>,
+    on_cancel: OnCancel,
+    location: &'static Location<'static>,
+    body: impl FnOnce(),
+) {
+    activity::set_location(location);
     runner.cache.count.flush();
     let run_or_drop = || match on_cancel {
         OnCancel::Finish => uncancellable(body),
@@ -63,7 +79,7 @@ pub(crate) fn run_detached(runner: Runner<'_>, on_cancel: OnCancel, body: impl F
         OnCancel::Stop => body(),
     };
     if let Err(payload) = unwind::catch(run_or_drop) {
-        let pool = Handle::entered().unwrap_or_else(|| &Worker::running().handle);
+        let pool = PoolRef::entered().unwrap_or_else(|| &Worker::running().pool);
         pool.registry.settings.report_panic(payload);
     }
 }

@@ -95,7 +95,11 @@ impl Local {
         // Mostly we are the last in the region, which then closes, and its jobs can stay with us.
         let context = active.clone();
         drop(active);
-        let context = context.updated();
+        let mut context = context.updated();
+        if (leftovers.iter()).all(|leftover| leftover.kind == ClosureKind::Detached) {
+            // They carry their own values.
+            context = context.with_inherited_of(&self.lane().context());
+        }
         let is_piling_up = self.has_no_lane_to_spare() && leftovers.len() > MAX_HANDED_DOWN;
         let fits = self.lane().has_context(&context);
         // Each hand-down to other tokens wraps the job once more.

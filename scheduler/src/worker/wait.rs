@@ -11,6 +11,7 @@ use crate::job::{Awaited, Latch, Place, Ran, Timeout, timeout};
 use crate::policy::times::duration;
 use crate::policy::{Hold, Steals, Waiter};
 use crate::registry::Filter;
+use crate::sys::activity::{Doing, ThreadState, while_doing};
 use crate::sys::stack;
 use crate::sys::tokio::without_budget;
 use crate::sys::trace::Event;
@@ -139,11 +140,16 @@ impl Worker {
     pub(super) fn while_waiting(&self, event: Event, body: &mut dyn FnMut()) {
         let (registry, was_in_closure) = (self.registry(), self.remote().is_in_closure());
         let was_in_poll = self.is_in_poll();
+        let state = match event {
+            Event::GiveWay => ThreadState::GivingWay,
+            _ => ThreadState::Waiting,
+        };
         self.polling.set_on_top(self, false);
         self.cache.count.flush();
         self.publish_joins();
         let wait = || {
             let traced = || registry.trace.span(self.index, event, body);
+            let traced = || while_doing(Doing::new(state), traced);
             abort_on_unwind(|| self.in_own_pool(|| without_budget(traced)));
         };
         if self.is_adopted() {

@@ -5,6 +5,8 @@ use super::guest::{self, Visit};
 use super::{BlockOn, Worker, YieldTo, current_context};
 use crate::job::{Latch, WakeLatch, timeout};
 use crate::registry::standby::{self, Blocking};
+use crate::sys::activity::{Doing, ThreadState, while_doing};
+use std::panic::Location;
 use std::sync::Arc;
 use std::task::Wake;
 
@@ -23,7 +25,27 @@ pub(crate) fn wait_for(latch: &dyn Latch) {
 /// Calls `wait`, and adds the duties of every waiter: to poll buried calls, and to be a guest.
 pub(crate) fn wait_with(latch: &dyn Latch, wait: &dyn Fn(&dyn Latch)) {
     let below = BuriedCalls::below();
-    wait_above(below.as_deref(), latch, wait);
+    in_state(ThreadState::Waiting, None, || {
+        wait_above(below.as_deref(), latch, wait)
+    });
+}
+
+/// Shows a wait in the pool's statistics while it lasts.
+#[inline]
+pub(crate) fn in_state<R>(
+    state: ThreadState,
+    location: Option<&'static Location<'static>>,
+    wait: impl FnOnce() -> R,
+) -> R {
+    let is_isolated = current_context().region().is_some();
+    while_doing(
+        Doing {
+            state,
+            location,
+            is_isolated,
+        },
+        wait,
+    )
 }
 
 /// The wait of `block_on` between two polls. It may return before `woken` is set. If the call is

@@ -11,6 +11,7 @@ use super::{Found, Worker, buried};
 use crate::job::{Place, Ran};
 use crate::policy::Priority;
 use crate::registry::Filter;
+use crate::sys::activity::{Doing, ThreadState, while_doing};
 use crate::sys::stack;
 use crate::sys::trace::Event;
 
@@ -43,7 +44,11 @@ impl Worker {
         {
             self.cache.count.flush();
             let run = || self.in_own_pool(|| self.run_job(job, Place::SameThread));
-            stack::with_room(run);
+            let run = || {
+                self.activity()
+                    .run_job(Doing::new(ThreadState::RunningClosure), run)
+            };
+            while_doing(Doing::new(ThreadState::Waiting), || stack::with_room(run));
             self.cache.count.flush();
             return Ran::Job;
         }

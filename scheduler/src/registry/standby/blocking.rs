@@ -7,7 +7,7 @@
 use super::roles::{Awaited, Blocked, FIRST_TICK, LONGEST_TICK};
 use crate::job::{Latch, block_until, park_until, timeout};
 use crate::policy::times::{self, duration};
-use crate::registry::{Backlog, Context, Handle, Registry, tokio};
+use crate::registry::{Backlog, Context, PoolRef, Registry, tokio};
 use crate::sys::stack;
 use crate::sys::time::Stopwatch;
 use crate::sys::unwind::Defer;
@@ -154,7 +154,7 @@ impl Blocking<'_> {
         loop {
             if is_last_resort(registry) {
                 let poll = || stack::with_room(|| _ = registry.poll_one());
-                Handle::for_outsiders(registry).enter(poll);
+                PoolRef::for_outsiders(registry).enter(poll);
                 latch.note_job();
                 ticks.next = FIRST_TICK;
             } else {

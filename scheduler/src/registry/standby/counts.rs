@@ -2,6 +2,7 @@
 
 use super::roles::Role;
 use std::cell::Cell;
+use std::time::Duration;
 
 pub(super) const WATCHED: u8 = 1;
 /// A thread is polling, or has been urged to.
@@ -28,11 +29,21 @@ pub(crate) struct Limits {
     /// Whether threads that are stuck in a poll count as blocked. tokio's `block_in_place` makes it
     /// legal to block there, and does not tell us. One thread more may then watch.
     pub(crate) replaces_stuck: bool,
+    /// How long an idle thread stays once it has run a blocking call.
+    pub(crate) keep_alive: Duration,
+}
+
+/// What [`Stats`](crate::Stats) reports.
+pub(crate) struct Census {
+    pub(crate) threads: usize,
+    pub(crate) calling: usize,
+    pub(crate) waiting_calls: usize,
+    pub(crate) is_at_limit: bool,
 }
 
 #[derive(Default)]
 pub(super) struct Counts {
-    limits: Limits,
+    pub(super) limits: Limits,
     pub(super) watching: bool,
     polling: usize,
     /// Of the polling threads, those that have been in one poll since the last stall.
@@ -64,6 +75,15 @@ impl Counts {
 
     pub(super) fn threads(&self) -> usize {
         usize::from(self.watching) + self.polling + self.blocked + self.idle
+    }
+
+    pub(super) fn census(&self) -> Census {
+        Census {
+            threads: self.threads(),
+            calling: self.calling,
+            waiting_calls: self.waiting_calls,
+            is_at_limit: self.blocked + self.stuck >= self.limits.blocked.max(1),
+        }
     }
 
     /// The polling threads that count against their limit.
@@ -144,6 +164,7 @@ mod tests {
             polling: 2,
             blocked: 4,
             replaces_stuck: true,
+            ..Limits::default()
         })
     }
 

@@ -14,7 +14,9 @@
 //! that flag. A thread that may leave them unwatched updates the flag, fences, and reads the
 //! queues. So one of the two calls a watcher.
 
-use super::counts::{CROWDED, Counts, Limits, SERVED, SOME_STUCK, UNAVAILABLE, WATCHED, WATCHING};
+use super::counts::{
+    CROWDED, Census, Counts, Limits, SERVED, SOME_STUCK, UNAVAILABLE, WATCHED, WATCHING,
+};
 use crate::policy::times::{self, duration};
 use crate::registry::sleep::Taker;
 use crate::sys::contention;
@@ -97,12 +99,8 @@ impl Roles {
         }
     }
 
-    pub(crate) fn threads(&self) -> usize {
-        self.counts.lock().threads()
-    }
-
-    pub(crate) fn threads_in_calls(&self) -> usize {
-        self.counts.lock().calling
+    pub(crate) fn census(&self) -> Census {
+        self.counts.lock().census()
     }
 
     pub(crate) fn are_unavailable(&self) -> bool {
@@ -225,13 +223,16 @@ impl Roles {
 
     /// The life of a standby thread.
     pub(crate) fn run_thread(&self, pool: &impl Pool, first: Role) {
-        let mut role = Some(first);
+        let (mut role, mut keep_alive) = (Some(first), duration(times::KEEP_ALIVE));
         while let Some(current) = role {
             role = match current {
                 Role::Watching => Some(self.watch(pool)),
                 Role::Polling => Some(self.poll(pool)),
-                Role::Calling => Some(self.call(pool)),
-                Role::Idle => self.idle(),
+                Role::Calling => {
+                    keep_alive = self.counts.lock().limits.keep_alive;
+                    Some(self.call(pool))
+                }
+                Role::Idle => self.idle(keep_alive),
             };
         }
     }
@@ -324,12 +325,10 @@ impl Roles {
     }
 
     /// Returns `None` if the thread is to exit.
-    fn idle(&self) -> Option<Role> {
+    fn idle(&self, keep_alive: Duration) -> Option<Role> {
         let (mut counts, mut timed_out) = (self.counts.lock(), false);
         while counts.assigned.is_empty() && !counts.dismissed && !timed_out {
-            (counts, timed_out) = self
-                .idle_called
-                .wait(counts, Some(duration(times::KEEP_ALIVE)));
+            (counts, timed_out) = self.idle_called.wait(counts, Some(keep_alive));
         }
         let role = counts.assigned.pop();
         counts.idle -= usize::from(role.is_none());

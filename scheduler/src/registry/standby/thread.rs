@@ -7,7 +7,10 @@ use crate::job::{Latch, Ran};
 use crate::policy::{Claim, Holder, Kind, Priority, Urgency};
 use crate::registry::sleep::Taker;
 use crate::registry::tokio::Running;
-use crate::registry::{Backlog, Filter, Handle, Handler, Registry, Remote, Source, Task, Work};
+use crate::registry::{
+    Backlog, Filter, Handler, PoolRef, Registry, Remote, Source, Task, ThreadKind, Work,
+};
+use crate::sys::activity::{Doing, ThreadState, while_doing};
 use crate::sys::tokio::with_budget;
 use crate::sys::trace::Event;
 use crate::sys::{process_fork, stack};
@@ -18,7 +21,7 @@ use std::time::Duration;
 use std::{io, thread};
 
 thread_local! {
-    /// The thread's number in a trace.
+    /// The thread's number in a trace and in the pool's statistics.
     static NUMBER: Cell<usize> = const { Cell::new(0) };
     /// Set first, so that it is dropped after the thread-locals of the user's code.
     static DETACH: Cell<Option<Detach>> = const { Cell::new(None) };
@@ -102,42 +105,51 @@ impl Pool for Registry {
         let call = self.standby.calls.lock().pop_front();
         let Task(call) = call.expect("a thread is called only for a call that is queued");
         let context = call.metadata().context.activate();
+        let doing = Doing::at(ThreadState::InBlockingCall, call.metadata().location);
         let run = || as_plain_thread(|| context.run_as_outsider(|| _ = call.run()));
         let run = || self.in_late_runtime(Running::Closure, run);
-        self.trace.span(NUMBER.get(), Event::BlockingCall, run);
+        while_doing(doing, || {
+            self.trace.span(NUMBER.get(), Event::BlockingCall, run)
+        });
         self.remove_active();
     }
 }
 
 fn main(registry: &Arc<Registry>, role: Role) {
-    let (settings, standby) = (&registry.settings, &registry.standby);
+    let standby = &registry.standby;
     DETACH.set(Some(Detach(
         Arc::clone(&standby.handles),
         thread::current().id(),
     )));
     let work = || {
-        registry.prepare_other_thread();
+        registry.prepare_other_thread(ThreadKind::Standby);
         as_standby_thread(registry, || standby.run_thread(&**registry, role));
-        registry.call_hook(&settings.on_thread_stop);
+        registry.finish_other_thread();
     };
-    registry.as_own_thread(|| Handle::for_outsiders(registry).enter(work));
+    registry.as_own_thread(|| PoolRef::for_outsiders(registry).enter(work));
 }
 
 impl Registry {
     /// The first steps of a thread of the pool that is no worker.
-    pub(in crate::registry) fn prepare_other_thread(&self) {
+    pub(in crate::registry) fn prepare_other_thread(&self, kind: ThreadKind) {
         NUMBER.set(self.remotes.len() + self.standby.started.fetch_add(1, Relaxed));
+        self.others.insert(NUMBER.get(), kind);
         stack::measure(self.settings.stack_size, self.settings.segments);
         self.call_hook(&self.settings.on_thread_start);
     }
 
+    pub(in crate::registry) fn finish_other_thread(&self) {
+        self.call_hook(&self.settings.on_thread_stop);
+        self.others.remove(NUMBER.get());
+    }
+
     /// A hook may fork. Once no worker is left for that, it is outside the pool, as the thread's
     /// destructors are.
-    pub(in crate::registry) fn call_hook(&self, hook: &Handler<()>) {
+    fn call_hook(&self, hook: &Handler<()>) {
         let call = || self.settings.call_handler(hook, ());
         if hook.is_some() {
             self.while_active(|| match self.termination.is_set() {
-                true => Handle::exit(call),
+                true => PoolRef::exit(call),
                 false => call(),
             });
         }
@@ -178,10 +190,12 @@ impl Registry {
     }
 
     pub(in crate::registry) fn poll_as_outsider(&self, task: Task) {
-        let context = task.context().activate();
+        let (context, location) = (task.context().activate(), task.location());
         let poll = || context.run_as_outsider(|| with_budget(|| task.0.run()));
         let poll = || self.in_late_runtime(Running::Future, poll);
-        (self.trace).span(NUMBER.get(), Event::Poll(context.priority().name()), poll);
+        let event = Event::Poll(context.priority().name(), location);
+        let poll = || self.trace.span(NUMBER.get(), event, poll);
+        while_doing(Doing::at(ThreadState::Polling, location), poll);
     }
 
     /// The highest priority goes first, unless a lower one starves.

@@ -6,7 +6,7 @@
 
 mod polling;
 
-use super::{Handle, Registry};
+use super::{PoolRef, Registry, ThreadKind};
 use crate::job::{Latch, block_until, park_until, timeout};
 use crate::policy::times::{MOMENT, STALL, duration};
 use crate::sys::sync::Mutex;
@@ -87,6 +87,7 @@ impl Registry {
         let runtime = Runtime::new(Plan {
             threads: self.remotes.len(),
             stack_size: self.settings.stack_size,
+            keep_alive: self.settings.thread_keep_alive,
             on_thread_start: hook(start_thread),
             on_thread_stop: hook(stop_thread),
         })?;
@@ -201,15 +202,15 @@ impl Registry {
 fn start_thread(registry: &Arc<Registry>) {
     STARTED_BY.set(Arc::as_ptr(registry));
     registry.cpus.set_for_this_thread();
-    Handle::for_outsiders(registry).enter_for_good();
-    registry.prepare_other_thread();
+    PoolRef::for_outsiders(registry).enter_for_good();
+    registry.prepare_other_thread(ThreadKind::Tokio);
 }
 
 fn stop_thread(registry: &Arc<Registry>) {
-    registry.call_hook(&registry.settings.on_thread_stop);
+    registry.finish_other_thread();
     forget_thread();
     // SAFETY: tokio calls this at the bottom of the thread's stack, as it did `start_thread`.
-    unsafe { Handle::leave_for_good() };
+    unsafe { PoolRef::leave_for_good() };
 }
 
 /// For a forked child too, in which the thread belongs to no runtime.

@@ -33,6 +33,7 @@ impl Runtime {
         let mut builder = Builder::new_multi_thread();
         builder
             .worker_threads(threads)
+            .thread_keep_alive(plan.keep_alive)
             .enable_all()
             .on_thread_start(move || {
                 _ = started.send(());

@@ -9,27 +9,54 @@ use std::sync::Arc;
 /// A reference to a pool. Each worker has its own, and the futures that it spawns count their
 /// references there, so spawning touches no line that all workers write.
 #[repr(align(128))]
-pub(crate) struct Handle {
+pub(crate) struct PoolRef {
     pub(crate) registry: Arc<Registry>,
-    /// Which of the registry's lists takes the futures that are spawned through this handle.
+    /// Which of the registry's lists takes the futures that are spawned through this reference.
     owned_tasks_index: usize,
+    /// A refused one stands for a pool that has been shut down, and nothing may be queued through it.
+    is_refused: bool,
 }
 
 thread_local! {
     /// The thread's current pool, where that is neither its own worker's nor the global one.
-    static ENTERED: Cell<Option<NonNull<Arc<Handle>>>> = const { Cell::new(None) };
+    static ENTERED: Cell<Option<NonNull<Arc<PoolRef>>>> = const { Cell::new(None) };
 }
 
-impl Handle {
+impl PoolRef {
     pub(crate) fn for_worker(registry: &Arc<Registry>, index: usize) -> Arc<Self> {
         Arc::new(Self {
             registry: Arc::clone(registry),
             owned_tasks_index: index,
+            is_refused: false,
         })
     }
 
     pub(crate) fn for_outsiders(registry: &Arc<Registry>) -> Arc<Self> {
         Self::for_worker(registry, registry.remotes.len())
+    }
+
+    pub(crate) fn refused(registry: &Arc<Registry>) -> Arc<Self> {
+        Arc::new(Self {
+            registry: Arc::clone(registry),
+            owned_tasks_index: registry.remotes.len(),
+            is_refused: true,
+        })
+    }
+
+    #[inline]
+    pub(crate) fn is_refused(&self) -> bool {
+        self.is_refused
+    }
+
+    /// The registry, for work that has no other way to report that it cannot run.
+    #[inline]
+    #[track_caller]
+    pub(crate) fn open_registry(&self) -> &Registry {
+        assert!(
+            !self.is_refused(),
+            "this thread pool has been shut down, and takes no more work"
+        );
+        &self.registry
     }
 
     #[inline]
@@ -75,7 +102,7 @@ impl Handle {
     }
 }
 
-fn with_entered<R>(entered: Option<NonNull<Arc<Handle>>>, body: impl FnOnce() -> R) -> R {
+fn with_entered<R>(entered: Option<NonNull<Arc<PoolRef>>>, body: impl FnOnce() -> R) -> R {
     let previous = ENTERED.replace(entered);
     let _restore = Defer(|| ENTERED.set(previous));
     body()

@@ -1,40 +1,9 @@
-//! What a pool has done.
+//! What each worker has done.
 
-use super::{Filter, Registry, Source};
-use crate::policy::{Policy, Priority};
+use crate::policy::Priority;
 use crate::sys::contention;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::Duration;
 use tsdeque::work::barrier;
-
-/// A pool's counters and queues, from [`ThreadPool::stats`](crate::ThreadPool::stats).
-///
-/// The figures are read one after another while the pool runs, so they need not add up exactly.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Stats {
-    /// The sum over all workers.
-    pub total: Counters,
-    /// Each worker's counters, by index.
-    pub workers: Vec<Counters>,
-    /// Jobs and futures that are ready and have not started. This leaves out the newest joins of a
-    /// worker that no thief has asked for work. Of tokio's tasks it counts those in the runtime's shared
-    /// queue, since its threads' own queues have no stable metric.
-    pub queued: usize,
-    /// How long the oldest of those has waited, at most: a stamp starts at its worker's last
-    /// reading of the clock. `None` if nothing is queued but tokio's tasks, or if the policy stamps nothing.
-    pub oldest_wait: Option<Duration>,
-    /// Standby threads that exist now, idle and blocked ones included.
-    pub standby_threads: usize,
-    /// Of those, the ones that are running a closure of [`spawn_blocking`](crate::spawn_blocking).
-    pub blocking_calls: usize,
-    /// Polls made by standby threads. They are not part of `total`.
-    pub standby_polls: u64,
-    /// Polls of the pool's futures that tokio's threads have made. Nor are these part of `total`.
-    pub tokio_polls: u64,
-    /// The tasks of the pool's tokio runtime that have not ended, be they running, ready or waiting.
-    pub tokio_tasks: usize,
-}
 
 /// Counts since the pool was built.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -100,6 +69,8 @@ pub(crate) struct WorkerCounters {
     pub(crate) gave_way: Count,
     /// Calls of `block_on` that have waited and returned.
     pub(crate) unblocked: Count,
+    pub(super) futures_spawned: Count,
+    pub(super) futures_ended: Count,
     high_priority_jobs: Count,
     low_priority_jobs: Count,
     heavy_fences: Count,
@@ -129,7 +100,7 @@ impl WorkerCounters {
 }
 
 impl Counters {
-    fn sum<'a>(workers: impl Iterator<Item = &'a WorkerCounters>) -> Self {
+    pub(super) fn sum<'a>(workers: impl Iterator<Item = &'a WorkerCounters>) -> Self {
         workers.fold(Self::default(), |sum, worker| Self {
             jobs_run: sum.jobs_run + worker.jobs(),
             steals: sum.steals + worker.steals.get(),
@@ -145,32 +116,5 @@ impl Counters {
             pool_locks: sum.pool_locks + worker.pool_locks.get(),
             pool_writes: sum.pool_writes + worker.pool_writes.get(),
         })
-    }
-}
-
-impl Registry {
-    pub(crate) fn stats(&self) -> Stats {
-        let counters = || self.remotes.iter().map(|remote| &*remote.counters);
-        let sources = || {
-            let of_workers = self.remotes.iter().flat_map(|r| r.queues.all_sources());
-            of_workers.chain(self.queues.sources(&Filter::Everything))
-        };
-        let stamps = (sources().filter(|source| source.len() > 0))
-            .filter_map(|source| source.stamp(&Filter::Everything));
-        let oldest = stamps.map(|stamp| stamp.start()).min();
-        let oldest = oldest.filter(|_| self.settings.policy == Policy::Timestamp);
-        let (tokio, pollers) = (self.tokio_task_counts(), self.poller_counts());
-        Stats {
-            total: Counters::sum(counters()),
-            workers: counters().map(|c| Counters::sum([c].into_iter())).collect(),
-            queued: sources().map(Source::len).sum::<usize>() + pollers.woken + tokio.queued,
-            oldest_wait: oldest
-                .map(|start| Duration::from_nanos(self.stamp_time().saturating_sub(start))),
-            standby_threads: self.standby.threads(),
-            blocking_calls: self.standby.threads_in_calls(),
-            standby_polls: self.standby.polls(),
-            tokio_polls: pollers.polls,
-            tokio_tasks: tokio.alive.saturating_sub(pollers.pollers),
-        }
     }
 }
