@@ -37,8 +37,9 @@ impl<T: Clone> Action<'_, T> {
     }
 }
 
-/// A group for each value, and one for each pop that found nothing. A pending pop is in no group,
-/// because it may be what removed a value that stays. Nor is a value that is there from the start.
+/// Groups the operations for shrinking: a group for each value, and one for each pop that found
+/// nothing. A pending pop is in no group, because it may have removed a value whose group is kept.
+/// Operations on a value that is in `initial` are in no group either.
 pub(crate) fn group_by_value<C, T: Eq + Hash>(
     initial: &VecDeque<T>,
     history: &History<C, Reply<T>>,
@@ -64,7 +65,8 @@ pub(crate) fn group_by_value<C, T: Eq + Hash>(
         }
     }
     // A violation may need many values that no pop returned, to use up the pending pops. Shrinking
-    // drops neighbouring groups together, so keep those apart from the rest.
+    // drops neighbouring groups together, so sort those values' groups, which hold only a push,
+    // away from the rest.
     groups.sort_by_key(Vec::len);
     groups
 }

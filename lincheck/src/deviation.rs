@@ -93,7 +93,8 @@ impl OrderDeviation {
     fn of_entries(mut entries: Vec<Entry>) -> Self {
         let mut removals: Vec<_> = entries.iter().map(|entry| entry.removed).collect();
         removals.sort_unstable();
-        // Among equal insertions earlier removals come first, so those never count each other.
+        // Entries inserted at the same time are sorted by removal, so none counts as overtaking
+        // another.
         entries.sort_unstable_by_key(|entry| (entry.inserted, entry.removed));
 
         let mut deviation = Self::default();

@@ -55,8 +55,8 @@ pub fn check_within<S: Specification>(
 
 type Operations<S> = [Operation<<S as Specification>::Call, <S as Specification>::Reply>];
 
-/// Where the search stands once some operations have taken effect: those below `admitted` that
-/// are not `ready`.
+/// Where the search stands. The operations that have taken effect are those with an index below
+/// `admitted` that are not in `ready`.
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Configuration<S> {
     state: S,

@@ -14,7 +14,7 @@ const NEIGHBOURS: usize = 8;
 /// wrongly only when their values are popped, and first tries every order of all that lies between.
 pub(crate) struct Lookahead<'a, T> {
     popped: HashMap<&'a T, Removal>,
-    /// For a value that no pop returned: only a pending one can take it.
+    /// How a value leaves if no pop returned it: only a pending pop can take it.
     leftover: Removal,
     /// Values whose push is pending and which no pop returned. That push need never take effect.
     unobserved: HashSet<&'a T>,
@@ -28,7 +28,8 @@ struct Removal {
 }
 
 impl Removal {
-    /// Whether this value must leave at `end` before `other`, which lies nearer to it, can.
+    /// Whether this value must leave at `end` before `other` can leave, where `other` lies nearer
+    /// to `end` and so is in the way.
     fn is_blocked_by(self, other: Self, end: End) -> bool {
         matches!(self.deadline, Some((at, time)) if at == end && time < other.not_before)
     }
@@ -77,8 +78,9 @@ impl<'a, T: Eq + Hash> Lookahead<'a, T> {
         }
     }
 
-    /// Whether `action` pushes a value that nothing observes, or puts it next to another so that
-    /// one of the two blocks the other's removal past its deadline.
+    /// Whether `action` is a push that the search can skip. Either nothing observes its value, or
+    /// the value would land near another so that one of the two blocks the other's removal past its
+    /// deadline.
     pub(crate) fn is_dead_end(&self, values: &VecDeque<T>, action: Action<'_, T>) -> bool {
         let Action::Push(side, value) = action else {
             return false;

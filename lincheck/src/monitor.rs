@@ -2,13 +2,15 @@
 //! using forward simulations*, sections 4 and 5), run as monitors.
 //!
 //! The paper keeps the values present as a partial order. Here each push has an interval of time in
-//! which it can have taken effect, and one push precedes another if its interval ends first and
-//! they do not meet. That is the same order, in constant space for each value.
+//! which it can have taken effect, and one push precedes another if its interval ends before the
+//! other's starts. That is the same order, in constant space for each value.
 //!
-//! The stack goes beyond the paper. A value is certainly on the stack from the return of its push
-//! to the start of its pop, so whatever outlasts it cannot have taken effect in that span. Each
-//! commit therefore moves the intervals that start in the span to its end. The paper's rules forget
-//! this, and accept Figure 1.5 of Haas's thesis, which is not linearizable.
+//! The stack monitor goes beyond the paper. A value is certainly on the stack from the return of
+//! its push to the start of its pop. Another value pushed in that span would lie above it, and
+//! would have to leave first. So when a pop commits, no value that is still present was pushed in
+//! the span, and the monitor moves every interval that starts in the span to start at the span's
+//! end. The paper's rules forget this, and accept Figure 1.5 of Haas's thesis, which is not
+//! linearizable.
 
 mod contents;
 mod rejection;
@@ -32,8 +34,8 @@ use std::hash::Hash;
 /// - The values present at one time must be distinct. The collection starts empty.
 /// - A rejected event changes nothing.
 ///
-/// Memory follows the values present and the operations running. An event takes time logarithmic
-/// in the former, and a stack's commit also visits the operations that overlap its pop.
+/// Memory grows with the values present and the operations running. An event takes time logarithmic
+/// in the number of values, and a stack's commit also visits the operations that overlap its pop.
 ///
 /// ```
 /// use lincheck::{Call, Monitor, Rejection, Reply};
@@ -70,7 +72,7 @@ enum Running<T> {
         value: T,
         called_at: u64,
     },
-    /// It cannot take effect before `earliest`, which is its call or later.
+    /// The pop cannot take effect before `earliest`, which is its call or later.
     Pop {
         earliest: u64,
     },
@@ -80,10 +82,11 @@ enum Running<T> {
 impl<T: Clone + Eq + Hash> Monitor<T> {
     /// The monitor of a queue: AbsQ of Bouajjani and others.
     ///
-    /// A commit must be the pop's linearization point. It may take a value unless the push of
-    /// another one present returned before that value's was called. It may find nothing only while
-    /// the push of every value present is still running. A correct queue is thus rejected if it
-    /// reports an empty pop later than the moment at which it was empty.
+    /// A commit must be the pop's linearization point. The pop may take a value `v` unless another
+    /// value is present whose push returned before the push of `v` was called. The pop may find
+    /// nothing only while the push of every value present is still running. So even a correct queue
+    /// is rejected if it reports an empty pop's commit later than the moment at which the queue was
+    /// empty.
     pub fn queue() -> Self {
         Self::new(Order::Fifo)
     }
@@ -92,8 +95,8 @@ impl<T: Clone + Eq + Hash> Monitor<T> {
     /// linearizable runs.
     ///
     /// A pop may take effect at any time from its call to its commit. A commit is accepted exactly
-    /// if the pushes and the committed pops so far are linearizable in that way. So a pop cannot
-    /// rely on another that has yet to commit to remove a value above its own.
+    /// if the pushes and the committed pops so far are linearizable in that way. So if a value lies
+    /// above the one that a pop takes, the pop that removes the upper value must commit first.
     pub fn stack() -> Self {
         Self::new(Order::Lifo)
     }

@@ -1,14 +1,15 @@
 //! The online checker, after the universal construction of Wang and others (*A Forward
 //! Simulation-Based Hierarchy of Linearizable Concurrent Objects*, section 3).
 //!
-//! Their simplified object keeps one linearization of the history so far, and picks a new one for
-//! each operation. A checker cannot know which an implementation picked, so it keeps them all. Of
-//! each it needs only the *configuration*: the final state, and the replies of the operations that
-//! have taken effect but not returned.
+//! The paper's simplified object keeps one linearization of the history so far, and picks a new one
+//! for each operation. A checker cannot know which one an implementation picked, so it keeps them
+//! all. Of each linearization it needs only the *configuration*: the final state, and the replies
+//! of the operations that have taken effect but not returned.
 //!
-//! A call changes no configuration. A return extends each one by running operations, in every
-//! order, until the returning one has taken effect, and keeps those where it got the right reply.
-//! The other running operations can still take effect at a later return, so nothing is lost.
+//! A call changes no configuration. At a return, the checker extends each configuration by running
+//! operations, in every order, until the returning operation has taken effect. It keeps the
+//! configurations in which that operation got the right reply. Stopping there loses nothing, since
+//! the other running operations can still take effect at a later return.
 
 mod configuration;
 
@@ -149,7 +150,7 @@ impl<S: Specification> OnlineChecker<S> {
             }
             visited += 1;
         }
-        // All that are kept lose the same reply, so they stay distinct.
+        // The same reply is removed from every configuration that is kept, so they stay distinct.
         let mut kept = reached.members;
         kept.retain_mut(|kept| kept.replies.remove(index).as_ref() == Some(reply));
         Ok(kept)
@@ -192,7 +193,7 @@ pub fn check_online<S: Specification>(
     Ok(Verdict::Violation(violation))
 }
 
-/// The time of that return.
+/// The time of the first return that no linearization explains, if there is one.
 fn first_unexplained_return<S: Specification>(
     history: &History<S::Call, S::Reply>,
     initial: &S,

@@ -5,10 +5,11 @@
 //! before it is pushed, a value popped twice, a value that overtakes another, and an empty pop
 //! during all of which some value is present. Each takes one sort to find.
 //!
-//! A pending push returns at the end of time. So does a pending pop, and it takes a value that no
-//! other pop returned: the earliest such pop takes the value whose push returned first, and so on.
-//! To avoid the last two patterns, the values pushed by one moment must all have their pops called
-//! by another, and no other assignment achieves that sooner.
+//! A pending push or pop counts as returning at the end of time. A pending pop takes a *leftover*,
+//! a value that no other pop returned: the earliest pending pop takes the leftover whose push
+//! returned first, and so on. No other assignment does better. Avoiding the last two patterns means
+//! that all values pushed by some time have their pops called by some deadline, and this assignment
+//! gives the earliest values the earliest pops.
 
 use crate::calls::{Call, Reply};
 use crate::collections::Queue;
@@ -86,7 +87,8 @@ fn find_pattern<T: Eq + Hash>(
     let cover = Cover::new(&intervals);
     let found = find_overtaking(operations, &intervals, &cover)
         .or_else(|| find_false_empty(operations, &cover));
-    // Show the pending pops and the values that use them up, or one might explain the pattern.
+    // Add the pending pops and the values that use them up. Otherwise it would look as if a pending
+    // pop could have removed the value that is in the way.
     Ok(found.map(|mut found| {
         found.indices.extend(assigned);
         found

@@ -17,8 +17,8 @@ pub struct Recorder<C, R>(Arc<Shared<C, R>>);
 
 struct Shared<C, R> {
     tick: Box<dyn Fn() -> u64 + Send + Sync>,
-    /// Locked only when a log is dropped, and never across a tick, so a model checker that runs
-    /// all its threads on one cannot deadlock here.
+    /// Locked only when a log is dropped, and never across a tick. So a model checker that runs all
+    /// its threads on one real thread cannot deadlock here.
     collected: Mutex<Vec<Operation<C, R>>>,
 }
 
@@ -34,8 +34,9 @@ impl<C, R> Recorder<C, R> {
     /// A recorder that reads the time from `tick`, which must never run backward, and must order
     /// memory so that a smaller reading happens before a greater one.
     ///
-    /// Loom does not see the standard library's atomics, so it would let an operation read values
-    /// from before one that had returned. Give it a counter that it sees:
+    /// Loom does not see the standard library's atomics. With the default clock it would let an
+    /// operation miss the writes of another that had already returned. Give the recorder a counter
+    /// that loom sees:
     ///
     /// ```
     /// # use std as loom;

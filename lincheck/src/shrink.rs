@@ -1,7 +1,7 @@
 //! Cuts a violation down to what a person can read.
 //!
-//! Each cut would keep a linearizable history linearizable, so whatever still fails afterwards is
-//! proof against the original.
+//! No cut can turn a linearizable history into a violation. So if the part that is left still
+//! fails, the original history is a violation too.
 
 use crate::budget::Budget;
 use crate::history::History;

@@ -45,9 +45,9 @@ pub trait Specification: Clone + Eq + Hash {
         0
     }
 
-    /// Disjoint groups of indices into `history`, such that a history which is linearizable from
-    /// this state stays so without any of them. A violation is shown without the groups that play
-    /// no part in it. With no groups, it is shown as the shortest prefix that fails.
+    /// Disjoint groups of indices into `history`. A history that is linearizable from this state
+    /// must stay so when any of the groups are left out. A violation is shown without the groups
+    /// that play no part in it. With no groups, it is shown as the shortest prefix that fails.
     fn separable_groups(&self, history: &History<Self::Call, Self::Reply>) -> Vec<Vec<usize>> {
         let _ = history;
         Vec::new()
@@ -64,8 +64,8 @@ pub trait Specification: Clone + Eq + Hash {
     }
 
     /// A test that speeds up the search from this state by looking ahead in `history`. The search
-    /// does not make a call in a state where the test says `true`, so a history that has
-    /// linearizations must have one that avoids all of those.
+    /// skips a call in any state where the test says `true` for it. So if the history is
+    /// linearizable, at least one of its linearizations must contain no such call.
     fn dead_ends<'a>(
         &'a self,
         history: &'a History<Self::Call, Self::Reply>,

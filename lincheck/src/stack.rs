@@ -42,9 +42,10 @@ impl Error for StackError {}
 
 /// Decides whether `history` is linearizable for a stack that starts empty.
 ///
-/// It is as exact as the search, pending operations and empty pops included, and takes O(n log n).
-/// The exception is where overlapping pops each need a pending pop to remove a value above their
-/// own, and too few have been called: it then backtracks over which of them waits for the next.
+/// It is as exact as the search, pending operations and empty pops included, and takes O(n log n)
+/// with one exception. Several overlapping pops may each need a pending pop to remove a value above
+/// their own. If too few pending pops have been called, the checker backtracks over which of the
+/// overlapping pops waits for the next pending one.
 ///
 /// ```
 /// use lincheck::{Call, History, Operation, Reply, check_stack};
@@ -78,8 +79,9 @@ pub fn check_stack<T: Clone + Eq + Hash>(
         let found = find_counterexample(part, budget).ok()?;
         Some(found.is_some_and(|found| found.cause == cause))
     };
-    // Shrinking keeps every pending pop, since any may have removed a leftover. So first see
-    // whether the history fails with neither.
+    // Shrinking keeps every pending pop, since any of them may have removed a leftover, a value
+    // that no pop returned. So first see whether the history fails without the pending pops and the
+    // leftovers.
     if cause == Cause::NoValidOrder && history.operations().iter().any(is_pending_pop) {
         let smaller = Violation::new(cause, history, without_leftovers(history));
         if fails(&smaller.witness, &mut Budget::new(budget)) == Some(true) {

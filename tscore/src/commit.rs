@@ -13,8 +13,8 @@ pub fn observe(observer: fn()) {
     OBSERVER.set(observer);
 }
 
-/// The thread's latest atomic access was the commit point of its removal, unless that goes on to
-/// report another.
+/// Marks the thread's latest atomic access as the commit point of its removal. If one removal
+/// reports several times, the last report counts.
 pub fn report() {
     OBSERVER.get()();
 }

@@ -38,8 +38,8 @@ mod arch {
     const INVARIANT_TSC: u32 = 1 << 8;
     const CLOCKSOURCE: &str = "/sys/devices/system/clocksource/clocksource0/current_clocksource";
 
-    /// The processor vouches for the rate. Only the kernel has compared the cores, and it keeps
-    /// time by the counter only if they agree.
+    /// CPUID says whether the counter's rate is constant, but not whether the cores agree. The
+    /// kernel has compared the cores, and keeps time by the counter only if they do.
     pub(super) fn is_trusted() -> bool {
         __cpuid(HIGHEST_EXTENDED_LEAF).eax >= POWER_MANAGEMENT_LEAF
             && __cpuid(POWER_MANAGEMENT_LEAF).edx & INVARIANT_TSC != 0

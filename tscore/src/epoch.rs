@@ -5,7 +5,9 @@
 //! its garbage is plain memory.
 //!
 //! Left alone, a collector holds 64 objects for each thread, whatever their size, and frees nothing
-//! while no thread pins. So garbage is counted here, and a thread with nothing to do frees it.
+//! while no thread pins. So this module counts garbage in bytes, and a thread *passes it on* to the
+//! collector in batches. Batches that are not yet freed are the *backlog*, which a thread with
+//! nothing to do frees.
 
 // Models free memory their own way, and leave only `pin` in use.
 #![cfg_attr(any(ts_shuttle, all(test, ts_loom)), expect(dead_code))]
@@ -44,7 +46,8 @@ impl Participant {
 }
 
 impl Drop for Participant {
-    /// What it kept and the collector's record of it, a few kilobytes, count as one batch.
+    /// Passes on the garbage that the thread still has. Together with the collector's record of the
+    /// thread, a few kilobytes, that counts as one batch.
     fn drop(&mut self) {
         pass_on(1, &self.handle.pin());
     }
@@ -56,13 +59,14 @@ thread_local! {
     static STUCK: Cell<(usize, u64)> = const { Cell::new((0, 0)) };
 }
 
-/// Pins the calling thread. Defer nothing on the guard that runs a user's code.
+/// Pins the calling thread. Do not use the guard to defer anything that runs a user's code.
 #[inline]
 pub fn pin() -> Guard {
     (PARTICIPANT.try_with(|participant| participant.handle.pin())).unwrap_or_else(|_| pin_once())
 }
 
-/// For a thread-local's destructor that runs after the participant's. A guard outlives its handle.
+/// Pins with a temporary participant, for a thread-local's destructor that runs after `PARTICIPANT`
+/// is gone. crossbeam lets a guard outlive its handle.
 #[cold]
 fn pin_once() -> Guard {
     Participant::new().handle.pin()
@@ -72,8 +76,9 @@ fn pin_once() -> Guard {
 ///
 /// # Safety
 ///
-/// What it frees is retired once, and cannot be reached by a thread that pins from now on. The
-/// call must be sound on any thread and at any later time, and so drops no element.
+/// The memory that `free` frees is retired only once, and a thread that pins from now on cannot
+/// reach it. Calling `free` must be sound on any thread and at any later time, so it must drop no
+/// element.
 pub(crate) unsafe fn retire(free: impl FnOnce(), bytes: usize, guard: &Guard) {
     // SAFETY: the caller's promises.
     unsafe { guard.defer_unchecked(free) };
@@ -104,7 +109,8 @@ pub(crate) fn free_backlog() {
     }
 }
 
-/// While a stalled thread stays pinned, every try fails. So tries at the same backlog grow rarer.
+/// While a stalled thread stays pinned, every try fails. So a thread that keeps meeting the same
+/// backlog tries only the 1st, 2nd, 4th, 8th time, and so on.
 #[cold]
 fn try_to_free(backlog: usize) {
     let (stuck_at, times) = STUCK.get();

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use std::ptr;
 
 pub(crate) struct OnceBox<T> {
-    /// Ordering: the exchange that fills it releases the contents to every read.
+    /// Ordering: the exchange in `fill` releases the contents to every load of this pointer.
     filled: AtomicPtr<T>,
     /// As in a `OnceLock`, threads both share the contents and may drop what another made.
     owns: PhantomData<std::sync::OnceLock<Box<T>>>,

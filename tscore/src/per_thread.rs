@@ -8,9 +8,10 @@
 //!    Its thread makes a new one if it comes back.
 //! 2. A detached value leaves the list, if its thread is not writing and it is still idle.
 //!
-//! Ordering: a writer marks its producer and then reads the table, and a reader clears the table
-//! and then reads the mark. All four are `SeqCst`, so either the writer finds the value gone or the
-//! reader leaves it on the list.
+//! Ordering: a writer marks its producer as [`Writing`] and then reads the table. A reader clears
+//! the value's place in the table and then reads that mark. All four accesses are `SeqCst`, so
+//! either the writer finds the value gone, or the reader sees the mark and leaves the value on the
+//! list.
 
 mod list;
 mod table;
@@ -25,8 +26,8 @@ use table::Table;
 /// A list this short is never checked for idle values.
 const SHORT_LIST: usize = if MODEL { 0 } else { 4 };
 
-/// A longer one is checked by one read in this many. With 300 threads taking turns to push, 16 made
-/// a push and pop half as dear as 64 did, and 8 gained nothing more.
+/// A longer list is checked by one read in this many. With 300 threads taking turns to push, a push
+/// and a pop cost half as much at 16 as at 64, and 8 gained nothing more.
 const READS_PER_CHECK: usize = if MODEL { 4 } else { 16 };
 
 pub(crate) struct PerThread<V> {
@@ -41,7 +42,7 @@ struct Entry<V> {
     uses: AtomicU64,
 }
 
-/// What is known of a value that readers could do without, unless it is written to again.
+/// Describes an idle value: one that readers do not need unless it is written to again.
 pub(crate) struct Idle {
     /// A number that each use of the value raises.
     pub(crate) uses: u64,
@@ -58,8 +59,9 @@ impl<V> PerThread<V> {
         Self { list, table }
     }
 
-    /// Calls `write` with a value that no other call of this function has meanwhile. It does not
-    /// pin, because each thread that has ever pinned makes the collector's rounds longer.
+    /// Calls `write` with this thread's value, which no other call of `with_own` gets meanwhile.
+    /// This does not pin, because each thread that has ever pinned makes the collector's rounds
+    /// longer.
     #[inline]
     pub(crate) fn with_own<R>(&self, write: impl FnOnce(&V) -> R) -> R
     where
@@ -69,7 +71,8 @@ impl<V> PerThread<V> {
         let producer = writing.producer();
         let place = self.table.get_or_default(producer.number());
         let entry = NonNull::new(place.load(SeqCst)).unwrap_or_else(|| self.add(producer, place));
-        // SAFETY: the entry was in the table after `writing` began, so it stays until that ends.
+        // SAFETY: the entry was in the table after `writing` began, so no reader removes it from
+        // the list before `writing` is dropped.
         write(unsafe { &entry.as_ref().value })
     }
 
@@ -83,7 +86,8 @@ impl<V> PerThread<V> {
             producer,
             uses: AtomicU64::new(0),
         })));
-        // The table comes first, or a reader could take the entry for a detached one.
+        // The entry goes into the table before the list. A reader would take an entry that is only
+        // in the list for a detached one.
         place.store(entry.as_ptr(), SeqCst);
         // SAFETY: it came from a box, and the table only borrows it.
         unsafe { self.list.add(entry) };
@@ -134,7 +138,8 @@ impl<V> PerThread<V> {
             if entry.producer.is_writing_to(self.address()) {
                 return None;
             }
-            // It may have been written to since the first test, but now it cannot be.
+            // Test again, since the value may have been written to after the first test. Now that
+            // it is detached and its producer is not writing, no more writes can come.
             Some(size_of::<Entry<V>>() + idle(&entry.value)?.bytes)
         };
         // SAFETY: an unwanted entry is out of the table for good, and its producer has let go of

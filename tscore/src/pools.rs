@@ -77,8 +77,9 @@ impl<T> Pools<T> {
         Self { per_thread }
     }
 
-    /// Makes `value` visible in this thread's pool, and then stamps it. Until then it is younger
-    /// than every stamped element. [`Scan::youngest`] is linearizable only over such pushes.
+    /// Makes `value` visible in this thread's pool, and then stamps it. While unstamped, it counts
+    /// as younger than every stamped element. [`Scan::youngest`] is linearizable only if all pushes
+    /// are made this way.
     #[inline]
     pub fn link_then_stamp(&self, value: T, stamp: impl FnOnce() -> Interval) {
         // SAFETY: `with_own` lends a pool to one call at a time.

@@ -9,8 +9,8 @@ use crate::sync::{Acquire, AtomicBool, AtomicPtr, AtomicUsize, Relaxed, Release,
 use crossbeam_utils::CachePadded;
 use std::ptr;
 
-/// An identity that one thread at a time holds. Producers are never freed, and there are about as
-/// many as threads have ever held at once.
+/// An identity that one thread at a time holds. Producers are never freed, so there are about as
+/// many as were ever held at once.
 pub(crate) struct Producer {
     number: usize,
     is_held: AtomicBool,
@@ -74,14 +74,16 @@ impl Producer {
         PRODUCERS.held.load(Relaxed)
     }
 
-    /// If not, the caller sees all that was written to `target` under this producer, and the next
-    /// [`Writing`] sees the caller's earlier `SeqCst` stores.
+    /// Whether the holder is writing to `target`. After a `false`, the caller sees all that was
+    /// written to `target` under this producer, and the next [`Writing`] sees the caller's earlier
+    /// `SeqCst` stores.
     pub(crate) fn is_writing_to(&self, target: *mut ()) -> bool {
         // Ordering: pairs with the stores at both ends of a `Writing`.
         (self.writing_to.iter()).any(|mark| mark.load(SeqCst) == target)
     }
 
-    /// For the holder: an unused mark, unless it is writing to `target` already.
+    /// An unused entry of `writing_to`. `None` if there is none, or if the producer is writing to
+    /// `target` already. Only the holder calls this.
     #[inline]
     fn free_mark(&self, target: *mut ()) -> Option<&AtomicPtr<()>> {
         let [outer, inner] = &self.writing_to;
@@ -93,8 +95,9 @@ impl Producer {
 }
 
 impl Writing {
-    /// Begins to write to `target`, under a producer that is not yet doing so. A thread drops these
-    /// in the reverse order of their making.
+    /// Marks a producer as writing to `target`: the thread's own if it can, or else a borrowed one.
+    /// The producer is never one that is writing to `target` already. A thread must drop its
+    /// `Writing`s newest first.
     #[inline]
     pub(crate) fn begin(target: *mut ()) -> Self {
         let (producer, mark, _borrowed) = if let Ok(own) = OWN.try_with(|lease| lease.0)
@@ -102,7 +105,8 @@ impl Writing {
         {
             (own, mark, None)
         } else {
-            // The thread is ending and has given up its producer, or a clock has called back in.
+            // The thread is ending and has given up its producer, or a clock has re-entered a
+            // collection from within a push.
             let lease = Lease::take();
             (lease.0, &lease.0.writing_to[0], Some(lease))
         };

@@ -1,4 +1,5 @@
-//! Cheap readings of time, for stamps that steer preference and decide nothing else.
+//! Cheap readings of time, for stamps that only say which element to prefer. Correctness never
+//! depends on them.
 
 mod calibrated;
 
@@ -23,8 +24,9 @@ pub trait TimeSource: Debug + Send + Sync {
 /// The machine's time: the hardware counter where it is invariant and the kernel keeps time by
 /// it, [`Instant`] elsewhere.
 ///
-/// A suspend can reset that counter. If it is found to have jumped back, readings go on from where
-/// they were, by `Instant` from then on. A jump forward shows as time that has passed.
+/// A suspend can reset that counter. Once the counter is found to have jumped back, readings go on
+/// from where they were, and `Instant` measures the time from then on. A jump forward shows as time
+/// that has passed.
 #[derive(Clone, Copy, Debug)]
 pub struct MachineTime(Source);
 

@@ -1,8 +1,8 @@
 //! The linearizable deque, which any thread may use at both ends.
 //!
-//! Every element pushed at the left is to the left of every element pushed at the right, so the
-//! two kinds are kept in separate sets of pools. A pop treats its own side's as a stack and, if
-//! they are empty, the other side's as a queue.
+//! Every element pushed at the left is to the left of every element pushed at the right, so each
+//! side has its own set of pools. A pop treats the pools of its own side as a stack. If those are
+//! empty, it treats the other side's pools as a queue.
 
 #![forbid(unsafe_code)]
 

@@ -23,12 +23,13 @@
 //!
 //! Items lie in a ring between the indices `left` and `right`, as in Chase and Lev's deque. Only
 //! the owner writes `right`. `left` only grows, by compare-and-swap, and whoever moves it past an
-//! item has taken that item. The owner takes its last item that way too.
+//! item has *claimed* that item. The owner takes its last item by a claim too.
 //!
-//! The danger is an owner and a thief that each miss the other's move. So the owner lowers `right`,
-//! fences and reads `left`, while a thief reads `left`, fences and reads `right`. If the owner sees
-//! a second item below its own, its fence came first or no thief has got that far. An owner that
-//! nobody steals from can drop its fences: see [`Owner::with_bias`].
+//! An owner and a thief that each missed the other's move could take the same item. So the owner
+//! lowers `right`, fences and reads `left`, while a thief reads `left`, fences and reads `right`.
+//! If the owner sees another item below the one that it pops, it needs no claim: a thief that gets
+//! as far as the popped item fences later than the owner, and so sees the lowered `right`. An owner
+//! that nobody steals from can drop its fences: see [`Owner::with_bias`].
 //!
 //! # Stamps
 //!

@@ -13,9 +13,9 @@ use std::sync::atomic::AtomicU64;
 
 /// A lock-free queue that is **not linearizable**: an element may overtake an older one.
 ///
-/// While k pops overlap, each settles for any of the k oldest elements, which shortens its scan
-/// and spreads the pops over the pools. If one of them stalls, the element that the others passed
-/// over can go to a pop that began after they had returned.
+/// While k pops overlap, each settles for any of the k oldest elements, which shortens its scan and
+/// spreads the pops over the pools. If one pop stalls, the others may pass over the oldest element
+/// and return. A pop that begins after that can then take the older element.
 ///
 /// Every element still comes out exactly once, and `None` means that the queue was empty. If
 /// pops never overlap one another, the order is first in, first out.
@@ -29,7 +29,9 @@ use std::sync::atomic::AtomicU64;
 pub struct RtsQueue<T> {
     pools: Pools<T>,
     pushes: AtomicClock,
-    /// Pops that took an element or are under way. It only steers choices, so it orders nothing.
+    /// Counts the pops that took an element or are under way. A pop draws its number here, and
+    /// settles for any element whose push number is no greater. The count only steers that choice,
+    /// so it orders no memory.
     pops: CachePadded<AtomicU64>,
 }
 

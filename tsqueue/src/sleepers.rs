@@ -16,13 +16,14 @@ pub(crate) struct Sleepers {
     by_number: Mutex<ByNumber>,
     /// The length of the map, so that a push takes no lock while nobody sleeps.
     ///
-    /// Ordering: a pop raises it and then scans, and a push links and then reads it. All four are
-    /// `SeqCst`, so one of the two sees the other.
+    /// Ordering: a pop raises `len` and then scans. A push links its element and then reads `len`.
+    /// All four are `SeqCst`, so the pop finds the element or the push finds the sleeper.
     len: AtomicUsize,
 }
 
 impl Sleepers {
-    /// Returns what `take` gives, which it must once `wake` has been called with `number`.
+    /// Sleeps until `take` gives a value, and returns that. `take` must succeed once `wake` has
+    /// been called with `number`.
     #[cold]
     pub(crate) fn sleep_until<T>(&self, number: u64, mut take: impl FnMut() -> Option<T>) -> T {
         let signal = Arc::new(Condvar::new());

@@ -1,7 +1,9 @@
-//! Searches for delays with which the sweep has enough pending pops.
+//! Searches for [`Delay`]s with which the sweep has a pending pop for each leftover that must go. A
+//! leftover is a value that no pop returned.
 //!
-//! There is a choice only where several pops overlap the call of a pending pop, each has a leftover
-//! above its value, and the pending pops before that one are too few for them all.
+//! There is a choice only where several pops overlap the call of a pending pop, each of them has a
+//! leftover above its value, and too few pending pops were called earlier to remove all those
+//! leftovers.
 
 use super::sweep::{Delay, Rule, Sweep};
 use super::timeline::Timeline;
@@ -15,7 +17,7 @@ struct Choice {
 
 /// Only work that is done again is charged to `budget`.
 pub(super) fn is_linearizable(timeline: &Timeline, budget: &mut Budget) -> Result<bool, TooLarge> {
-    // Most violations have nothing to do with the choices, and need not wait for all to be tried.
+    // Most violations do not depend on the choices. A lenient sweep finds those without trying any.
     if Sweep::new(timeline, Rule::Lenient).run().is_err() {
         return Ok(false);
     }

@@ -1,19 +1,21 @@
 //! Goes through the pops in the order of their returns, and removes only the values that must be
 //! gone by then.
 //!
-//! A time is *closed* if whatever is pushed then must be gone by the present pop's return. The pop
-//! closes the span from the return of its value's push to its own call, since a value pushed in
-//! there lies above its own. An empty pop closes all time before its call. If every time of some
-//! push is now closed, that value must be gone too, and the span grows to the call of its pop. If
-//! that pop is called only after the present one has returned, the history is not linearizable.
+//! The *present* pop is the one whose turn it is. A time is *closed* if a value pushed at that time
+//! must be gone by the present pop's return. The pop closes the *span* from the return of its
+//! value's push to its own call, since a value pushed in that span lies above the pop's value. An
+//! empty pop closes all time before its call. If every time at which some push can take effect is
+//! now closed, that push's value must be gone too, and the span grows to the call of that value's
+//! pop. If that call comes after the present pop's return, the history is not linearizable.
 //!
 //! Otherwise, when the span stops growing, all these pops can take effect at its end, newest value
 //! first. Each push that remains still has a time outside every span, so later values can be put
 //! around the spans or between them. A sweep that reaches the end has thus found a linearization.
 //!
-//! A leftover that must be gone needs a pending pop that was called by the end of the span. It gets
-//! the latest, which leaves the earlier ones for spans that end earlier. If there is none, some
-//! span must be made longer, and [`backtrack`](super::backtrack) chooses which.
+//! A *leftover* is a value that no pop returned. One that must be gone needs a pending pop that was
+//! called by the end of the span. It gets the latest such pop, which leaves the earlier ones for
+//! spans that end earlier. If there is none, some span must be made longer, and
+//! [`backtrack`](super::backtrack) chooses which.
 
 use super::remaining::Remaining;
 use super::timeline::Timeline;
@@ -25,12 +27,13 @@ use std::ops::Range;
 pub(super) enum Rule {
     /// By the end of the span.
     Exact,
-    /// By the return of the pop that closes the span. This accepts some violations, but never
-    /// leaves a choice, and what it rejects is a violation.
+    /// By the return of the pop that closes the span. This rule never leaves a choice. It misses
+    /// some violations, but every history that it rejects is one.
     Lenient,
 }
 
-/// Pop `pop` can be made to take effect at `until` or later, and so to use later pending pops.
+/// Makes the pop with index `pop` take effect at `until` or later. Its span then reaches that far,
+/// and can use pending pops that were called later.
 #[derive(Clone, Copy)]
 pub(super) struct Delay {
     pub(super) pop: usize,
@@ -80,8 +83,9 @@ impl<'a> Sweep<'a> {
         }
     }
 
-    /// Goes on to the end, or to a pop that fails. Then it gives the delays that could help, the
-    /// most promising last. Every linearization with the delays so far has one of them too.
+    /// Sweeps on to the end, or to a pop that fails. A failure returns the delays that could help,
+    /// the most promising last. Any linearization that obeys the delays set so far also obeys one
+    /// of those returned.
     pub(super) fn run(&mut self) -> Result<(), Vec<Delay>> {
         while self.next_pop < self.timeline.pops.len() {
             if let Err(delays) = self.take_turn(self.next_pop) {
@@ -166,9 +170,12 @@ impl<'a> Sweep<'a> {
         }
     }
 
-    /// The present span lacks `missing` pending pops. Let `until` be the time by which that many
-    /// unused ones have been called. The spans that end earlier hold more leftovers than there are
-    /// pending pops before `until`, so one leftover stays that long, and its span reaches that far.
+    /// The delays that could help when the present span lacks `missing` pending pops.
+    ///
+    /// Let `until` be the time by which that many unused pending pops have been called. The spans
+    /// that end before `until` hold more leftovers than there are pending pops called before
+    /// `until`. So one of those leftovers stays on the stack until then, and its span must reach
+    /// that far.
     fn possible_delays(&mut self, missing: usize) -> Vec<Delay> {
         let Some(until) = self.pending_pops.nth(missing - 1) else {
             return Vec::new();

@@ -52,8 +52,9 @@ impl Timeline {
 
         let mut timeline = Self::default();
         for &Pair { push, pop } in pairs {
-            // A push that overlaps its pop can take effect just before it, in nobody's way. A
-            // pending push whose value no pop returned need not take effect at all.
+            // Two kinds of push are left out. One that overlaps its value's pop can take effect
+            // just before that pop, in nobody's way. A pending one whose value no pop returned need
+            // not take effect at all.
             if returned[push] < pop.map_or(usize::MAX, |pop| called[pop]) {
                 let index = Some(timeline.pushes.len());
                 timeline.pops.extend(pop.map(|pop| pop_at(pop, index)));

@@ -35,7 +35,8 @@ impl Clock for AtomicClock {
     }
 }
 
-/// An interval clock on a shared counter, which one of several overlapping stamps advances for all.
+/// An interval clock on a shared counter. Each stamp tries once to advance the counter, and stamps
+/// that overlap can share one advance.
 #[derive(Debug, Default)]
 pub struct CasClock {
     last: CachePadded<AtomicU64>,

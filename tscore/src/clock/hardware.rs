@@ -76,7 +76,7 @@ impl Clock for HardwareClock {
 /// Stamps with two readings of the processor's counter, a delay apart.
 ///
 /// Where [`HardwareClock`] does not use the counter, this is a [`CasClock`] with the same delay.
-/// Where it does, a suspend affects both alike.
+/// Where the counter is used, a suspend affects this clock as it does a [`HardwareClock`].
 #[derive(Debug)]
 pub struct IntervalClock {
     source: Source<CasClock>,

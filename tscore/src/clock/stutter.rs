@@ -31,7 +31,8 @@ impl StutterClock {
 impl Clock for StutterClock {
     #[inline]
     fn stamp(&self) -> Interval {
-        // The clock is read while we hold the counter, so that no store can lower it.
+        // `now` is read inside `with_own`, where nobody else writes this counter. So the reading
+        // covers the counter's latest value, and the store cannot lower it.
         self.counters.with_own(|counter| {
             let reading = self.now() + 1;
             counter.store(reading, SeqCst);
@@ -49,7 +50,8 @@ impl Clock for StutterClock {
         };
         // SAFETY: dropping a counter only frees memory.
         let counters = unsafe { self.counters.snapshot(guard, fold_into_floor) };
-        // The floor is read after the snapshot, so it covers every counter that is missing there.
+        // A counter is folded into the floor before it is removed. So the floor, read after the
+        // snapshot, covers every counter that the snapshot lacks.
         (counters.iter().map(read)).fold(self.floor.load(SeqCst), u64::max)
     }
 }

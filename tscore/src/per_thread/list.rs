@@ -7,14 +7,14 @@ use std::ptr::{self, NonNull};
 
 /// Owns its items.
 pub(super) struct List<T> {
-    /// Null until the first item. Ordering: always `SeqCst`, because a scan that misses a pool must
-    /// come before every push into it.
+    /// Null until the first item. Ordering: always `SeqCst`, so that a scan which misses a new pool
+    /// is ordered before every push into that pool.
     head: AtomicPtr<Part<T>>,
     owns: PhantomData<T>,
 }
 
-/// `add` puts a part in front of the others, for which it need not read them and so need not pin.
-/// The next reader merges all parts into one.
+/// A piece of the list. `add` links a new part in front without reading the others, so it need not
+/// pin. The next reader merges all parts into one.
 struct Part<T> {
     items: Box<[NonNull<T>]>,
     next: *mut Self,
@@ -63,7 +63,8 @@ impl<T> List<T> {
         }
     }
 
-    /// Whether no item has come or gone since. The pin keeps an address from being reused.
+    /// Whether no item has come or gone since `items` was read. Comparing addresses is enough,
+    /// because the reader's pin keeps the old head's address from being reused.
     #[inline]
     pub(super) fn is_current(&self, items: Items<'_, T>) -> bool {
         self.head.load(SeqCst) == items.head

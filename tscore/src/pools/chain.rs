@@ -1,12 +1,14 @@
 //! The segments of one pool, doubly linked from oldest to newest.
 //!
-//! Only the pool's owner adds a segment. Any thread may unlink one that is spent, but the chain has
-//! one unlink under way at a time, so nothing unlinked is ever linked again. An unlink is announced
-//! before it begins, and a thread that finds one announced completes it. Nobody waits, and a thread
-//! that stalls leaves the others one unlink to do.
+//! Only the pool's owner adds a segment, and it then *seals* the one before. A segment that is
+//! sealed and empty is *spent*, and any thread may unlink it. The chain has one unlink under way at
+//! a time, so nothing unlinked is ever linked again. An unlink is announced in `Chain::unlinking`
+//! before it begins, and a thread that finds one announced completes it. So nobody waits, and a
+//! thread that stalls leaves the others at most one unlink to do.
 //!
-//! An unlinked segment keeps its links. They lead to segments that were in the chain when it left,
-//! which are retired after it, so a pinned thread can always walk on.
+//! An unlinked segment keeps its links. They point to the neighbours that it had when it was
+//! unlinked, and those are retired later than it is. So a pinned thread that has reached the
+//! segment can always walk on.
 //!
 //! Ordering: the links are `SeqCst`, like the states that they lead to.
 
@@ -21,13 +23,15 @@ pub(super) struct Chain<T> {
     oldest: AtomicPtr<Segment<T>>,
     /// Never null, and never spent.
     newest: AtomicPtr<Segment<T>>,
-    /// The address of the segment that is being unlinked, or else an odd number. That number never
-    /// repeats, so an announcement fails if any unlink has happened since it was read.
+    /// The address of the segment that is being unlinked, or else an odd number. Each unlink leaves
+    /// a new odd number, so the exchange in `announce` fails if any unlink has happened since the
+    /// caller read this word.
     pub(super) unlinking: AtomicU64,
     owns: PhantomData<T>,
 }
 
-/// A segment that cannot be freed during `'g`, with the pointer that may free it later.
+/// A segment that cannot be freed during `'g`. It is kept as a raw pointer, since freeing it later
+/// needs one.
 pub(super) struct Link<'g, T>(*mut Segment<T>, PhantomData<&'g Guard>);
 
 impl<T> Clone for Link<'_, T> {
@@ -41,7 +45,7 @@ impl<T> Copy for Link<'_, T> {}
 impl<'g, T: 'g> Link<'g, T> {
     #[inline]
     pub(super) fn get(self) -> &'g Segment<T> {
-        // SAFETY: the segment was in the chain at some time since we pinned; see the top.
+        // SAFETY: the segment was in the chain at some time since we pinned; see the module's docs.
         unsafe { &*self.0 }
     }
 
@@ -103,12 +107,13 @@ impl<T> Chain<T> {
         }
     }
 
-    /// Completes the unlink that is under way, and then tries to announce that of `spent`. Returns
-    /// `false` if `spent` is unlinked already.
+    /// Completes any unlink that is under way, and then tries to announce the unlink of `spent`.
+    /// Returns `false` if `spent` is unlinked already.
     pub(super) fn announce(&self, spent: Link<'_, T>, guard: &Guard) -> bool {
         let idle = self.complete_unlink(guard);
-        // Ordering: pairs with the store in `complete_unlink`, so that a caller who finds the flag
-        // set also sees the new links. Every unlink before `idle` has set its flag.
+        // Ordering: pairs with the store in `bypass`, so that a caller who finds `is_unlinked` set
+        // also sees the new links. Every unlink that ended before `idle` was read has set its
+        // segment's flag, so no segment is announced twice.
         let is_linked = !spent.get().is_unlinked.load(Acquire);
         if is_linked {
             let address = spent.0.expose_provenance() as u64;
@@ -126,7 +131,9 @@ impl<T> Chain<T> {
             let idle = spent.get().id() << 1 | 1;
             match (self.unlinking).compare_exchange(word, idle, SeqCst, SeqCst) {
                 Ok(_) => {
-                    // SAFETY: those were the three ways to it, and it is announced only once.
+                    // SAFETY: only the neighbours' two links and the announcement led to the
+                    // segment, and all three have changed. It is announced only once, so only we
+                    // retire it.
                     unsafe { spent.retire(guard) };
                     return idle;
                 }
@@ -138,8 +145,8 @@ impl<T> Chain<T> {
 
     /// Links the neighbours of an announced segment to each other.
     pub(super) fn bypass(&self, spent: Link<'_, T>) {
-        // Its own links no longer change, so all helpers try the same two exchanges. A late
-        // helper's fail, because no link ever points to this segment again.
+        // The links of `spent` no longer change, so all helpers try the same two exchanges. A late
+        // helper's exchanges fail, because no link ever points to `spent` again.
         let (older, newer) = (spent.older(), spent.newer());
         let newer = newer.expect("a spent segment is not the newest");
         let forward = older.map_or(&self.oldest, |older| &older.get().newer);
@@ -150,10 +157,11 @@ impl<T> Chain<T> {
     }
 }
 
-/// For the *owner*: a caller that no other call of these methods overlaps, and that does not use what
-/// `current` returned after its next call of another.
+/// For the *owner*. Calls of these methods must not overlap, and a segment from `current` must not
+/// be used after a later call of `append` or `step_back`.
 impl<T> Chain<T> {
-    /// The newest segment, which needs no pin because only the owner lets it go.
+    /// The newest segment. It needs no pin, because it cannot be retired before the owner seals it
+    /// or steps back.
     ///
     /// # Safety
     ///
@@ -177,7 +185,8 @@ impl<T> Chain<T> {
         // SAFETY: as above.
         unsafe { (*full).newer.store(new, SeqCst) };
         self.newest.store(new, SeqCst);
-        // Whoever takes its last element unlinks it. Only if that has already gone do we pin.
+        // The thread that takes the last element of a sealed segment unlinks it. If `full` is empty
+        // already, that falls to us, and only then do we pin.
         // SAFETY: as above, and we do not touch it again once it is sealed.
         if !unsafe { Segment::seal_unless_empty(full) } {
             let (guard, full) = (&pin(), Link(full, PhantomData));
@@ -187,7 +196,8 @@ impl<T> Chain<T> {
     }
 
     /// Drops the newest segment and goes back to the one before, if that has room. Otherwise a
-    /// stack that grows in waves would spend a segment on each wave's few survivors.
+    /// stack that keeps growing and shrinking would hold a whole segment for the few elements that
+    /// each round leaves.
     ///
     /// # Safety
     ///
@@ -197,14 +207,16 @@ impl<T> Chain<T> {
         let guard = &pin();
         let newest = self.newest(guard);
         let pushes = newest.get().pushes(newest.get().state());
-        // A segment that can be reopened is not spent, so it stays next to the newest. An unlink
-        // between the two has changed both links by now, since it changes the forward one first.
+        // If `older` can be reopened it is not spent, so it stays next to `newest`. If a segment
+        // between the two was unlinked, both links have changed by now: we followed the backward
+        // link, and `bypass` changes the forward one first.
         if let Some(older) = newest.older().filter(|older| older.get().reopen(pushes)) {
             self.newest.store(older.0, SeqCst);
             older.get().newer.store(ptr::null_mut(), SeqCst);
-            // That unlink may still be announced, and its segment leads here.
+            // Such an unlink may still be announced, and its segment still links to `newest`.
             self.complete_unlink(guard);
-            // SAFETY: nothing else does. It is not sealed, so nobody else retires it.
+            // SAFETY: with that unlink complete, nothing leads to `newest`. It is not sealed, so
+            // nobody else retires it.
             unsafe { newest.retire(guard) };
         }
     }

@@ -89,7 +89,7 @@ fn idle_threads_that_once_pushed_make_no_operation_dearer() {
             let [first, second] = [(); 2].map(|()| {
                 all_here.wait();
                 let popped = std::iter::from_fn(|| both.pop_oldest()).count();
-                // It takes two checks to find a pool idle, and these are enough for dozens.
+                // It takes two checks to find a pool idle. This first run has scans for dozens.
                 both.dearest_operation();
                 let cost = both.dearest_operation();
                 all_here.wait();
@@ -107,7 +107,7 @@ fn idle_threads_that_once_pushed_make_no_operation_dearer() {
     });
 }
 
-/// The collector goes through all threads that ever pinned, at the expense of those that pop.
+/// The collector visits every thread that has ever pinned, and the threads that pop pay for that.
 #[test]
 fn a_thread_that_only_pushes_does_not_register_with_the_collector() {
     let both = <Both>::default();

@@ -20,7 +20,7 @@ enum End {
 #[derive(Clone, Default)]
 struct Model(Arc<Pool<u64>>);
 
-/// No two stamps share a word, so a mix of two is the stamp of nothing.
+/// No two stamps share a start or an end, so a torn read gives a stamp that no value has.
 fn stamp_of(value: u64) -> Interval {
     Interval::new(10 * value, 10 * value + 1)
 }

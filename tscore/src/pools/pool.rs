@@ -202,8 +202,9 @@ impl<T> Pool<T> {
         }
     }
 
-    /// For a peek that has found nothing in `segment`. If that is spent, the thread that made it so
-    /// may have stalled, and later peeks should not have to pass it too.
+    /// Unlinks `segment`, in which a peek has found nothing, if it is spent. The thread that
+    /// emptied it may have stalled before the unlink, and later peeks should not have to walk over
+    /// it too.
     #[inline]
     fn pass(&self, segment: Link<'_, T>, state: State, guard: &Guard) {
         if state.is_sealed() {
@@ -227,7 +228,8 @@ impl<T> Found<'_, T> {
         self.occupant.stamp
     }
 
-    /// How many pushes the pool had before this element's, if that is unstamped and so the latest.
+    /// How many pushes the pool had before this element's. Right only for an unstamped element,
+    /// which is always the pool's latest.
     #[inline]
     pub(super) fn earlier_pushes(&self) -> u64 {
         self.segment.get().pushes(self.occupant.state) - 1
@@ -257,8 +259,9 @@ mod tests {
     use crate::sync::pin;
     use std::cell::Cell;
 
-    /// A hundred pops each empty a segment and stop before it is unlinked, the last of them after
-    /// announcing that. They cost the others one unlink each, and nothing from then on.
+    /// A hundred pops each empty a segment and stall before it is unlinked. The last one stalls
+    /// after announcing its unlink. Each stall costs the other pops one unlink, and nothing from
+    /// then on.
     #[test]
     fn pops_that_stall_make_no_others_dearer() {
         const ELEMENTS: u64 = 20_000;
@@ -287,7 +290,8 @@ mod tests {
         }
     }
 
-    /// A helper of that unlink would otherwise follow its segment's link to one that has been freed.
+    /// Otherwise a thread that helps the stalled unlink would follow the spent segment's link to
+    /// the segment that `step_back` has freed.
     #[test]
     fn stepping_back_ends_an_unlink_that_stalled_before_its_last_step() {
         let (pool, guard) = (Pool::default(), &pin());

@@ -86,14 +86,16 @@ impl Scan {
         pools: &'s Pools<T>,
         old_enough: impl Fn(Interval) -> bool,
     ) -> Search<'s, T> {
-        // Whatever was pushed before the candidate is linked by the time that we see the candidate.
-        // A pool that showed a stamp earlier on can only gain younger ones. But one that showed
-        // none, or was not yet in the snapshot, may have gained an older element. So after the
-        // candidate, the search goes round as far as the last pool that showed no stamp before it.
+        // Every element pushed before the candidate is linked by the time that we see the
+        // candidate, but we may have peeked at its pool too early. A pool that showed a stamp can
+        // only gain younger ones, so it needs no second peek. A pool that showed none may have
+        // gained an older element. So after finding a candidate, the search goes on round as far as
+        // the last pool that showed no stamp before then. A pool that is missing from the snapshot
+        // may hold an older element too, so the search restarts if the snapshot is out of date.
         loop {
             let snapshot = self.snapshot(pools);
             let (mut best, mut best_start, mut pushes) = (None, UNSTAMPED.start(), 0);
-            // The peeks that are left, and those that would be if the candidate changed now.
+            // `left` counts the peeks still to do. It becomes `left_if_changed` at a new candidate.
             let (mut left, mut left_if_changed) = (snapshot.len(), snapshot.len());
             let mut round_robin = RoundRobin::new(snapshot);
             while left > 0 {
@@ -139,8 +141,9 @@ impl Scan {
 
     /// Whether there was a moment during the call when none of `sides` held a stamped element.
     ///
-    /// An unstamped element does not count. Otherwise its push would have taken effect by now, and
-    /// could still get a younger stamp than a push that begins later.
+    /// An unstamped element does not count. Counting it would mean that its push has taken effect.
+    /// But a push that begins after this call could still get an older stamp, which would
+    /// contradict that order.
     #[inline]
     pub(super) fn is_empty<T, const N: usize>(&self, sides: [&Pools<T>; N]) -> bool {
         loop {
@@ -228,8 +231,8 @@ impl<'s, P> RoundRobin<'s, P> {
 }
 
 impl<T> Vacancy<'_, T> {
-    /// Whether nothing has been pushed since. Then all the pools were empty together, from the end
-    /// of the search to the start of this call.
+    /// Whether nothing has been pushed since the search. If so, all the pools were empty together,
+    /// from the end of the search to the start of this call.
     #[inline]
     pub fn still_holds(&self) -> bool {
         let guard = &self.scan.0;

@@ -101,8 +101,9 @@ impl State {
 }
 
 struct Slot<T> {
-    /// `FREE`, or the lowest state word that counts the push which filled the slot. If a lower state
-    /// shows the slot as live, that was for an earlier element.
+    /// `FREE`, or the lowest state word whose count of pushes includes the push that filled the
+    /// slot. A state below this word is from before that push. If such a state shows the slot as
+    /// live, it means an earlier element.
     since: AtomicU64,
     start: AtomicU64,
     /// Written after `start`; until then it marks the element as unstamped.
@@ -290,7 +291,8 @@ impl<T> Segment<T> {
     pub(super) unsafe fn take(&self, occupant: &Occupant) -> Option<(T, State)> {
         let (slot, index) = (&self.slots()[occupant.index], occupant.index);
         let (mut state, backoff) = (occupant.state, Backoff::new());
-        // Each link changes the state for good, so an unchanged state means the same occupant.
+        // Each link raises the state's count of pushes, so an unchanged state means the same
+        // occupant.
         while let Err(word) =
             (self.state).compare_exchange(state.0, state.without(index).0, SeqCst, SeqCst)
         {
@@ -303,11 +305,13 @@ impl<T> Segment<T> {
         }
         #[cfg(ts_shuttle)]
         crate::commit::report();
-        // SAFETY: we cleared the bit that the link set after it wrote the value, so the value is
-        // there and ours alone. The owner keeps off the slot until it is marked free.
+        // SAFETY: `link` wrote the value before it set the bit, and we are the thread that cleared
+        // the bit. So the value is there and ours alone. The owner keeps off the slot until it is
+        // marked free.
         let value = unsafe { slot.value.access().read() };
-        // A sealed segment's slot below a live one is left unmarked, which saves taking its cache
-        // line. The slot is then lost if the segment is reopened, but a queue's never is.
+        // In a sealed segment, a slot below a live one is not marked free, which saves a write to
+        // its cache line. The slot then stays unusable if the segment is reopened. That never
+        // happens to a pool whose elements leave oldest first.
         if !(state.is_sealed() && state.live() >> index > 1) {
             slot.since.store(FREE, Release);
         }
@@ -331,9 +335,9 @@ impl<T> Segment<T> {
         unsafe { (*segment).state.fetch_update(SeqCst, SeqCst, sealed) }.is_ok()
     }
 
-    /// Undoes `seal`, for a pool that has linked `pushes` elements, if the segment holds an element
-    /// and its upper half is free. With less room, a stack that wavers at the boundary between two
-    /// segments would allocate each time.
+    /// Undoes `seal` if the segment holds an element and its upper half is free. `pushes` is how
+    /// many elements the pool has linked. If less room were enough, a stack whose top wavers at the
+    /// boundary between two segments would allocate at each crossing.
     pub(super) fn reopen(&self, pushes: u64) -> bool {
         let pushes = pushes - self.base;
         let reopened = |word| {
@@ -349,7 +353,8 @@ impl<T> Segment<T> {
         let state = State(self.state.load(Relaxed));
         let index = state.oldest()?;
         self.state.store(state.without(index).0, Relaxed);
-        // SAFETY: the slot was live, so it holds a value, and it is not any longer.
+        // SAFETY: the slot was live, so it holds a value. Its bit is now clear, so this is the only
+        // read.
         Some(unsafe { self.slots()[index].value.access().read() })
     }
 }

@@ -14,7 +14,7 @@ struct Collector {
     garbage: VecDeque<(u64, Box<dyn FnOnce()>)>,
 }
 
-// Both run all the threads of a schedule on one real thread.
+// Shuttle and loom both run all the threads of a schedule on one real thread.
 std::thread_local!(static COLLECTOR: RefCell<Collector> = RefCell::default());
 
 #[derive(Debug)]
@@ -38,7 +38,7 @@ pub(crate) unsafe fn retire(free: impl FnOnce(), _bytes: usize, _guard: &Guard) 
     COLLECTOR.with_borrow_mut(|collector| collector.garbage.push_back((collector.now, free)));
 }
 
-/// There never is one.
+/// Does nothing: garbage is freed as soon as the pins allow, so there is never a backlog.
 pub(crate) fn free_backlog() {}
 
 impl Drop for Guard {

@@ -12,8 +12,9 @@ use std::time::{Duration, Instant};
 /// Each end of the calibration is known to about 50 ns, so the rate is right to about 0.1%.
 const CALIBRATION: Duration = Duration::from_micros(100);
 
-/// How far a reading may be from the checkpoint, in nanoseconds. One that is further ahead moves
-/// the checkpoint, and one that is further behind shows a jump back.
+/// How far a reading may be from the *checkpoint*, a recent reading that all threads share, in
+/// nanoseconds. A reading further ahead becomes the checkpoint. One further behind shows that the
+/// counter has jumped back.
 const WINDOW: u64 = 1_000_000;
 
 /// Far enough from zero that a jump back shows from the start.
@@ -28,8 +29,8 @@ pub(super) struct Calibrated {
     tick: u64,
     /// The counter at `FIRST_READING`, in nanoseconds.
     origin: u64,
-    /// Ordering: writes release and reads acquire, so that a reader reads the counter after the
-    /// thread that set the checkpoint did.
+    /// Ordering: writes release and reads acquire. A thread that loads a checkpoint therefore reads
+    /// the counter later than the thread that stored it did.
     checkpoint: CachePadded<AtomicU64>,
     /// The reading that time went on from after a jump back, and when.
     resumed: OnceLock<(u64, Instant)>,
@@ -75,7 +76,8 @@ impl Calibrated {
             self.checkpoint.fetch_max(reading, Release);
             return reading;
         }
-        // The counter is not trusted again, since cores that have come to disagree look the same.
+        // The counter has jumped back, or the cores have come to disagree. The two look the same
+        // from here, so the counter is never trusted again.
         let (from, since) = self.resumed.get_or_init(|| {
             let last = self.checkpoint.swap(ABANDONED, Release);
             (last + WINDOW, Instant::now())

@@ -24,8 +24,9 @@ pub(crate) const fn push(value: u32) -> Step {
 }
 
 impl Step {
-    /// Lets shuttle switch threads between steps. Otherwise a thread could only stand still within
-    /// an operation, where it overlaps everything and so excuses any order.
+    /// Lets shuttle switch threads between steps. Otherwise a thread could pause only within an
+    /// operation. That operation would overlap all that runs meanwhile, so the checker would accept
+    /// it in any order.
     #[cfg(ts_shuttle)]
     pub(crate) fn pause() {
         (0..8).for_each(|_| thread::yield_now());
@@ -123,7 +124,7 @@ impl Program {
         }
     }
 
-    /// A random program of a size that suits shuttle, which also chooses it.
+    /// A random program that is small enough for shuttle, drawn from shuttle's own random numbers.
     #[cfg(ts_shuttle)]
     pub(crate) fn for_schedule(kind: Kind) -> Self {
         use shuttle::rand::{Rng, thread_rng};

@@ -9,15 +9,16 @@ use std::cell::Cell;
 
 pub use platform::{is_available, light};
 
-/// Spins before a heavy fence: about 4 µs, a quarter of what it takes while another core is busy.
+/// How long a thief spins for an answer before it runs a heavy fence: about 4 µs. The fence takes
+/// four times that while another core is busy.
 const ANSWER_SPINS: usize = or_in_models(128, 1);
 
 thread_local! {
     static HEAVY_FENCES: Cell<u64> = const { Cell::new(0) };
 }
 
-/// For a thief that has stored a request: waits until the owner has `answered`, or until a heavy
-/// fence has made the answer unnecessary. Returns whether it was the fence.
+/// For a thief that has asked an owner to end its bias. Waits until the owner has `answered`, or
+/// until a heavy fence has made the answer unnecessary. Returns `true` if the fence ended the wait.
 ///
 /// [`is_available`] must have been true at some time.
 pub fn heavy_unless(answered: impl Fn() -> bool) -> bool {
@@ -55,8 +56,9 @@ mod platform {
     }
 }
 
-/// Both fences update one word. Such updates are ordered among themselves and with nothing else, so
-/// in a model, as in reality, a light fence does not pair with an ordinary one.
+/// In a model, the light and the heavy fence both update one word. Those updates are ordered among
+/// themselves and with nothing else. So, as in reality, a light fence does not pair with an
+/// ordinary one.
 #[cfg(ts_loom)]
 mod platform {
     use loom::sync::atomic::{AtomicUsize, Ordering};

@@ -1,10 +1,13 @@
 //! Lets an owner that nobody steals from work without fences.
 //!
-//! A deque is *fenced*, *biased*, or *revoking* on its way from biased to fenced. The owner's fast
-//! paths do not read that state but a *gate*: the lowest index that it may pop without a fence. A
-//! shut gate is an index far ahead, so one comparison covers the bias, the last item and a full ring.
+//! A deque is *fenced* while its owner uses fences, *biased* while the owner does not, and
+//! *revoking* on its way from biased to fenced. The owner's fast paths do not read that state. They
+//! read the *gate*: the lowest index that the owner may pop without a fence. To *shut* the gate is
+//! to set it to an index far ahead. One comparison with the gate thus covers the bias, the last
+//! item and a full ring.
 //!
-//! Thieves take only from a fenced deque, so one that finds it biased shuts the gate first:
+//! Thieves take only from a fenced deque, so a thief that finds a deque biased first shuts the
+//! gate:
 //!
 //! - A busy owner runs into the gate at its next push or pop, and answers by storing "fenced". That
 //!   store releases all that it did while biased.
@@ -12,9 +15,10 @@
 //!   owner moves `right`, runs a light fence and reads the gate. Either the thief now sees that
 //!   move, or the owner saw the gate shut and takes its fenced path.
 //!
-//! A thief may have seen "fenced" just before the owner took the bias. Each fences between its
-//! first access and its second, so the owner then sees the `left` that this thief is about to take,
-//! and opens the gate only above it.
+//! A thief may have seen "fenced" just before the owner took the bias. The thief reads `left`,
+//! fences and reads the state. The owner stores "biased", fences and reads `left`. So if the thief
+//! missed the bias, the owner's `left` is at least the index that the thief is about to take, and
+//! the owner opens the gate only above its `left`.
 
 use super::barrier;
 use super::sync::{AtomicUsize, fence, or_in_models};
@@ -30,9 +34,10 @@ const GENERATION: usize = STATE + 1;
 /// How far ahead of `left` a shut gate lies. No ring is that large.
 const FAR: usize = 1 << (usize::BITS - 2);
 
-/// The fewest and the most undisturbed pushes before an owner takes the bias. The fences of about
-/// a thousand joins cost as much as one heavy fence, so the most keeps forced revocations a small
-/// share of what fencing would have cost.
+/// Bounds on how many pushes with no steal an owner waits for before it takes the bias. One heavy
+/// fence costs as much as the ordinary fences of about a thousand joins. So at the upper bound,
+/// even if every bias ends by a heavy fence, those cost a small share of what fencing throughout
+/// would.
 const MIN_THRESHOLD: usize = or_in_models(32, 0);
 const MAX_THRESHOLD: usize = or_in_models(8192, 0);
 
@@ -59,22 +64,23 @@ impl Bias {
         right.wrapping_sub(self.gate.load(Relaxed)).cast_signed()
     }
 
-    /// Whether `right` can be believed.
+    /// Whether the owner is using fences, so that a thief can trust the `right` that it reads.
     #[inline]
     pub(super) fn is_fenced(&self) -> bool {
         // Pairs with the stores that end a bias, in `BiasPolicy::release` and `revoke`.
         self.state.load(Acquire) & STATE == 0
     }
 
-    /// Shuts the gate. A shut gate is an index, so the owner must repeat this now and then, or its
-    /// growing indices would reach it.
+    /// Shuts the gate. A shut gate is only an index far ahead, so the owner must repeat this now
+    /// and then, or its growing indices would reach the gate.
     pub(super) fn shut(&self, left: &AtomicUsize) {
         // A store would do, but loom does not order a store after a racing `keep_above`.
         self.gate
             .swap(left.load(Relaxed).wrapping_add(FAR), Relaxed);
     }
 
-    /// For the owner, who has claimed the item at `left`: keeps an open gate from admitting it again.
+    /// Moves an open gate past the item at `left`, which the owner has just claimed. Otherwise a
+    /// pop without a fence could take that item again.
     #[inline]
     pub(super) fn keep_above(&self, left: usize) {
         // A failure means that the gate is higher already, or shut.

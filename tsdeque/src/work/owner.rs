@@ -28,7 +28,7 @@ const PERIOD: usize = 32;
 /// ```
 pub struct Owner<T: Item, C: TimeSource = MachineTime> {
     shared: Arc<Shared<T>>,
-    /// The current ring's first slot, and its capacity less one. It always has a free slot.
+    /// The current ring's first slot, and its capacity less one. The ring always has a free slot.
     slots: Cell<*const Slot>,
     mask: Cell<usize>,
     /// The latest reading of the clock. It never decreases.
@@ -50,10 +50,12 @@ unsafe impl<T: Item, C: TimeSource> Send for Owner<T, C> {}
 /// How a push was published, for callers that wake sleeping thieves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pushed {
-    /// A sequentially consistent fence followed it. Look for sleepers now: one that announces
-    /// itself, fences and calls [`Thief::may_have_items`] sees the item or is seen.
+    /// A sequentially consistent fence followed the push, so look for sleeping thieves now. If a
+    /// thief announces its sleep, fences and calls [`Thief::may_have_items`], then either the thief
+    /// sees the item or the caller sees the announcement.
     Fenced,
-    /// The deque is biased. It has counted as non-empty since the last fenced push.
+    /// The deque is biased, and no fence followed the push. [`Thief::may_have_items`] has been true
+    /// ever since the last fenced push.
     Biased,
 }
 
@@ -98,10 +100,11 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
 
     /// Lets this owner push and pop without fences whenever thieves have left it alone for a while.
     ///
-    /// The next thief asks for the fences back. If the owner does not answer within a few
-    /// microseconds, the thief forces them with Linux's `membarrier`, which interrupts the cores
-    /// that run this process. That pays when pushes outnumber steals by far, as in fork-join.
-    /// A process makes at most 500 such calls a second, and a thief waits for the next one.
+    /// An owner in that state is *biased*. The next thief asks it to use fences again. If the owner
+    /// does not answer within a few microseconds, the thief forces a fence on it with Linux's
+    /// `membarrier`, which interrupts the cores that run this process. A bias pays when pushes
+    /// outnumber steals by far, as in fork-join. A process calls `membarrier` at most 500 times a
+    /// second, and a thief that is over the limit waits for the next call.
     ///
     /// Without `membarrier` this method does nothing. If a sandbox refuses that call only later, no
     /// new bias is taken, and a standing one is ended in a slower way.
@@ -128,7 +131,8 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
         self.slot(newest).fill(word, self.reading.get());
         let right = newest.wrapping_add(1);
         shared.right.store(right, Release);
-        // The gate is at most one above `left`, or shut, so this also says that a slot is still free.
+        // A shut gate fails this test. An open one is at most one above `left`, so passing the test
+        // also shows that a slot is still free.
         if shared.bias.above_gate(right).cast_unsigned() < mask {
             Pushed::Biased
         } else {
@@ -154,7 +158,8 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
     }
 
     /// Adds items on the right, all under the current interval, and then fences once as a
-    /// [`Pushed::Fenced`] push does. It ends a bias, and does not count towards the next.
+    /// [`Pushed::Fenced`] push does. This ends any bias, and these pushes do not count towards
+    /// taking the next one.
     pub fn push_all(&self, items: impl IntoIterator<Item = T>) {
         let shared = &*self.shared;
         for word in items.into_iter().map(T::into_word) {
@@ -262,8 +267,9 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
     #[inline(never)]
     fn fence_retract(&self, newest: usize) -> bool {
         let shared = &*self.shared;
-        // An open gate is one above `left`. So just below it lies the last item, which needs a claim
-        // in any case. Any further below, a thief has shut the gate, and waits for our answer.
+        // An open gate is one above `left`. If `newest` is just below the gate, it is the last
+        // item, which needs a claim with or without a bias. If it is further below, a thief has
+        // shut the gate, and waits for us to drop the bias.
         if shared.bias.above_gate(newest) < -1 {
             self.drop_bias();
         }
@@ -338,8 +344,8 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
             .for_each(|slot| slot.close(now));
     }
 
-    /// Brings the fences back. Call it before turning to something else, so that no thief has to
-    /// force them.
+    /// Ends any bias, so that the owner uses fences again. Call this before the owner leaves the
+    /// deque for other work, so that no thief has to force the fences with `membarrier`.
     #[inline]
     pub fn drop_bias(&self) {
         if let Some(bias_policy) = &self.bias_policy {

@@ -11,9 +11,10 @@ use tscore::Interval;
 pub(super) struct Slot {
     word: AtomicPtr<()>,
     start: AtomicU64,
-    /// A push leaves the previous item's end here. An owner's readings never decrease, so an end
-    /// that is not after the start means "open". For the same reason the start of one item and
-    /// the end of another, read while the slot changes, still cover one of the two pushes.
+    /// A push does not write this, so at first it holds the end of the slot's previous item. An
+    /// owner's readings never decrease, so an end that is not after the start means "open". A
+    /// reader that races with a push may get the start of one item and the end of the other. For
+    /// the same reason, that interval still contains one of the two pushes.
     end: AtomicU64,
 }
 

@@ -9,8 +9,8 @@ use std::marker::PhantomData;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 pub(super) struct Shared<T: Item> {
-    /// One past the newest item. Every store releases, so whichever a thief acquires, it sees the
-    /// slots below.
+    /// One past the newest item. Every store releases, so a thief that acquires any value of
+    /// `right` sees the slots below that value.
     pub(super) right: CachePadded<AtomicUsize>,
     /// The oldest item.
     pub(super) left: AtomicUsize,

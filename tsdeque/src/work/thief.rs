@@ -42,8 +42,9 @@ impl<T: Item> Thief<T> {
 
     /// Like [`steal`](Self::steal), but asks `wanted` first.
     ///
-    /// If the item is taken, it was in the deque for the whole call of `wanted`. So `wanted` can
-    /// rely on whatever the owner changes only while its deque is empty.
+    /// If the item is taken, it was in the deque for the whole call of `wanted`. So if the owner
+    /// changes some state only while its deque is empty, what `wanted` read of that state holds for
+    /// the item.
     pub fn steal_if(&self, wanted: impl FnOnce() -> bool) -> Steal<T> {
         let shared = &*self.0;
         if !shared.bias.is_fenced() {
@@ -70,8 +71,8 @@ impl<T: Item> Thief<T> {
 
     /// The stamp of the oldest item, or `None` if there is nothing to try for.
     ///
-    /// A biased owner's pushes may not have arrived yet, so its deque never gives `None`. If it
-    /// looks empty, it gives a stamp that is younger than any other.
+    /// A biased owner's pushes may not be visible to this thread yet, so a biased deque never gives
+    /// `None`. One that looks empty gives a stamp that is younger than any other.
     #[inline]
     pub fn left_stamp(&self) -> Option<Interval> {
         let shared = &*self.0;
@@ -119,7 +120,8 @@ impl<T: Item> fmt::Debug for Thief<T> {
 /// list their victims from different starts spread out.
 #[inline]
 pub fn oldest<K>(candidates: impl IntoIterator<Item = (K, Interval)>) -> Option<(K, Interval)> {
-    // The best start only falls, so what did not precede an earlier best precedes no later one.
+    // One pass is enough. Each new `best` starts earlier than the last, so a candidate that did not
+    // precede an earlier `best` precedes no later one.
     (candidates.into_iter()).reduce(|best, next| if next.1.precedes(best.1) { next } else { best })
 }
 

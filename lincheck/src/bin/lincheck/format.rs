@@ -37,7 +37,8 @@ pub(crate) fn parse(text: &str) -> Result<HistoryFile<'_>, Malformed> {
         Some(Object::Queue) => parse_events(text, object).map(HistoryFile::Queue),
         Some(Object::Deque) => parse_events(text, object).map(HistoryFile::Deque),
         None => {
-            // A malformed line says more about a file that is no history at all.
+            // If the file is no history at all, its first malformed line makes a better error than
+            // the missing `@object` line.
             parse_events::<Call<&str>>(text, object)?;
             let cause = "no specification: add `# @object atomic-stack`, \
                          `# @object atomic-queue` or `# @object atomic-deque`";

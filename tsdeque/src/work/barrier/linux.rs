@@ -34,8 +34,8 @@ pub fn light() {
     compiler_fence(SeqCst);
 }
 
-/// Any fence that starts after the caller's request serves it, so thieves that are held back by the
-/// limit all share the next one.
+/// Any heavy fence that starts after the caller's request will do, whoever runs it. So all the
+/// thieves that the rate limit holds back share the next fence.
 pub(super) fn heavy_unless(answered: impl Fn() -> bool) -> bool {
     // Pairs with the increment below: a fence with a higher number starts after our request.
     fence(SeqCst);
@@ -61,7 +61,7 @@ fn heavy() {
     if is_available() && expedited(membarrier).is_ok() {
         return;
     }
-    // No bias is taken from now on, so the slow ways are needed only for those that stand.
+    // No new bias is taken from now on, so the slow fallbacks below only end existing ones.
     REFUSED.store(true, Relaxed);
     fence(SeqCst);
     if !run_on_every_cpu() {
@@ -74,8 +74,9 @@ fn heavy() {
     fence(SeqCst);
 }
 
-/// gVisor does not pass the registration on to a forked child. The fallback would not do there, since
-/// moving a thread between its CPUs is no barrier.
+/// Runs `membarrier`, and registers again if it is refused, because gVisor does not pass the
+/// registration on to a forked child. `run_on_every_cpu` is no substitute under gVisor, where
+/// moving a thread between CPUs is no barrier.
 fn expedited(mut call: impl FnMut(MembarrierCommand) -> io::Result<()>) -> io::Result<()> {
     match call(MembarrierCommand::PrivateExpedited) {
         Err(Errno::PERM) => {
@@ -86,8 +87,8 @@ fn expedited(mut call: impl FnMut(MembarrierCommand) -> io::Result<()>) -> io::R
     }
 }
 
-/// Displaces every running thread once, and a context switch is a full barrier. Returns whether the
-/// kernel allowed it.
+/// Moves this thread to each CPU in turn. That displaces every running thread once, and a context
+/// switch is a full barrier. Returns whether the kernel allowed the moves.
 fn run_on_every_cpu() -> bool {
     let Ok(original) = sched_getaffinity(None) else {
         return false;
@@ -105,8 +106,9 @@ fn run_on_every_cpu() -> bool {
 struct RateLimit(AtomicU64);
 
 impl RateLimit {
-    /// Microseconds for each fence. One costs each running core up to 17 µs in a virtual machine on
-    /// a busy host, so they take under 1% of every core's time, however many there are.
+    /// The microseconds that it takes to earn one fence. A fence costs each running core up to 17
+    /// µs in a virtual machine on a busy host. So fences take under 1% of each core's time, however
+    /// many cores there are.
     const PERIOD: u64 = 2000;
     /// Fences that may follow each other at once after a pause.
     const BURST: u64 = 8;
