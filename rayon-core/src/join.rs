@@ -1,4 +1,5 @@
-//! Joins, which call both closures unless those are rayon's own and known to be safe to skip.
+//! Joins. They call both closures even under a cancelled token, unless the closures are rayon's own
+//! and known to be safe to skip.
 
 use std::any::type_name;
 use ts_scheduler::FnContext;
@@ -39,15 +40,17 @@ where
 
 /// Whether a cancellation may drop this closure and its sibling. The test folds to a constant.
 ///
-/// The halves of a loop own their items, and those of the quicksort only permute a slice. The merge sort's
-/// closures move elements back from a buffer, and so must both run.
+/// The halves of a loop may be dropped because they own their items, and the halves of rayon's
+/// quicksort because they only permute a slice. The merge sort's closures move elements back from a
+/// buffer, and so must both run.
 #[inline(always)]
 fn may_be_stopped<F>() -> bool {
     is_half_of_loop::<F>() || is_in(type_name::<F>(), "rayon::slice::sort::recurse")
 }
 
-/// Whether this closure is from one of the two splitters behind every iterator. If rayon renames those, its loops
-/// merely split as usual and are cancelled later.
+/// Whether this closure comes from one of the two functions that split every rayon iterator. If
+/// rayon renames those functions, nothing breaks: its loops split as they do on rayon, and are
+/// cancelled later.
 #[inline(always)]
 fn is_half_of_loop<F>() -> bool {
     let name = type_name::<F>();

@@ -5,7 +5,7 @@
 //! rayon-core = { path = "../ts-scheduler/rayon-core" }
 //! ```
 //!
-//! There is one global pool, and one current pool for each thread, whichever crate is asked:
+//! This crate and the scheduler share one global pool, and agree on each thread's current pool:
 //!
 //! ```
 //! let pool = rayon_core::ThreadPoolBuilder::new().num_threads(3).build()?;

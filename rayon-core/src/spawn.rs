@@ -1,4 +1,4 @@
-//! Detached closures, which no token reaches and whose unhandled panics abort.
+//! Detached closures. No `CancelToken` cancels them, and a panic that no handler receives aborts.
 
 use crate::abort;
 use ts_scheduler::BroadcastContext;

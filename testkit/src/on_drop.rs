@@ -7,7 +7,7 @@ use std::cell::Cell;
 pub struct OnDrop<F: FnOnce()>(Option<F>);
 
 impl<F: FnOnce()> OnDrop<F> {
-    /// Keeps `call` until then.
+    /// A guard that runs `call` when it is dropped.
     pub fn new(call: F) -> Self {
         Self(Some(call))
     }

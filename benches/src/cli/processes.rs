@@ -17,7 +17,7 @@ pub(super) fn run(request: &Request, processes: u16) -> Result<()> {
     let this = env::current_exe().context("cannot find this program's file")?;
     let arguments = request.for_one_process();
     let (mut runs, mut baseline_runs) = (Vec::new(), Vec::new());
-    // The baseline starts, so that a wrong path wastes no measurements.
+    // The baseline runs first, so that a wrong path to it wastes no measurements.
     let mut builds = Vec::new();
     if let Some(baseline) = &request.flags.baseline {
         builds.push((baseline, &mut baseline_runs));

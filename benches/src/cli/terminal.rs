@@ -19,7 +19,8 @@ impl fmt::Display for ReaderLeft {
 
 impl error::Error for ReaderLeft {}
 
-/// Tells a closed standard output from a broken pipe within a benchmark, which is a failure.
+/// Marks a broken pipe on standard output as harmless, so that it is not taken for a broken pipe
+/// within a benchmark, which is a failure.
 pub(super) fn printed(outcome: io::Result<()>) -> Result<()> {
     outcome.map_err(|error| match error.kind() {
         ErrorKind::BrokenPipe => ReaderLeft.into(),

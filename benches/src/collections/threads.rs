@@ -132,8 +132,9 @@ impl Phase {
         }
     }
 
-    /// Tries until it gets an element. The shares add up, so if there is none although no other
-    /// thread will insert, one was lost: giving up turns that from a hang into an error.
+    /// Tries until it gets an element. There are as many removes as inserts, so if there is no
+    /// element and no other thread will insert, one was lost. Giving up then turns a hang into an
+    /// error.
     fn remove<C: Collection>(
         &self,
         collection: &C,

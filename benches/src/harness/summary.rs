@@ -69,7 +69,8 @@ pub struct Estimate {
 }
 
 impl Summary {
-    /// Sums up the cases of the first run. The baseline's count only where they did the same work.
+    /// Sums up, over all runs, each case that the first run has. A baseline's case is included only
+    /// if it did the same work.
     pub fn new(runs: Vec<Results>, baseline_runs: Vec<Results>) -> Self {
         let mut suites = Vec::new();
         for suite in runs.iter().take(1).flat_map(|first| &first.suites) {
@@ -143,7 +144,8 @@ impl Estimate {
     }
 }
 
-/// The results for the same work, with ratios that have the same numerator.
+/// Each run's result for the same work as `case`. The first contender must match too, since its
+/// time is the numerator of every ratio.
 fn same_case<'a>(runs: &'a [Results], suite: &str, case: &CaseResult) -> Vec<&'a CaseResult> {
     fn key(case: &CaseResult) -> impl PartialEq {
         let first = case.contenders.first().map(|first| &first.name);

@@ -21,7 +21,8 @@ pub struct Contest {
 /// How one of our figures compares with another's.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Verdict {
-    /// The metric that the case compares, or else the case; and our contender, if not the default.
+    /// What is compared: the metric's name, or else the case's. It also names our contender, unless
+    /// that is the default one.
     pub subject: String,
     /// The contender that it is compared with.
     pub peer: String,
@@ -104,7 +105,7 @@ struct Figure {
 }
 
 impl Figure {
-    /// That metric, or else the time.
+    /// The contender's figure for `metric`, or its time if `metric` is `None`.
     fn of(contender: &ContenderResult, metric: Option<&str>) -> Option<Self> {
         let (median, spread) = match metric {
             Some(name) => contender

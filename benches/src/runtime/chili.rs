@@ -35,7 +35,8 @@ impl Fork for Chili {
         first: impl FnOnce(&mut Scope<'_>) -> A + Send,
         second: impl FnOnce(&mut Scope<'_>) -> B + Send,
     ) -> (A, B) {
-        // chili starts with its last argument. Swapped, it walks memory in the others' order.
+        // chili runs its last argument first. With the two swapped, it walks memory in the same
+        // order as the other runtimes.
         let (second, first) = scope.join(second, first);
         (first, second)
     }

@@ -46,7 +46,8 @@ impl Fork for Forte {
         first: impl FnOnce(&mut &Worker) -> A + Send,
         second: impl FnOnce(&mut &Worker) -> B + Send,
     ) -> (A, B) {
-        // Not swapped as for chili: all but its outermost joins run their arguments in this order.
+        // Not swapped as for chili: Forte runs the arguments in this order, but for its outermost
+        // joins.
         worker.join(
             |mut worker| first(&mut worker),
             |mut worker| second(&mut worker),

@@ -88,7 +88,7 @@ mod with_tsiter {
     impl Loops for Ts {
         fn call_from<T: Send>(&self, caller: Caller, body: impl FnOnce() -> T + Send) -> T {
             match caller {
-                // That stays on this thread, and gives it our pool in place of the global one.
+                // `block_on` runs `body` on this thread, with our pool in place of the global one.
                 Caller::Outside => self.0.block_on(async { body() }),
                 Caller::Worker => self.0.install(body),
             }
@@ -118,7 +118,9 @@ mod with_rayon {
     use super::{ByOne, Caller, Collect, Item, Loops, is_even};
     use crate::runtime::{Fork, Rayon, Runtime};
 
-    /// On a worker `install` is a plain call, and elsewhere it does what a loop on the global pool does.
+    /// Each loop is wrapped in `install`, to choose the pool. That adds no cost: on a worker
+    /// `install` is a plain call, and elsewhere it enters the pool as a loop on the global pool
+    /// would.
     impl Loops for Rayon {
         fn call_from<T: Send>(&self, caller: Caller, body: impl FnOnce() -> T + Send) -> T {
             match caller {

@@ -72,7 +72,8 @@ impl Spawner for TokioSpawner {
 
     #[inline]
     fn yield_now(self) -> impl Future<Output = ()> + Send {
-        // Measured a little faster on tokio than its own, which defers the wake.
+        // On tokio this measured a little faster than tokio's own `yield_now`, which defers the
+        // wake.
         futures_lite::future::yield_now()
     }
 }

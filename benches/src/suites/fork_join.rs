@@ -89,7 +89,8 @@ fn fib_in_server(surroundings: Surroundings, settings: &Settings) -> Vec<Case> {
     settings.threads().into_iter().map(case).collect()
 }
 
-/// chili runs a call from outside on the caller, so it has no way in to time.
+/// chili is left out: it runs a call from outside on the calling thread, so there is no entry into
+/// its pool to time.
 fn from_outside(workload: impl RunOn<Ts> + RunOn<Rayon>, settings: &Settings) -> Vec<Case> {
     Lineup::new(workload)
         .on::<Ts>()

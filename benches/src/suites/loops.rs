@@ -15,7 +15,8 @@ pub(super) const SUITE: Suite = Suite {
     cases: |settings| at_each_thread_count(settings, all),
 };
 
-/// From some 10 ns of work to some 100 ms, and closest where a second thread begins to pay.
+/// From about 10 ns of work to about 100 ms. The sizes lie closest together where a second thread
+/// begins to pay.
 const SIZES: [usize; 10] = [
     10,
     100,

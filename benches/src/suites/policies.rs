@@ -27,7 +27,8 @@ const VARIANTS: [Variant; 4] = [
     Variant::Fifo,
 ];
 
-/// Working out a probed run takes far longer than a timed one, so only the first rounds have one.
+/// How many rounds also have a probed run, in which every job is stamped. Analysing the stamps
+/// takes far longer than a timed run, so only the first rounds have one.
 const PROBED_ROUNDS: usize = 3;
 
 fn cases(settings: &Settings) -> Vec<Case> {

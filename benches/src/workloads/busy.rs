@@ -19,7 +19,8 @@ pub const LEAF: Duration = Duration::from_millis(10);
 /// The time between two arrivals.
 pub const INTERVAL: Duration = Duration::from_millis(2);
 
-/// A leaf is a fixed amount of work, not of time, or no disturbance could slow the tree.
+/// A leaf is a fixed amount of work. If it ran for a fixed time, no disturbance could slow the
+/// tree.
 static STEPS_PER_LEAF: LazyLock<u64> = LazyLock::new(|| {
     const TRIAL: u64 = 200_000;
     let time_trial = |_| {
@@ -36,7 +37,7 @@ static STEPS_PER_LEAF: LazyLock<u64> = LazyLock::new(|| {
 pub enum Arrivals {
     /// A thread outside spawns them. A wait runs from the spawn to the first poll.
     Outside,
-    /// async-io's timers wake a task, on every executor, since tokio's own round up to a
+    /// A timer wakes a task. Every executor gets async-io's timers, since tokio's round up to a
     /// millisecond. A wait runs from the deadline to the poll.
     Timers,
 }

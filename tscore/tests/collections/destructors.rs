@@ -17,7 +17,8 @@ fn inside<R>(operation: impl FnOnce() -> R) -> R {
     result
 }
 
-/// Within a pop of the same queue, such a push could wait for a lock that the pop holds.
+/// The deferred destructor pushes. If it ran within a pop of the same queue, that push could wait
+/// for a lock that the pop holds.
 #[test]
 fn a_destructor_deferred_by_another_crate_never_runs_inside_an_operation() {
     in_own_process(|| {

@@ -26,7 +26,8 @@ struct Log {
 // Shuttle runs all the threads of a schedule on one real thread.
 thread_local!(static LOG: RefCell<Log> = RefCell::default());
 
-/// Shuttle comes to such a point right after each atomic access, so this also dates the access.
+/// Notes that `task` has come to a point where shuttle may switch threads. There is one right after
+/// each atomic access, so this also dates the access.
 pub(crate) fn note_switch(task: TaskId) {
     LOG.with_borrow_mut(|log| {
         log.now += 1;
@@ -58,7 +59,7 @@ pub(crate) fn record_pop(pop: impl FnOnce() -> Option<u32>) -> Option<u32> {
     note(Event::Call(Call::Pop));
     let value = pop();
     LOG.with_borrow_mut(|log| {
-        // If there was none, the monitor rejects the return.
+        // If the pop reported no commit point, the monitor rejects its return.
         if let Some(time) = log.committed_at.remove(&me) {
             log.events.insert(time, (me.into(), Event::Commit(value)));
         }

@@ -74,7 +74,8 @@ const TAKEN: u64 = 1;
 /// Set beside the element that a push offers.
 const OFFERED: u64 = 1 << Element::BITS;
 
-/// Only the push that made an offer frees the place again, so `TAKEN` is always meant for it.
+/// A place where a push and a pop meet. Only the push that made an offer frees the place again, so
+/// a push that reads `TAKEN` knows that its own offer was taken.
 #[derive(Debug, Default)]
 struct Exchanger(AtomicU64);
 

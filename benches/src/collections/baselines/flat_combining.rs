@@ -20,8 +20,8 @@ const AT_RIGHT: u64 = REQUEST << 2;
 #[derive(Debug)]
 pub struct FlatCombiningDeque {
     deque: CachePadded<Mutex<VecDeque<Element>>>,
-    // Ordering: a request is released to the combiner and its reply to the owner. The two take
-    // turns to write, as `REQUEST` says.
+    // Ordering: a mailbox's owner releases its request to the combiner, and the combiner releases
+    // the reply to the owner. The two take turns to write, and `REQUEST` says whose turn it is.
     mailboxes: Box<[CachePadded<AtomicU64>]>,
 }
 

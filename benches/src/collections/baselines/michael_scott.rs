@@ -70,8 +70,9 @@ impl Collection for MichaelScottQueue {
             let next = unsafe { head.deref() }.next.load(Acquire, guard);
             // SAFETY: `next` is retired after `head`, and so after `guard` was pinned.
             let first = unsafe { next.as_ref() }?;
-            // Whoever linked a node behind `first` saw `tail` at `first`. So `tail`, the
-            // producers' cache line, needs a look only when `first` is the last node.
+            // If a node follows `first`, the thread that linked it saw `tail` at `first`, so `tail`
+            // is past `head` already. We therefore read `tail`, which is on the producers' cache
+            // line, only when `first` is the last node.
             if first.next.load(Acquire, guard).is_null() && self.tail.load(Acquire, guard) == head {
                 swing(&self.tail, head, next, guard);
             }

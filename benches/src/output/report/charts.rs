@@ -76,8 +76,8 @@ pub(super) fn galleries(cases: &[CaseResult]) -> Result<Vec<Gallery>> {
     Ok(galleries)
 }
 
-/// Cases with the same first contender, or crowded ones with all the same contenders.
-/// Among them a contender keeps its colour.
+/// Cases across whose charts each contender keeps one colour. They have the same first contender
+/// or, if they are [crowded](is_crowded), all the same contenders.
 struct Family<'a> {
     cases: Vec<&'a CaseResult>,
     names: Vec<&'a String>,

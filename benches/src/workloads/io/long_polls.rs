@@ -43,7 +43,8 @@ impl IoWorkload for LongPolls {
 
         let mut rng = fastrand::Rng::with_seed(0);
         let arrive = |_| {
-            // The last future ran as a poll ended. This one must come at any point of a poll.
+            // The previous future ran just as a busy task's poll ended. Sleep for a random time, so
+            // that this one may arrive at any point of a poll.
             thread::sleep(POLL.mul_f64(1.0 + rng.f64()));
             let sent = Instant::now();
             executor.complete(async move { sent.elapsed() })

@@ -112,7 +112,7 @@ fn search_serially(board: Board, depth: u32) -> Evaluation {
 }
 
 impl Evaluation {
-    /// Of two siblings, their parent picks the one that is worse for its opponent.
+    /// Scores are for the player to move, so the parent picks the sibling with the lower score.
     fn merge(self, sibling: Self) -> Self {
         Self {
             score: self.score.min(sibling.score),

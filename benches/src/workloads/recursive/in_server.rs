@@ -7,7 +7,7 @@ use super::Fib;
 use crate::runtime::{Rayon, Ts};
 use crate::workloads::workload::{RunOn, Workload};
 
-/// What is around our joins. Rayon has none of these, and runs them plain.
+/// The setting in which our joins run. Rayon has none of these, and runs plain joins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Surroundings {
     /// A token from `CancelToken::new`.
@@ -58,7 +58,8 @@ impl Workload for FibInServer {
 impl RunOn<Ts> for FibInServer {
     fn run(&self, pool: &Ts, answer: &mut u64) {
         let mut fib = || self.0.run(pool, answer);
-        // Nobody cancels, and the check would see a missing answer.
+        // The results of `run` can be ignored: nobody cancels, and `check` would see a missing
+        // answer.
         match self.1 {
             Surroundings::Token => _ = CancelToken::new().run(fib),
             Surroundings::Cooperative => _ = CancelToken::cooperative().run(fib),
