@@ -3,7 +3,15 @@
 //! - [`Interval`] is a timestamp. Two that overlap are tied.
 //! - A [`Clock`] gives the stamps that order a collection's elements. There are five.
 //! - [`pools`] keeps stamped elements in a pool for each thread, and searches them.
-//! - [`time`] gives cheap, approximate readings, for stamps that only steer preference.
+//! - [`time`] gives cheap, approximate readings, for uses where correctness does not depend on them.
+//!
+//! ```
+//! use tscore::{CasClock, Clock};
+//!
+//! let clock = CasClock::new();
+//! let (first, second) = (clock.stamp(), clock.stamp());
+//! assert!(first.precedes(second));
+//! ```
 
 mod clock;
 #[cfg(ts_shuttle)]
@@ -26,3 +34,8 @@ pub use clock::{
 };
 pub use interval::Interval;
 pub use pools::Counts;
+
+/// Runs the example in the README as a doctest.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

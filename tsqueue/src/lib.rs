@@ -8,7 +8,14 @@
 //! | --- | --- | --- | --- |
 //! | [`TsQueue`] | linearizable | returns `None` | lock-free |
 //! | [`CtsQueue`] | linearizable | blocks | a pop waits for its own push |
-//! | [`RtsQueue`] | overlapping pops may break it | returns `None` | lock-free |
+//! | [`RtsQueue`] | overlapping pops may take elements out of order | returns `None` | lock-free |
+//!
+//! ```
+//! let queue = tsqueue::TsQueue::new();
+//! queue.push(1);
+//! queue.push(2);
+//! assert_eq!(queue.pop(), Some(1));
+//! ```
 
 #![forbid(unsafe_code)]
 
@@ -21,3 +28,8 @@ pub use cts::CtsQueue;
 pub use rts::RtsQueue;
 pub use ts::{IntoIter, TsQueue};
 pub use tscore::Counts;
+
+/// Runs the example in the README as a doctest.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

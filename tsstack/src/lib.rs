@@ -3,6 +3,13 @@
 //! Each thread pushes into a pool of its own and stamps the element. A pop looks at the youngest
 //! element of every pool and takes one that no other is younger than. The algorithm is that of
 //! chapter 3 of Andreas Haas's thesis, *Fast Concurrent Data Structures Through Timestamping* (2015).
+//!
+//! ```
+//! let stack = tsstack::TsStack::new();
+//! stack.push(1);
+//! stack.push(2);
+//! assert_eq!(stack.pop(), Some(2));
+//! ```
 
 #![forbid(unsafe_code)]
 
@@ -12,6 +19,11 @@ use tscore::pools::{self, Pools};
 use tscore::{Clock, DefaultClock};
 
 pub use tscore::Counts;
+
+/// Runs the example in the README as a doctest.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
 
 /// An unbounded last-in, first-out stack that is linearizable and lock-free.
 ///
