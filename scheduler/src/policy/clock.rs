@@ -1,8 +1,9 @@
-//! A clock that always advances, so that no rule needs a twin that counts turns.
+//! A clock that always advances. A rule that waits for some time then works under a stopped clock too, and needs no
+//! fallback that counts turns.
 
 use super::times::CHECK_PERIOD;
 
-/// It follows its source, except where that stands still or goes back.
+/// Follows the readings of its source, but steps forward by itself where they stand still or go back.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Clock {
     reading: u64,

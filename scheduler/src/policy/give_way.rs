@@ -1,7 +1,8 @@
 //! Whether a running job lets another start on top of it.
 //!
-//! Giving way is a bet that the newcomer is short, since the job below waits for its end. While such bets
-//! keep losing, that job would never resume. So it then runs for as long as it was interrupted.
+//! Giving way is a bet that the newcomer is short, since the interrupted job must wait for the newcomer's end. If
+//! such bets kept losing, the interrupted job would hardly run. So after many lost bets, a job that resumes ignores
+//! new requests for as long as it was interrupted, up to [`PROTECTION`].
 
 use super::times::{LOST_BET, PROTECTION, STALL};
 use super::{Claim, Kind, Urgency};
@@ -13,9 +14,10 @@ pub(crate) const MAX_BURIED: u32 = 32;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Interruptible {
     pub(crate) urgency: Urgency,
-    /// Whether a future may start on top of it. One must not on top of a `block_on`.
+    /// Whether a future may start on top of the job. None may while a `block_on` is waiting on this stack.
     pub(crate) admits_futures: bool,
-    /// It leaves the new requests of its own priority to others, unless they arrived by this time.
+    /// The job gives way to a new request of its own priority only if that arrived by this time. `None` admits
+    /// none.
     pub(crate) admits_requests_since: Option<u64>,
 }
 
@@ -38,19 +40,19 @@ pub(crate) struct Bets(u16);
 impl Bets {
     const REMEMBERED: u16 = (1 << 12) - 1;
 
-    /// After a newcomer that has taken so long.
+    /// Records the bet on a newcomer that ran for `took` nanoseconds.
     #[must_use]
     pub(crate) fn after(self, took: u64) -> Self {
         Self((self.0 << 1 | u16::from(took > LOST_BET)) & Self::REMEMBERED)
     }
 
-    /// Whether over a quarter were lost. Protecting after every lost one would make small requests among
-    /// a few large ones wait 25 times as long.
+    /// Whether over a quarter of the bets were lost. Protecting the job after every lost bet would make small
+    /// requests among a few large ones wait 25 times as long.
     fn are_losing(self) -> bool {
         self.0.count_ones() * 4 > Self::REMEMBERED.count_ones()
     }
 
-    /// For how long a job that has been interrupted for so long gives way to no new request.
+    /// For how long a job ignores new requests when it resumes after an interruption of this length.
     pub(crate) fn protection(self, interrupted_for: u64) -> u64 {
         match self.are_losing() {
             true => interrupted_for.min(PROTECTION),

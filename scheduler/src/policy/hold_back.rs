@@ -3,10 +3,11 @@
 use super::Priority;
 use super::times::{LONG_WAIT, PATIENCE};
 
-/// What a waiter refuses. It goes through these in order, and then takes any closure.
+/// What a waiter refuses. It keeps to each of these in turn, and after the last it takes any closure.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Hold {
-    /// If each wait started one, a steady stream of them would keep the lowest job buried.
+    /// Closures from the pool's shared queues. If each wait started one, a steady stream of them would keep the
+    /// lowest job on the stack buried.
     NewSubmissions,
     OtherRequests,
     LowerPriorities,
@@ -33,7 +34,7 @@ pub(crate) struct Waiter {
 }
 
 impl Waiter {
-    /// For how long it keeps to `hold` once it has nothing to do, if at all.
+    /// For how long the waiter keeps to `hold` once it has nothing to do. `None` if it skips that hold.
     pub(crate) fn time_for(&self, hold: Hold) -> Option<u64> {
         match hold {
             Hold::NewSubmissions => {

@@ -1,8 +1,8 @@
 //! What runs next. This layer only decides: it takes plain values, and knows no thread, lock or queue.
 //!
-//! A queue is **due** once its oldest job has waited for its slack, and not before its last turn has ended. A
-//! thread serves the queue that has been due for longest. If none is due, it takes the most urgent class, and
-//! in that its own newest job, or else the oldest of another's.
+//! A queue is **due** once its oldest job has waited for its slack. A thread serves the queue that has been due for
+//! longest, counting from the start of the queue's last due turn at the earliest. If none is due, the thread takes
+//! the most urgent class, and in that its own newest job, or else the oldest job of another thread.
 //!
 //! | question | in |
 //! | --- | --- |

@@ -1,4 +1,5 @@
-//! The rule for what runs next: a [`Claim`] for each class, and then a [`Contest`] among the queues of one.
+//! The rule for what runs next. A *class* is all the work of one urgency. First the classes compete, each with a
+//! [`Claim`]. Then the queues of the winning class compete in a [`Contest`].
 
 use super::Urgency;
 use super::times::{PATIENCE, SLACK};
@@ -8,15 +9,14 @@ use std::cmp::Reverse;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Policy {
-    /// A worker takes its newest job, until one has waited too long, and then the oldest. A thief
-    /// takes from the victim whose oldest job is oldest.
+    /// A worker takes its newest job, unless its oldest has waited too long. A thief takes from the victim whose
+    /// oldest job has waited longest.
     #[default]
     Timestamp,
-    /// Classic work stealing: a worker takes its newest job, a thief picks a random victim, and
-    /// nothing is stamped.
+    /// Classic work stealing: a worker takes its newest job, a thief picks a random victim, and jobs get no
+    /// timestamps.
     Lifo,
-    /// A worker takes its oldest spawned job or future, a thief picks a random victim, and nothing
-    /// is stamped.
+    /// A worker takes its oldest spawned job or future, a thief picks a random victim, and jobs get no timestamps.
     Fifo,
 }
 
@@ -31,14 +31,14 @@ pub(crate) enum Kind {
 pub(crate) struct Claim {
     pub(crate) urgency: Urgency,
     pub(crate) kind: Kind,
-    /// The job's stamp, or the arrival of its request if that is long.
+    /// The job's stamp. For a job of a long request, the time at which that request arrived.
     pub(crate) since: u64,
     /// For how long more urgent work has gone first. The whole pool shares this account.
     pub(crate) passed_over_for: u64,
 }
 
 impl Claim {
-    /// That of a class which has not been passed over.
+    /// The claim of a class that has not been passed over.
     pub(crate) fn of(urgency: Urgency, kind: Kind, since: u64) -> Self {
         Self {
             urgency,
@@ -58,8 +58,11 @@ impl Claim {
     }
 }
 
-/// The best of the `claims` that the thread `accepts`. `own` is the urgency of what it will do if it takes none.
-/// Each class below the most urgent is passed over, and `pass_over` tells for how long it has been.
+/// Returns the best of the `claims` that the thread `accepts`. `own` is the urgency of the work that the thread
+/// will do if it takes none.
+///
+/// `pass_over` is called for each claim below the highest urgency, and returns for how long that class has been
+/// passed over.
 pub(crate) fn choose_class<T>(
     claims: impl Iterator<Item = (Claim, T)> + Clone,
     own: Option<Urgency>,
@@ -80,7 +83,7 @@ pub(crate) fn choose_class<T>(
     (claims.filter(|(claim, _)| accepts(claim))).max_by_key(|(claim, _)| claim.rank())
 }
 
-/// Whose a queue is, in the order in which a thread prefers those that are not due.
+/// Who owns a queue. Among queues that are not due, a thread prefers the owners in this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Holder {
     ThisWorker,
@@ -99,23 +102,25 @@ impl Holder {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Queue {
     pub(crate) holder: Holder,
-    /// The stamp of its oldest job. `None` if that must not overtake newer ones.
+    /// The stamp of its oldest job. `None` if that job must not overtake newer ones, so that the queue is never
+    /// due.
     pub(crate) oldest: Option<u64>,
     /// When its last turn for being due began.
     pub(crate) served: u64,
-    /// A queue is charged for a long turn: it rests for as long again, unless no other has a job.
+    /// After a long turn a queue *rests* for as long again: it is chosen only if every queue with a job is resting.
     pub(crate) rests_until: u64,
 }
 
 /// Why a queue gets a turn.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Turn {
-    /// Its oldest job goes next.
+    /// The queue is due, so its oldest job goes next.
     Due(Holder),
-    /// The same, while another queue rests. If an ordinary turn had to follow, that could bring the next rest,
-    /// and a resting queue that is due would never be served.
+    /// The queue is due, and has won while another queue rests. Unlike after `Due`, any queue may be due in the
+    /// next turn. If an ordinary turn had to follow, it could start a new rest, and the resting queue would never
+    /// be served for being due.
     DueInRest,
-    /// The job that it prefers goes next: for a worker's own, the newest.
+    /// The queue is not due, so it gives the job that it prefers. For a worker's own queue, that is the newest.
     Ordinary,
 }
 
@@ -165,8 +170,9 @@ impl<T> Contest<T> {
 
     #[inline(always)]
     fn due_since(&self, queue: Queue) -> Option<u64> {
-        // An ordinary turn follows a due one, for what that job has woken. If turns are long, work from
-        // outside should not wait for both.
+        // An ordinary turn follows a due one, so that what the due job has woken runs next. The exception is a
+        // queue of the pool, which may follow any other holder's due turn: if turns are long, work from outside
+        // should not have to wait for both.
         let may_follow = match self.last {
             Turn::Ordinary | Turn::DueInRest => true,
             Turn::Due(last) => last != Holder::Pool && queue.holder == Holder::Pool,
@@ -176,7 +182,8 @@ impl<T> Contest<T> {
             // A stamp from a clock that is far ahead counts as old, not as for ever young.
             (Policy::Timestamp, _) if oldest > self.now.saturating_add(SLACK) => queue.served,
             (Policy::Timestamp, _) => queue.served.max(oldest.saturating_add(SLACK)),
-            // The classic rules: look outside at every check, and at each other queue now and then.
+            // `Lifo` and `Fifo` have no stamps. The pool's queues are due at every check, and each other queue once
+            // in a `SLACK`.
             (_, Holder::Pool) => queue.served,
             (_, _) => queue.served.saturating_add(SLACK),
         };

@@ -1,18 +1,21 @@
 //! Whether a part of one of rayon's loops is split further than rayon would split it.
 //!
-//! Rayon allows a loop as many splits as there are threads, and halves that allowance at each level. A part that
-//! says that it has migrated gets it back. So a part says so if its leaves would otherwise take over a [`LEAF`].
+//! Rayon allows a loop as many splits as there are threads, and halves that allowance at each level. It restores
+//! the allowance of a part that has migrated to another thread. So a part claims to have migrated if its leaves
+//! would otherwise take longer than [`LEAF`].
 
 use super::times::LEAF;
 
-/// A loop of unknown length is halved at least so often before its first item runs. On two threads that makes about
-/// 35 more leaves, of which the first has one item in 130,000.
+/// A loop of unknown duration is halved at least this many times before its first item runs. On two threads that
+/// adds about 35 leaves, and the first leaf has one 130,000th of the items.
 const PROBE_DEPTH: u32 = 16;
 
-/// No even split goes deeper. One that takes off a single item at a time would otherwise overflow the stack.
+/// Splitting into equal halves never gets this deep. The limit is for a loop that splits off one item at a time,
+/// which would overflow the stack.
 const MAX_DEPTH: u32 = 40;
 
-/// A leaf has up to so many times as much work as it costs to make one. That cost can be large, in a `fold` or a `map_init`.
+/// A part is not split further once each leaf's work is at most this many times the cost of making a leaf. That
+/// cost can be large, in a `fold` or a `map_init`.
 const WORK_PER_COST: u64 = 4;
 
 /// What has been measured of a part that has ended.
@@ -97,7 +100,7 @@ impl Part {
         }
     }
 
-    /// One half. It expects as much work as the `other` had, if that has ended.
+    /// One half of this part. If the `other` half has ended, this one is expected to have as much work.
     #[must_use]
     pub(crate) fn half(self, other: Option<Measure>) -> Self {
         let (work, cost) = match other {
@@ -130,7 +133,7 @@ impl Part {
         }
     }
 
-    /// How many rayon will make of it, if nobody steals.
+    /// How many leaves rayon will split this part into, if nobody steals.
     pub(crate) fn leaves(self) -> u64 {
         (self.splits as u64 + 1).next_power_of_two()
     }
@@ -162,7 +165,7 @@ impl Part {
     }
 }
 
-/// How many more loops from one place in the source must be short, until the next is expected to be.
+/// How many more loops from one place in the source must turn out short, before the next is assumed to be short.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Doubt(pub(crate) usize);
 

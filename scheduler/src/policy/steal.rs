@@ -19,7 +19,7 @@ impl Policy {
         stamp_of: impl Fn(T) -> Option<Interval>,
     ) -> Option<T> {
         let first = queues.next()?;
-        // A stamp is on a line that its owner writes, so it is read only if there is a choice.
+        // A stamp is on a cache line that its owner writes, so it is read only if there is a choice.
         let Some(second) = self.has_stamps().then(|| queues.next()).flatten() else {
             return Some(first);
         };
@@ -38,14 +38,15 @@ impl Policy {
     }
 }
 
-/// Where a waiter looks first. Its thief may never run out of jobs, and nor may an older request, so now
-/// and then the closures of other workers get a turn.
+/// Where a waiter looks first. Neither its thief nor an older request need ever run out of jobs, so always
+/// preferring those would starve the closures of other workers. Those get a turn now and then.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Preference {
-    /// The worker that has its job. What that forks brings the wait nearer to its end.
+    /// The worker that stole the awaited job. Running what that worker forks brings the wait nearer to its end.
     Thief,
     MostUrgent,
-    /// Whatever the urgency. That may bury an urgent wait under a long job, so it comes once in a [`STALL`].
+    /// The oldest closure of any urgency. A long one may bury an urgent wait, so this comes only once in a
+    /// [`STALL`].
     Oldest,
 }
 
