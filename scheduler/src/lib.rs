@@ -36,11 +36,16 @@
 //!   closure of a join can be stolen at once, also while the first blocks.
 //! - **Waiting.** A program that finishes on rayon finishes here, unless it depends on an order that
 //!   rayon does not document. Nested waits do not overflow a stack.
-//! - **Fairness.** A worker runs its newest future until something has waited half a millisecond,
-//!   be that another future, a closure, or a submission from outside. From then on every second
-//!   turn goes to such a job. The worker looks at the clock at least every 32 jobs. If such a
-//!   future fans out, the worker's own futures go newest first for another half millisecond, which
-//!   keeps recursive spawning from filling memory. Nothing is preempted between forks.
+//! - **Fairness.** Under the default [`Policy`], a worker takes its newest job unless a queue is overdue. A queue
+//!   is overdue once its oldest job has waited half a millisecond. The worker then takes the oldest job of the
+//!   queue that has been overdue for longest. Every second turn still goes to the worker's newest job, though an
+//!   overdue submission from outside need not wait for that turn. The worker reads the clock at least every 32
+//!   jobs, and nothing is preempted between forks.
+//!   - A higher priority goes first, but a priority that has been passed over for 100 ms gets a turn.
+//!   - After a long poll, the worker prefers closures to futures for as long as that poll took, up to 100 ms.
+//!   - If an overdue job spawns several more, its queue goes newest first for another half millisecond. That keeps
+//!     recursive spawning from filling memory.
+//!   - A worker that polls no futures keeps rayon's order for its own closures.
 //! - **Responsiveness.** When no worker will get to a future soon, a
 //!   [standby thread](ThreadPoolBuilder::standby_threads) polls it.
 //! - **Panics** reach whoever waits for the job, after all that borrows from their frame is done.
