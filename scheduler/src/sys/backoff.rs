@@ -10,12 +10,13 @@ use std::cell::Cell;
 /// 600 ns.
 pub(crate) const SPIN_ROUNDS: u32 = 24;
 
-/// The most rounds take about as long as waking a thread. More could not save what they cost.
+/// This many rounds take about as long as waking a thread, so more could not save what they cost.
 pub(crate) const MAX_ROUNDS: u32 = SPIN_ROUNDS + 96;
 const MIN_ROUNDS: u32 = 2;
 
-/// The rounds of spinning for a thread whose last wait ended as soon as it yielded. What it waited for probably
-/// needed its core. With all rounds, back-to-back calls of 35 µs on a full machine took a sixth longer.
+/// The rounds of spinning for a thread whose last wait ended as soon as it yielded. The awaited thread probably
+/// needed this thread's core. With all of `SPIN_ROUNDS`, back-to-back calls of 35 µs on a full machine took a sixth
+/// longer.
 const SPIN_ROUNDS_ON_SHARED_CORE: u32 = 2;
 
 /// After short sleeps, one wait in so many tries the most rounds again.
@@ -41,8 +42,8 @@ impl Backoff {
         if cfg!(ts_loom) { 0 } else { self.rounds.get() }
     }
 
-    /// Lets one round pass, or less once something has `happened`. Later rounds give way to other threads, since
-    /// the one that we wait for may need this core.
+    /// Pauses for one round, or less once something has `happened`. Later rounds yield to the operating system,
+    /// since the awaited thread may need this core.
     #[inline]
     pub(crate) fn pause_until(&self, round: u32, happened: impl FnMut() -> bool) {
         match round < self.spin_rounds.get() {

@@ -8,7 +8,7 @@
 //! | a thread's stack and CPUs | [`stack`], [`affinity`] |
 //! | catching panics, and unwinding to cancel | [`unwind`] |
 //! | noticing a `fork()`, and starting threads safely beside one | [`process_fork`] |
-//! | measuring | [`time`], [`trace`], [`contention`] |
+//! | measuring | [`time`], [`activity`], [`trace`], [`contention`] |
 
 pub(crate) mod activity;
 pub(crate) mod affinity;

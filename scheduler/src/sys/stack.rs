@@ -4,8 +4,8 @@
 //! it runs them on a new segment, where each has at least a whole stack's worth of room. Frames
 //! still end in order, and on the thread where they began.
 //!
-//! The segments are stacker's. Recursions that it protects ask it how much stack is left, and it would
-//! give a wrong answer on a segment that it did not know.
+//! The segments come from the stacker crate. A user's recursion may ask stacker how much stack is left, and stacker
+//! would give a wrong answer on a segment that it had not made.
 
 use super::unwind::{self, Defer};
 use std::cell::Cell;
@@ -71,8 +71,8 @@ pub(crate) fn with_room(body: impl FnOnce()) {
     if has_room() { body() } else { grow(body) }
 }
 
-/// The same for a job that was meant for another thread, whose stack of `size` may be larger, and
-/// whose pool may forbid segments.
+/// Like `with_room`, for a job that was meant for a worker. That worker's stack of `size` may be larger than ours,
+/// and its pool may forbid segments.
 pub(crate) fn with_room_for(size: usize, segments: Segments, body: impl FnOnce()) {
     measure_once();
     let (own, window) = (SIZE.get(), WINDOW.get());

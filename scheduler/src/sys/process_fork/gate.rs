@@ -1,7 +1,8 @@
 //! Keeps a `fork()` apart from the starts and exits of the pool's threads.
 //!
-//! The standard library takes a lock at both, to record each stack's guard page. A child that
-//! inherited it held could start no thread. Our threads come and go unseen, so users cannot avoid that.
+//! The standard library takes a lock when a thread starts and when it exits, to record the stack's guard page. A
+//! child that inherited that lock while it was held could start no thread. Users cannot avoid this themselves,
+//! since they do not see when our threads start and exit.
 //!
 //! Ordering: each side raises its own count and then reads the other's, all `SeqCst`, so one of the two
 //! waits. Both waits are bounded, since another `pthread_atfork` handler may be using the pool.
@@ -21,7 +22,8 @@ static PASSING: AtomicUsize = AtomicUsize::new(0);
 thread_local! {
     /// Thread-locals are dropped after the standard library has given up its lock.
     static EXIT: Cell<Option<Passage>> = const { Cell::new(None) };
-    /// Whether this thread is forking, and so must not wait for that in another handler.
+    /// Whether this thread is forking. If another `pthread_atfork` handler then starts a thread, it must not wait
+    /// for the fork.
     static IS_FORKING: Cell<bool> = const { Cell::new(false) };
 }
 

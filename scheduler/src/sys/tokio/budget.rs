@@ -1,8 +1,8 @@
 //! tokio's cooperative budget for our polls: after 128 operations its channels and sockets yield.
 //!
-//! tokio has no public way to grant a budget. But `poll_proceed` returns a guard which, if dropped
-//! unused, puts the budget back to what it was. So a guard made when the budget was full refills
-//! it, and is at once replaced by the next.
+//! tokio has no public way to grant a budget. But `poll_proceed` returns a guard which, if dropped unused, puts the
+//! budget back to what it was. So we keep a guard that was made when the budget was full. Before each poll we drop
+//! it to refill the budget, and at once make the next guard.
 
 use std::cell::Cell;
 use std::future::poll_fn;

@@ -12,8 +12,8 @@ use tokio::runtime::{self, Builder, RuntimeFlavor};
 
 pub(crate) use tokio::task::block_in_place;
 
-/// How long a build waits for a thread to start. It may be unable to, under Windows' loader lock or in a
-/// hook that needs the pool's workers.
+/// How long a build waits for a thread to start. The wait is bounded because the thread may be held up, under
+/// Windows' loader lock or in a hook that needs the pool's workers.
 const THREAD_START: Duration = Duration::from_millis(500);
 
 /// Dropping it ends the runtime without waiting, which is allowed on any thread.
@@ -49,8 +49,8 @@ impl Runtime {
         let runtime = built.unwrap_or_else(|_| Err(io::Error::other("no thread for it")))?;
         let (reserve, released) = mpsc::channel();
         runtime.spawn(async move { _ = (reserved.send(()), released.recv()) });
-        // A starting thread holds a lock of the standard library, which a `fork()` must not copy. And the
-        // reserve must have no other task queued behind it.
+        // Wait for every thread and for the reserve's task to start. A starting thread holds a lock of the standard
+        // library, which a `fork()` must not copy. And no other task may get queued behind the reserve's.
         _ = (0..=threads).try_for_each(|_| starts.recv_timeout(THREAD_START));
         Ok(Self {
             reserve: Some(reserve),
@@ -124,8 +124,8 @@ impl Handle {
 /// Whether this thread is running a multi-thread runtime's tasks, so that [`block_in_place`] is useful and
 /// cannot panic. A blocking call's thread may be inside a `LocalSet`, where it would.
 ///
-/// tokio has no call for this, and the two kinds of thread change roles. But only a worker puts off the
-/// wake of a yield.
+/// tokio has no call for this, and its workers and blocking threads swap roles. But only a worker defers the wake
+/// of a `yield_now`, so we poll one and see whether it wakes at once.
 pub(crate) fn is_on_worker() -> bool {
     #[derive(Default)]
     struct Woken(AtomicBool);
