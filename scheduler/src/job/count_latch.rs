@@ -58,9 +58,9 @@ impl Latch for CountLatch {
 
 /// A thread's decrements of one [`CountLatch`] that it has not applied yet.
 ///
-/// Its next increments cancel against them, so a tree of spawns hardly touches the shared count.
-/// That delays nobody while the thread runs more jobs of the same latch. Before it does anything
-/// else, it must [`flush`](Self::flush).
+/// The thread's next increments cancel against these decrements, so a tree of spawns hardly touches the shared
+/// count. Holding them back delays nobody while the thread runs more jobs of the same latch, since those keep the
+/// latch unset anyway. Before the thread does anything else, it must [`flush`](Self::flush).
 #[derive(Debug, Default)]
 pub(crate) struct CachedCount {
     latch: Cell<*const CountLatch>,
@@ -71,12 +71,12 @@ pub(crate) struct CachedCount {
 pub(crate) struct SetAside(*const CountLatch, usize);
 
 impl CachedCount {
-    /// What the latch of a new scope counts beyond its body. These start out as cached decrements, so
-    /// the body's spawns need no atomic update.
+    /// A new scope's count starts this much too high, and the excess starts out as cached decrements. The body's
+    /// spawns cancel against those, and so need no atomic update.
     pub(crate) const ADVANCE: usize = 1 << 16;
 
-    /// Switches to the latch of a new scope. What was cached belongs to a job or body that encloses
-    /// the scope, so that latch cannot be waiting for it.
+    /// Switches to the latch of a new scope, and sets the cached decrements aside. That delays nobody: their latch
+    /// also counts the job or body that encloses the new scope, so it cannot reach zero yet.
     ///
     /// # Safety
     ///
@@ -122,8 +122,8 @@ impl CachedCount {
         decrements > 0 && latch.count.load(Acquire) == decrements
     }
 
-    /// If the decrements here would bring `latch` to zero, forgets them. That spares two atomic updates. Only
-    /// the latch's waiter may call it, at the end of its wait, since the latch stays unset.
+    /// If the decrements here would bring `latch` to zero, forgets them, which spares two atomic updates. The latch
+    /// then stays unset, so only its waiter may call this, at the end of the wait.
     #[inline]
     pub(crate) fn forget_if_last(&self, latch: &CountLatch) {
         if self.is_last(latch) {

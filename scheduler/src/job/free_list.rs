@@ -7,7 +7,7 @@ use std::alloc::{self, Layout};
 use std::cell::Cell;
 use std::ptr::NonNull;
 
-/// Room for a header and a closure of six words: what `malloc` gives for 64 bytes, its own included.
+/// Room for a header and a closure of six words. With `malloc`'s own header, that makes 64 bytes.
 type Block = [usize; 7];
 /// Enough for the swings of a tree of spawns, in 16 KiB.
 const MAX_LEN: usize = 256;

@@ -15,7 +15,7 @@ use tscore::time::HAS_CLOCK;
 pub(crate) enum Awaited {
     /// The waiter's own join or scope, whose jobs have its context.
     Fork,
-    /// A job of its context that it has sent to other threads, perhaps of another pool.
+    /// A job of the waiter's context that the waiter has sent to other threads, perhaps of another pool.
     Submission,
     Anything,
 }
@@ -32,13 +32,13 @@ pub(crate) trait Latch {
         }
     }
 
-    /// For a latch that adds a condition to another: that one, which the methods below then ask.
+    /// The latch that this one wraps and adds a condition to, if any. By default, the other methods forward to it.
     fn inner(&self) -> Option<&dyn Latch> {
         None
     }
 
-    /// Has `parker`, and no earlier one, unparked when the latch is set. The waiter must check
-    /// again before it parks.
+    /// Arranges for `parker` to be unparked when the latch is set, in place of any earlier parker. The waiter must
+    /// check the latch again before it parks.
     fn register(&self, parker: &Arc<Parker>) {
         if let Some(inner) = self.inner() {
             inner.register(parker);
@@ -69,7 +69,7 @@ pub(crate) fn block_until(latch: &(impl Latch + ?Sized)) {
         latch.is_set()
     };
     match (0..rounds).find(is_set_after) {
-        // It was set at once, which says nothing about spinning.
+        // The latch was set at once, which does not tell whether spinning pays.
         Some(0) => return,
         Some(round) => return BACKOFF.with(|backoff| backoff.succeeded(round + 1)),
         None => BACKOFF.with(Backoff::slept_briefly),
@@ -93,9 +93,9 @@ const SET: *mut Parker = ptr::without_provenance_mut(1);
 
 /// A latch that one thread sets, once.
 ///
-/// It lives in the waiter's frame, which may end the moment it is set. So setting is one atomic swap
-/// through a raw pointer, and the waiter's parker travels in the swapped word. That word is null,
-/// then perhaps a count of an `Arc<Parker>`, then [`SET`].
+/// The latch lives in the waiter's frame, which may end the moment the latch is set. So setting is one atomic swap
+/// through a raw pointer, and that swap also fetches the waiter's parker. The word is null, then perhaps an
+/// `Arc<Parker>` as a raw pointer, then [`SET`].
 #[derive(Debug)]
 pub(crate) struct OnceLatch(AtomicPtr<Parker>);
 
@@ -168,7 +168,7 @@ impl<'a, F: Fn() -> Duration> Timeout<'a, F> {
     }
 }
 
-/// A [`Timeout`] that counts `limit` from when its waiter first has to park. Without a clock that passes at once.
+/// A [`Timeout`] that counts `limit` from when its waiter first has to park. Without a clock it expires at once.
 pub(crate) fn timeout(latch: &dyn Latch, limit: Duration) -> impl Latch + '_ {
     let first_park = OnceCell::new();
     Timeout::new(latch, move || match HAS_CLOCK {

@@ -11,7 +11,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
 
-/// It drops nothing itself: its frame takes either the closure or the outcome.
+/// A job that lives in its waiter's frame. It has no destructor: the frame takes out either the closure or the
+/// outcome.
 #[repr(C)]
 pub(crate) struct StackJob<F, R> {
     frame: Frame,

@@ -18,7 +18,7 @@ pub(crate) struct WakeLatch {
 #[derive(Clone, Default)]
 struct Waiters {
     parker: Option<Arc<Parker>>,
-    /// For a wait further up the stack.
+    /// Tells a wait further up the stack, which may have to poll this buried future.
     above: Option<Waker>,
 }
 
@@ -40,8 +40,8 @@ impl Wake for WakeLatch {
     }
 
     fn wake_by_ref(self: &Arc<Self>) {
-        // Releases the reason for the wake to `reset`. A waiter that registers after we have looked
-        // for it sees the flag, by the lock.
+        // Pairs with the swap in `reset`, so that the next poll sees the reason for the wake. A waiter that
+        // registers after we have read `waiters` takes the lock after us, and so sees the flag.
         if !self.woken.swap(true, AcqRel) {
             let Waiters { parker, above } = self.waiters.lock().clone();
             above.into_iter().for_each(Waker::wake);
