@@ -10,10 +10,10 @@ use std::sync::atomic::fence;
 /// How all other work, queued or running, compares with one worker's. Of several, the greatest counts.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Outlook {
-    /// It is as urgent, and will stay so.
+    /// All other work is equally urgent, and will stay so.
     Settled,
     NoneMoreUrgent,
-    /// Some is, or may be.
+    /// Some other work is more urgent, or may be.
     MoreUrgent,
 }
 
@@ -28,7 +28,8 @@ impl Registry {
         }
     }
 
-    /// The same for a closure. A new request may be more urgent than any that has started.
+    /// Call this after queueing a closure, and fencing. Under a time slice it alerts every busy worker, since a new
+    /// request may be more urgent than any that has started.
     pub(super) fn alert_for(&self, context: &Context) {
         match self.settings.time_slice {
             Some(_) => self
@@ -46,8 +47,8 @@ impl Registry {
         }
     }
 
-    /// For a worker that has begun work in `context`, or has gone back to it. It alerts itself too,
-    /// since it has not seen the queues from that context.
+    /// Announces that `worker` has begun work in `context`, or has gone back to it. The worker is alerted too,
+    /// since it has not yet compared the queued work with that context.
     pub(crate) fn note_running(&self, worker: usize, context: &Context) {
         if let Some(request) = context.request() {
             request.start(|| self.real_time());
@@ -58,15 +59,16 @@ impl Registry {
             remote.priority.store(context.priority() as u8, Relaxed);
             let request = context.request().filter(|_| context.region().is_none());
             (remote.long_from).store(request.map_or(u64::MAX, |r| r.long_from()), Relaxed);
-            // Pairs with the producer's fence: it sees this priority, or our next check sees its job.
+            // Pairs with the producer's fence: either the producer sees this priority, or our next check sees its
+            // job.
             fence(SeqCst);
             remote.queues.raise_alert();
             self.alert_for(context);
         }
     }
 
-    /// Whether a worker is running a request of the same priority as that of `context`, which started
-    /// earlier and is not isolated.
+    /// Whether some worker is running a request that started before that of `context`, has the same priority, and
+    /// is not isolated.
     pub(crate) fn runs_older_request(&self, context: &Context) -> bool {
         context.request().is_some_and(|own| {
             self.victims().any(|remote| {

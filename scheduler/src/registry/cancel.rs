@@ -16,16 +16,17 @@ const SPARE_LINKS: usize = 16;
 #[derive(Debug, Default)]
 pub(crate) struct CancelFlag {
     is_set: AtomicBool,
-    /// Whether it is a token's, and no clone of that token is left to set it.
+    /// Whether this is a token's own flag, and no clone of the token is left to set it.
     is_abandoned: AtomicBool,
     /// The pending futures that were spawned under this flag.
     pub(crate) tasks: OwnedTasks,
-    /// The workers that have opened their gates under this flag, and so no longer look at it.
+    /// The gates that workers have opened under this flag. Their joins do not read the flag, so `set` shuts them.
     gates: Mutex<Gates>,
     children: Mutex<Slab<Weak<Self>>>,
-    /// Each with our key among its children. A token's flag has none.
+    /// Each parent, with our key in its `children`. A token's own flag has no parents.
     parents: Vec<(Arc<Self>, usize)>,
-    /// How many more links may hang from this one, before a descendant hangs from the tokens instead.
+    /// How many more generations of flags may descend from this one. After that, `either` attaches a new flag
+    /// directly to the live tokens, which keeps the chain short.
     links_left: usize,
 }
 
@@ -43,7 +44,8 @@ impl CancelFlag {
         if Arc::ptr_eq(outer, inner) || outer.parents.iter().any(|(p, _)| Arc::ptr_eq(p, inner)) {
             return Arc::clone(outer);
         }
-        // Nor must one that does so under new tokens, or several in turn.
+        // A job that spawns itself under new tokens, or under several in turn, must not grow an endless chain
+        // either.
         let (parents, links_left) = match outer.links_left.checked_sub(1) {
             Some(fewer) => (vec![outer, inner], fewer),
             None => {
@@ -65,8 +67,8 @@ impl CancelFlag {
                 links_left,
             }
         });
-        // A parent's `set` skips a child that is still being made. If one has, it locked the children
-        // before we do here, so we see its flag.
+        // A parent's `set` cannot upgrade a child that is still being made, and skips it. In that case `set` has
+        // locked `children` before we do here, so we see the parent's flag.
         if child
             .parents
             .iter()
@@ -121,7 +123,7 @@ impl CancelFlag {
         }
     }
 
-    /// Has a gate that was just opened shut when the flag is set, or now if it is.
+    /// Registers a gate that has just opened, for `set` to shut. If the flag is set already, this shuts the gate.
     pub(super) fn watch(&self, gate: &Arc<RemoteJoinList>) {
         let mut gates = self.gates();
         if self.is_set() {

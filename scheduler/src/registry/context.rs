@@ -19,9 +19,9 @@ struct Parts {
     region: Option<Arc<Region>>,
     priority: Priority,
     request: Option<Arc<Request>>,
-    /// That of the tokens which stop forks and abort futures.
+    /// The flag of the tokens that stop forks and abort futures.
     cancel: Option<Arc<CancelFlag>>,
-    /// That of the tokens which stop work only at a `checkpoint`.
+    /// The flag of the tokens that stop work only at a `checkpoint`.
     cooperative: Option<Arc<CancelFlag>>,
     inherited: Option<WeakInherited>,
 }
@@ -156,7 +156,7 @@ impl Context {
         self.with(|parts| parts.request = Some(Arc::new(request)))
     }
 
-    /// It is cancelled with `flag`, and as before.
+    /// Adds a token. The new context is cancelled by `flag`, and also by the tokens that this one has.
     pub(crate) fn with_token(&self, flag: &Arc<CancelFlag>, stops_at: StopsAt) -> Self {
         self.with(|parts| match stops_at {
             StopsAt::ForksAndCheckpoints => add_flag(&mut parts.cancel, flag),
@@ -208,7 +208,7 @@ impl Context {
         }
     }
 
-    /// Whether a token stops forks here that may not stop them in `other`.
+    /// Whether this context may have a token that stops forks, and that `other` lacks.
     pub(crate) fn has_token_beyond(&self, other: &Self) -> bool {
         (self.cancel_flag())
             .is_some_and(|flag| other.cancel_flag().is_none_or(|o| !Arc::ptr_eq(flag, o)))
@@ -223,7 +223,8 @@ impl Context {
         })
     }
 
-    /// What a future keeps. It may outlive the call of `isolate`, and any time slice, and it has values of its own.
+    /// The part that a spawned future keeps: the priority and the tokens. A future may outlive the call of
+    /// `isolate` and any time slice, and it carries its own inherited values.
     #[inline]
     pub(crate) fn for_future(self) -> Self {
         match self.region().is_none() && self.request().is_none() && self.weak_inherited().is_none()

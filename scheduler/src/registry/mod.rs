@@ -82,8 +82,8 @@ pub(crate) struct Registry {
     pub(crate) settings: Settings,
     /// By worker index.
     pub(crate) remotes: Box<[Remote]>,
-    /// The workers whose queues may hold a job, so that scans skip the idle ones. A worker enters
-    /// the set before it pushes, so the fence after that push publishes it.
+    /// The workers whose queues may hold a job, so that scans skip the idle ones. A worker enters the set before it
+    /// pushes, so the fence after that push also makes its membership visible.
     pub(crate) victim_set: WorkerSet,
     pub(crate) queues: SharedQueues,
     pub(crate) sleep: Sleep,
@@ -96,9 +96,11 @@ pub(crate) struct Registry {
     pub(crate) others: stats::OtherThreads,
     /// The CPUs that the building thread could use.
     pub(crate) cpus: CpuMask,
-    /// When a worker last took its turn at the inbox. While they do, the pool is busy and needs no guests.
+    /// When a worker last took a closure from the inbox. While workers keep doing so, the pool is only busy and
+    /// needs no guests.
     pub(crate) inbox_served: AtomicU64,
-    /// When a guest last waited in vain. Until a worker comes, the next ones wait only briefly.
+    /// When a guest last waited in vain for a worker. Until a worker serves the inbox, later guests wait only
+    /// briefly.
     pub(crate) found_stuck: AtomicU64,
     /// The size of the largest stack that a worker has, which a guest gets too.
     pub(crate) largest_stack: AtomicUsize,
@@ -175,7 +177,7 @@ impl Registry {
         &self.handoff_slots[worker / WORKERS_PER_SLOT]
     }
 
-    /// The same, if it is open and a job put there would overtake no broadcast.
+    /// The hand-off slot of `worker`, if the slot is open and a job put there would overtake no broadcast.
     #[inline]
     pub(crate) fn open_slot_of(&self, worker: usize) -> Option<&HandoffSlot<Job, Task>> {
         let first = worker - worker % WORKERS_PER_SLOT;
@@ -253,19 +255,22 @@ impl Registry {
     /// Lets a thread outside the pool queue work, unless the pool has been closed.
     pub(crate) fn admit(&self) -> Option<Admission<'_>> {
         self.termination.add_active();
-        // `close` takes the same lock after its store. So if we read false, the pool has not finished.
+        // `close` stores the flag and then takes the lock of `termination`, as `add_active` just has. So if we read
+        // false, the pool has not finished.
         Some(Admission(self)).filter(|_| !self.is_closing())
     }
 
     pub(crate) fn remove_active(&self) {
-        // Owned tasks first: a thread that is not active can still queue one of those.
+        // Owned tasks are checked before the queues, because a thread that is not active can still wake one into a
+        // queue.
         let is_drained = || {
             self.owned_tasks.iter().all(|tasks| tasks.is_empty())
                 && !self.has_jobs(&Filter::Everything)
                 && !self.remotes.iter().any(Remote::has_broadcast_to_run)
         };
         if self.termination.remove_active(is_drained) == Departure::FinishedPool {
-            // First, for a worker that is already in a `block_on` in its exit handler.
+            // Dismiss before unparking: a worker that is in a `block_on` in its exit handler must see that no
+            // standby thread will come.
             self.standby.dismiss();
             self.sleep.unpark_all();
             self.end_runtime_if_abandoned();

@@ -25,8 +25,10 @@ const ABSENT: u32 = ENDED - 1;
 /// Slabs up to this size, 16 KiB, are not worth shrinking.
 const KEPT_CAPACITY: usize = 1024;
 
-/// A future's place among the owned tasks, and its flags, in one word that keeps its allocation small. The place changes
-/// only in the future's polls. Every change is made under the lock, except for `ENDED`, which comes after those polls.
+/// A future's index among the owned tasks, and its flags, in one word to keep the future's allocation small.
+///
+/// The index changes only in the future's polls. Every change to the word is made under the list's lock, except for
+/// setting `ENDED`, which happens after the last poll.
 #[derive(Debug)]
 pub(crate) struct OwnedKey(AtomicU32);
 
@@ -122,7 +124,8 @@ impl OwnedTasks {
     /// `key` stays in place until [`end`](Self::end) has been called for it, on this same list.
     pub(crate) unsafe fn watch(&self, key: &OwnedKey) -> Arc<Watch> {
         let mut state = self.0.lock();
-        // Of this update and the one in `end`, the second sees the first. It also acquires the future's drop.
+        // Pairs with the update in `end`: whichever comes second sees the first. If we are second, we also acquire
+        // the future's drop.
         let has_ended = key.0.fetch_or(WATCHED, Acquire) & ENDED != 0;
         let watch = Arc::new(Watch {
             key: NonNull::from(key),

@@ -6,14 +6,14 @@ use std::cell::Cell;
 use std::ptr::NonNull;
 use std::sync::Arc;
 
-/// A reference to a pool. Each worker has its own, and the futures that it spawns count their
-/// references there, so spawning touches no line that all workers write.
+/// A reference to a pool. Each worker has its own `PoolRef`, which the futures that it spawns clone. So spawning
+/// updates no reference count that all workers write.
 #[repr(align(128))]
 pub(crate) struct PoolRef {
     pub(crate) registry: Arc<Registry>,
     /// Which of the registry's lists takes the futures that are spawned through this reference.
     owned_tasks_index: usize,
-    /// A refused one stands for a pool that has been shut down, and nothing may be queued through it.
+    /// Whether the pool has been shut down, so that nothing may be queued through this reference.
     is_refused: bool,
 }
 
@@ -69,7 +69,8 @@ impl PoolRef {
         with_entered(Some(NonNull::from(self)), body)
     }
 
-    /// The same for a thread that another library has started, and that has entered no pool.
+    /// Makes this the thread's current pool until `leave_for_good`. It is for a thread that another library has
+    /// started, and that has entered no pool.
     pub(super) fn enter_for_good(self: Arc<Self>) {
         ENTERED.set(Some(NonNull::from(Box::leak(Box::new(self)))));
     }

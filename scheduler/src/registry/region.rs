@@ -12,8 +12,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 /// Its address is its identity.
 #[derive(Debug)]
 pub(crate) struct Region {
-    /// The calls and jobs that are running in it. It orders nothing: taking a closed region for open
-    /// only sends a job through the inbox.
+    /// How many calls and jobs are running in the region. The count orders no memory: mistaking a closed region for
+    /// an open one only sends a job through the inbox.
     frames: AtomicUsize,
     /// How many calls enclosed this one.
     depth: u64,

@@ -14,9 +14,9 @@ pub(crate) struct Remote {
     pub(crate) absent: AtomicBool,
     /// A hint: the worker is in a closure or a `block_on`, and will poll nothing until that ends.
     pub(crate) in_closure: CachePadded<AtomicBool>,
-    /// That of the running job, as a number, once the pool has seen priorities.
+    /// The running job's priority as a number, once the pool has seen priorities.
     pub(super) priority: AtomicU8,
-    /// A hint: when the running job's request is long from, or `u64::MAX` if it has none or is isolated.
+    /// A hint: when the running job's request becomes long. `u64::MAX` if the job has no request or is isolated.
     pub(super) long_from: AtomicU64,
     pub(crate) counters: CachePadded<WorkerCounters>,
     pub(crate) activity: Arc<Record>,

@@ -16,12 +16,14 @@
 //!
 //! # Why no wake-up is lost
 //!
-//! Suppose that a job stays queued while a worker who could run it stays asleep. The fences are
-//! totally ordered. If the sleeper's came after the producer's, the sleeper saw the job. So it came
-//! first, and the producer saw a sleeper. Then the producer either saw a searcher or woke a sleeper,
-//! who counts as a searcher from that moment. That searcher's next move fences later still, so it
-//! sees the job. It cannot fall asleep; and if it stops searching it leaves another searcher behind,
-//! to whom the same applies. Each round uses up a searcher or a sleeper, so ours is woken in the end.
+//! Suppose that a job stays queued while a worker who could run it stays asleep. The fences are totally ordered. If
+//! the sleeper's fence came after the producer's, the sleeper would have seen the job. So the sleeper's fence came
+//! first, and the producer saw a sleeper.
+//!
+//! Then the producer either saw a searcher, or woke a sleeper, who counts as a searcher from that moment. That
+//! searcher's next move fences later still, so it sees the job and cannot fall asleep. If it stops searching, it
+//! leaves another searcher behind, to whom the same applies. Each round uses up a searcher or a sleeper, so the
+//! worker that could run the job is woken in the end.
 //!
 //! # Special cases
 //!
@@ -52,7 +54,8 @@ const ISOLATED: u8 = 4;
 const HOLDING_BACK: u8 = 8;
 const TIMED: u8 = 16;
 
-/// Searchers that take anything count in the low half, and those that take only closures above.
+/// The count of searchers has two halves: the low one for those that take any job, and the high one for those that
+/// take only closures.
 const IDLE_SEARCHER: u64 = 1;
 const WAITING_SEARCHER: u64 = 1 << 32;
 

@@ -12,7 +12,7 @@ use std::sync::atomic::{Ordering::SeqCst, fence};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Backlog {
     None,
-    /// Each is the only one of a worker that is polling, and will probably get to it in a moment.
+    /// Each is the only future of a worker that is polling, and that worker will probably get to it in a moment.
     Lone,
     More,
 }
@@ -23,8 +23,8 @@ impl Registry {
         self.submit_in_order(job, context, Order::Lifo, None);
     }
 
-    /// The same, with an `order` for guests and yields, which otherwise take the newest job. The yields
-    /// of the worker that is its `origin` still find it.
+    /// Like `submit`. Guests and yields take the newest job, unless `order` says otherwise. If the job has an
+    /// `origin`, the yields of that worker still find it.
     pub(crate) fn submit_in_order(
         &self,
         job: Job,
@@ -87,8 +87,8 @@ impl Registry {
         }
     }
 
-    /// The same for a fork of a poll, which is a request in any pool, so that its jobs can be told from
-    /// all others.
+    /// The context for the outermost fork of a poll. That fork is a request even in a pool without a time slice, so
+    /// that its jobs can be told from all others.
     pub(crate) fn as_fork_of_poll(&self, context: &Context) -> Context {
         context.with_request(match (context.request(), self.settings.time_slice) {
             (Some(outer), _) => outer.sibling(),

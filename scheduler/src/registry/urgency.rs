@@ -95,7 +95,7 @@ impl Urgencies {
         Some((claim, job))
     }
 
-    /// Whether a running job of this urgency has starved, and may go on for now whatever else is queued.
+    /// Whether this urgency has starved and is having its turn. A running job of it then gives way to nothing.
     pub(crate) fn has_starved_turn(&self, urgency: Urgency, now: u64) -> bool {
         let began = &self.starved_turns[urgency.index()];
         if self.note_passed_over(urgency, now) >= PATIENCE {

@@ -20,14 +20,15 @@ pub(crate) enum Filter {
     AtLeast(Priority),
     /// For a waiter in a request that holds back from other requests, too.
     Request(Context),
-    /// The same in the oldest running request, if that is long. It lets new ones through.
+    /// Like `Request`, but also admits new requests. It is for a waiter in the oldest running request, once that is
+    /// long.
     RequestOrNew(Context),
     /// For a waiter in a fork of a poll: the closures of that request alone.
     Related(Context),
     /// For a `block_on` that holds back. A request counts as short until it starts.
     MoreUrgent(Urgency),
-    /// For a waiter on top of a job that has waited long: what is under way at this priority or a higher one,
-    /// and of the pool's submissions only those of a higher one.
+    /// For a waiter on top of a job that has been buried for long. It admits the workers' closures of this priority
+    /// or higher. From the pool's shared queues it admits only a higher priority.
     UnderWay(Priority),
 }
 

@@ -11,8 +11,8 @@ use crate::sys::sync::Mutex;
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-/// With more groups than this, started requests share them, or a flood of requests would take
-/// quadratic time. A group's oldest job then speaks for the others' request, which can only delay them.
+/// With more groups than this, started requests share groups, or a flood of requests would take quadratic time. A
+/// shared group is filtered and ranked by its oldest job alone, which can only delay the other requests in it.
 const MANY_GROUPS: usize = 32;
 
 #[derive(Debug, Default)]
@@ -54,7 +54,7 @@ pub(crate) struct Origin {
 #[derive(Clone, Copy)]
 pub(crate) enum Pick {
     Oldest,
-    /// If that was spawned in an [`Order`] that is oldest first, then the oldest of its kind.
+    /// The newest job. If that was spawned in a FIFO [`Order`], the oldest job of its group instead.
     Newest,
     /// The oldest of those that have this urgency at this time.
     Ranked(Urgency, u64),
@@ -81,15 +81,18 @@ impl Inbox {
         stamp: u64,
     ) {
         let order = match order {
-            // Nobody will ask for the newest, and each order takes a group of its own.
+            // A job with no region and no origin is never picked as the newest. Keeping its order would only add a
+            // group.
             _ if origin.is_none() && context.region().is_none() => Order::Lifo,
-            // Groups know no batches, and would unfold a recursion of them breadth first.
+            // A group does not tell one batch from the next, so FIFO order would unfold a recursion of batches
+            // breadth first.
             Order::FifoWithinBatch => Order::Lifo,
             order => order,
         };
         let mut state = self.state.lock();
         state.arrivals += 1;
-        // Among many groups, only so often that it costs each push a few steps.
+        // Merging visits every group. With many groups it is done less often, so that a push pays for only a few
+        // visits.
         if state.groups.len() <= MANY_GROUPS || state.arrivals >= state.next_merge {
             state.next_merge = state.arrivals + state.groups.len() as u64 / 8;
             state.merge_closed_regions();
@@ -206,7 +209,7 @@ impl State {
         found.map(|(index, _)| index)
     }
 
-    /// The caller must leave it not empty.
+    /// The group for `entry`, which may be new. The caller must add to it, since no group may stay empty.
     fn group_for(&mut self, entry: &Entry) -> &mut VecDeque<Entry> {
         let (context, is_crowded) = (&entry.context, self.groups.len() > MANY_GROUPS);
         let requests_are_alike =

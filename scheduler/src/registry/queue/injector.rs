@@ -63,8 +63,8 @@ impl<T: Send + 'static> Injector<T> {
         }
     }
 
-    /// The queue frees the memory of a burst when someone finds it empty. Searchers read `len`
-    /// instead, so that would never happen by itself.
+    /// Frees the memory of a past burst. The `TsQueue` does that when someone finds it empty, but searchers read
+    /// `len` and never ask an empty queue.
     pub(crate) fn shrink(&self) {
         if self.summary.since.load(Relaxed) != NEVER_USED {
             self.jobs.is_empty();

@@ -11,8 +11,8 @@
 //! The gate has a second use. An [`Alert`] shuts it too, so that the owner's next join takes the slow
 //! path and looks for more urgent work there (`worker/forks.rs`).
 //!
-//! An open gate may be *watchful*. It then counts joins, so that the owner reads its clock now and then, and
-//! stops those of a thread that is unwinding. A token shuts such a gate when it is cancelled.
+//! An open gate may be *watchful*. It then counts joins, so that the owner reads its clock now and then. It also
+//! sends every join of an unwinding thread down the slow path. A token shuts a watchful gate when it is cancelled.
 //!
 //! # Why no frame is taken twice
 //!
@@ -26,10 +26,10 @@
 //!
 //! # Why no frame is overlooked
 //!
-//! An open gate counts as a queued job, so no worker sleeps before it has shut the gate and looked.
-//! Under a bias that look is final, by the same pair of fences. Without one, the owner saves the
-//! fence after linking, so a frame may come into sight late. The list is then *unconfirmed* until
-//! the owner answers, and sleepers wake now and then to look again.
+//! An open gate counts as a queued job, so no worker sleeps before it has shut the gate and looked at the list.
+//! Under a bias that look misses nothing, by the same pair of fences. Without a bias, the owner skips the fence
+//! after linking, so a frame may become visible late. The list is then *unconfirmed* until the owner answers, and
+//! sleepers wake now and then to look again.
 
 mod head;
 
@@ -52,8 +52,8 @@ use tsdeque::work::barrier;
 /// The joins that are published after a thief has asked, before the gate opens again.
 const PUBLISHED_JOINS: usize = if cfg!(ts_loom) { 1 } else { 32 };
 
-/// The least and the most joins without a bias, after a thief has needed a heavy fence. Some two thousand of them cost
-/// as much as that fence, so the most keeps heavy fences a small share of the cost.
+/// How many joins run without a bias after a thief has needed a heavy fence. About two thousand such joins cost as
+/// much as one heavy fence, so the upper bound keeps heavy fences a small share of the cost.
 const UNBIASED_JOINS: RangeInclusive<u32> = 256..=16_384;
 
 /// Where the protocol stands. It changes only under the lock.
@@ -92,7 +92,7 @@ pub(crate) enum Opening {
     Watchful,
 }
 
-/// Whether a worker must look for more urgent work at its forks. Its gate is at most watchful meanwhile.
+/// Whether a worker must look for more urgent work at its forks. While it must, its gate is shut or watchful.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Alert {
     None,
@@ -119,7 +119,7 @@ struct Locked {
     /// Tells one opening of the gate from the next.
     openings: u64,
     newest_stolen: Option<NonNull<Frame>>,
-    /// Frames above that one, newest first, so that each steal need not walk the list.
+    /// The frames newer than `newest_stolen`, newest first, so that each steal need not walk the list.
     stealable: Vec<NonNull<Frame>>,
 }
 
@@ -133,7 +133,8 @@ pub(crate) struct JoinList {
     /// Whether the owner has opened the gate and not yet shut it or seen it shut.
     is_open: Cell<bool>,
     published: Cell<usize>,
-    /// The joins without a bias that followed the last heavy fence. It shrinks while thieves need none.
+    /// How many joins had to run without a bias after the last heavy fence. It shrinks while thieves need no heavy
+    /// fence.
     penalty: Cell<u32>,
     /// How many of those are still to come, while the gate counts them.
     unbiased_joins: Cell<Option<u32>>,
@@ -171,7 +172,8 @@ impl JoinList {
         self.published.get() >= PUBLISHED_JOINS
     }
 
-    /// Has a watchful gate let up to so many more joins pass. It stops them when it is time to take a bias again.
+    /// Lets up to `joins` more joins pass a watchful gate. Returns `Stop` instead when it is time to take a bias
+    /// again.
     #[inline]
     pub(crate) fn let_pass(&self, mut joins: u32) -> Gate {
         if let Some(left) = self.unbiased_joins.get() {
@@ -227,7 +229,7 @@ impl JoinList {
     /// The same thread calls [`shut_and_drain`](Self::shut_and_drain) before it exits or uses another list.
     pub(crate) unsafe fn open(&self, opening: Opening, now: u64) {
         let mut locked = self.remote.locked.lock();
-        // `raise_alert` takes the lock too: we see the alert, or it sees the gate open.
+        // `raise_alert` takes the lock too: either we see the alert, or it sees the gate open and shuts it.
         if self.alert() == Alert::New || self.is_alerted() && opening == Opening::Plain {
             return;
         }
@@ -248,7 +250,7 @@ impl JoinList {
         });
         ListHead::let_pass(0);
         self.remote.opened_at.store(now, Relaxed);
-        // Pairs with `may_have_jobs`, for the context of the lane.
+        // Pairs with `may_have_jobs`, so that a thief that sees the list open also sees the lane's context.
         self.remote.state.store(state::OPEN, Release);
         self.is_open.set(true);
     }

@@ -1,9 +1,10 @@
 //! A lane: a worker's queued closures of one context.
 //!
-//! It is two deques that act as one. Jobs of joins and scopes are in the first and detached closures
-//! in the second, so that a join can take its job back without running what was spawned after it.
-//! Their stamps give the order of all pushes exactly, even under a stopped clock: a detached closure
-//! starts later than the forks before it, and no later than those after it.
+//! A lane is two deques that act as one. Jobs of joins and scopes are in the first and detached closures in the
+//! second, so that a join can take its job back without running what was spawned after it.
+//!
+//! The stamps give the exact order of all pushes, even under a stopped clock. A detached closure's stamp starts
+//! later than those of the forks pushed before it, and no later than those of the forks pushed after it.
 
 use super::Filter;
 use super::tickets::{Order, Tickets};
@@ -32,7 +33,7 @@ pub(crate) enum ClosureKind {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Among {
     AllClosures,
-    /// It overtakes the detached closures.
+    /// Only the jobs of joins and scopes, even if a detached closure is older.
     Forks,
 }
 
@@ -127,7 +128,8 @@ impl Lane {
     /// Gives an empty lane a new context, and returns the previous one.
     pub(super) fn replace_context(&self, context: ActiveContext) -> ActiveContext {
         debug_assert!(self.is_empty());
-        // A bias counts as a queued job, and an isolated sleeper has not been woken for this one.
+        // A bias counts as a queued job, and sleepers were woken for it under the old context. Dropping it makes
+        // the next push fence, and wake an isolated sleeper that waits for the new context.
         self.forks.drop_bias();
         self.remote.context.lock().clone_from(&context);
         self.remote.is_plain.store(context.is_plain(), Relaxed);
@@ -207,7 +209,8 @@ impl Lane {
         let start = |stamp: Option<Interval>| stamp.map(Interval::start);
         let newest_fork = start(self.forks.right_stamp());
         match self.policy {
-            // Scope jobs are tickets here, so the newest says whether any was spawned later.
+            // Under this policy scope jobs are tickets, so the newest ticket's stamp tells whether any scope job
+            // was spawned after the oldest detached closure.
             Policy::Fifo => start(self.detached.left_stamp()) <= newest_fork,
             _ => start(self.detached.right_stamp()) > newest_fork,
         }
@@ -319,7 +322,8 @@ impl RemoteLane {
         };
         let wanted = || {
             context = self.context();
-            // The job may have been pushed since we chose, and after one in the other deque.
+            // Choose again: this job may have been pushed since we chose the deque, and be newer than one in the
+            // other deque.
             filter.admits_closures_of(&context) && kind() == chosen
         };
         let job = deque.steal_if(wanted).taken()?;

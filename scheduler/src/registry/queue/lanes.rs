@@ -19,10 +19,11 @@ use tscore::time::TimeSource;
 
 /// The owner's side.
 pub(crate) struct Lanes {
-    /// It owns the others. It is never shared: an `Rc` only lets `top` point into it across moves.
+    /// The lowest lane owns the others. It is never shared: the `Rc` only keeps `top` valid when `Lanes` moves.
     lowest: Rc<Lane>,
     top: Cell<NonNull<Lane>>,
-    /// No closure of a covered lane starts later, and none that is pushed from now on starts earlier.
+    /// Orders the stamps of different lanes. No stamp in a covered lane starts later than this, and no stamp of a
+    /// later push starts earlier.
     floor: Cell<u64>,
     /// The highest level in use since the last [`shrink`](Self::shrink).
     highest: Cell<usize>,
@@ -123,7 +124,7 @@ impl Lanes {
         self.top().forks.push_all(self.joins.shut_and_drain());
     }
 
-    /// The same for a join that has met a shut gate. It may leave the gate open.
+    /// Like `shut_and_publish`, for a join that has met a shut gate. It may open the gate again.
     ///
     /// # Safety
     ///

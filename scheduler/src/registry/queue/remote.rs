@@ -62,7 +62,8 @@ impl RemoteQueues {
         self.lanes.joins.raise_alert();
     }
 
-    /// The queues of joins and scopes, which [`sources`](Self::sources) hides behind older closures.
+    /// The queues of joins and scopes alone. [`sources`](Self::sources) offers their jobs only after older detached
+    /// closures.
     pub(crate) fn fork_sources(&self) -> impl Iterator<Item = Source<'_>> {
         let lanes = self.lanes.iter().filter(|lane| lane.forks.may_have_items());
         let joins = self.lanes.joins.may_have_jobs();
@@ -84,7 +85,7 @@ impl RemoteQueues {
         ])
     }
 
-    /// A biased deque counts as holding one, so that someone keeps watching it.
+    /// How many futures are queued. A biased deque counts as holding one, so that someone keeps watching it.
     #[inline]
     pub(crate) fn ready_futures(&self) -> usize {
         let is_any = || self.futures.may_have_items() || self.deferred.may_have_items();

@@ -43,7 +43,8 @@ impl SharedQueues {
         inbox: InboxOrder,
         filter: &Filter,
     ) -> impl Iterator<Item = Source<'_>> {
-        // Every scan builds and moves this. A chain of iterators would slow a call from outside by a tenth.
+        // Every scan builds and moves this iterator, so it must be small. A chain of iterators would slow a call
+        // from outside by a tenth.
         (0..5).filter_map(move |index| match (index, inbox) {
             (0, InboxOrder::First) | (1, InboxOrder::Second) => self.inbox_source(filter),
             (0 | 1, _) => self.closure_source(filter),

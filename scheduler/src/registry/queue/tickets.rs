@@ -16,8 +16,8 @@ pub(crate) enum Order {
     FifoWithinScope(usize),
 }
 
-/// The latest queue for each order. A ticket may run any job of its queue, so they must all have one
-/// context.
+/// The latest queue for each order. A ticket may run any job of its queue, so all jobs in a queue must have the
+/// same context.
 #[derive(Default)]
 pub(super) struct Tickets(RefCell<Vec<Queue>>);
 
@@ -41,7 +41,7 @@ impl Tickets {
 
     fn queue(&self, job: Job, order: Order, spawner: u64) -> Job {
         let queues = &mut *self.0.borrow_mut();
-        // One that has no tickets out can serve anyone.
+        // A queue with no tickets outstanding can be reused for any order or spawner.
         let is_free = |queue: &Queue| Arc::strong_count(&queue.fifo) == 1;
         let index = (queues.iter().rposition(|queue| queue.order == order))
             .or_else(|| queues.iter().rposition(is_free));

@@ -1,8 +1,8 @@
 //! A standby thread that waits in the middle of a poll.
 //!
-//! It gives up its place, so that another thread polls the other futures. Polling them on top of its
-//! own stack would *bury* the future below, which could not return before they had. That is
-//! the last resort, for when `max_blocking_threads` are blocked and none of them gets anywhere.
+//! The thread gives up its place among the polling threads, so that another thread polls the other futures. Polling
+//! them on top of its own stack would *bury* the waiting future, which could not go on before those polls had
+//! returned. That is the last resort, for when `max_blocking_threads` are blocked and none of them makes progress.
 
 use super::roles::{Awaited, Blocked, FIRST_TICK, LONGEST_TICK};
 use crate::job::{Latch, block_until, park_until, timeout};
@@ -29,7 +29,7 @@ thread_local! {
     /// The pool whose standby thread this is.
     static POOL: Cell<*const Arc<Registry>> = const { Cell::new(ptr::null()) };
     static BLOCKED: Cell<Option<Blocked>> = const { Cell::new(None) };
-    /// It outlasts a wait, since a wait above a buried call is cut short for each of its polls.
+    /// Kept from one wait to the next, since a wait above a buried call is cut short each time that call is polled.
     static STALL_SEEN: Cell<Option<Stall>> = const { Cell::new(None) };
 }
 
@@ -80,7 +80,7 @@ struct Stall {
 }
 
 impl Stall {
-    /// After a look that found this count of polls. Any poll since the last starts it afresh.
+    /// Updates the stall after a look that found this count of polls. Any poll since the last look restarts it.
     fn after_look(last: Option<Self>, polls: u64) -> Self {
         let ongoing = last.filter(|stall| stall.polls == polls);
         let length = (ongoing.map(|stall| stall.length).unwrap_or_default()).after_look();
@@ -96,7 +96,8 @@ struct Ticks {
 }
 
 impl Ticks {
-    /// Threads within the limit step in only if the others are isolated, or could not be started.
+    /// A thread past the limit looks often. One within the limit looks rarely: it steps in only if the threads past
+    /// the limit are isolated, or could not be started.
     fn new(blocked: Option<Blocked>) -> Self {
         let (next, longest) = match blocked {
             Some(Blocked::Overflow) => (FIRST_TICK, LONGEST_TICK),
@@ -176,8 +177,9 @@ fn is_last_resort(registry: &Registry) -> bool {
         STALL_SEEN.set(None);
         return false;
     }
-    // A flood that has stalled once would stall again at every future. Threads within the limit do
-    // not join in, since each would bury one more call.
+    // A flood of blocking futures that has stalled once would stall again at every future, so threads past the
+    // limit poll without another wait. Threads within the limit do not join in, since each would bury one more
+    // call.
     if standby.nesting.load(Relaxed) && BLOCKED.get() == Some(Blocked::Overflow) {
         return true;
     }

@@ -26,8 +26,8 @@ pub(crate) struct Limits {
     /// The most threads that watch or poll. `replaces_stuck` allows more.
     pub(crate) polling: usize,
     pub(crate) blocked: usize,
-    /// Whether threads that are stuck in a poll count as blocked. tokio's `block_in_place` makes it
-    /// legal to block there, and does not tell us. One thread more may then watch.
+    /// Whether threads that are stuck in a poll count as blocked. A future may legally block inside tokio's
+    /// `block_in_place`, which does not tell us. If this is set, the watcher does not count against `polling`.
     pub(crate) replaces_stuck: bool,
     /// How long an idle thread stays once it has run a blocking call.
     pub(crate) keep_alive: Duration,
@@ -91,7 +91,7 @@ impl Counts {
         self.polling - self.stuck
     }
 
-    /// This and the next two are for the calling thread.
+    /// Counts the calling thread as polling. `note_return` and `stop_polling` also act for the calling thread.
     pub(super) fn start_polling(&mut self) {
         self.polling += 1;
         STALLS_SEEN.set(self.stalls);
@@ -127,7 +127,8 @@ impl Counts {
     /// Whether a watcher is there, or none can be.
     pub(super) fn is_watched(&self) -> bool {
         let most_threads = self.limits.polling.saturating_add(self.limits.blocked);
-        // Calls that took no notice of the threads in forks must not use up the pollers' share.
+        // Blocking calls start without counting the threads that wait for forks, and so can exceed the limit. That
+        // excess must not use up the room for polling threads.
         let threads = self.threads() - self.forking.min(self.calling);
         self.watching || !self.has_room_for_watcher() || self.idle == 0 && threads >= most_threads
     }
@@ -136,8 +137,9 @@ impl Counts {
         self.blocked + self.stuck > self.limits.blocked
     }
 
-    /// Blocked futures may fill the limit and all wait for calls, so one call may always run. Those
-    /// that wait for forks take no room from calls, as they would take none in tokio beside rayon.
+    /// Whether a waiting blocking call may start. One call may always run, because blocked futures could fill the
+    /// limit and all be waiting for calls. Threads that wait for forks do not count here, as they would not in a
+    /// program that uses tokio beside rayon.
     pub(super) fn has_room_for_call(&self) -> bool {
         let taken = self.blocked + self.stuck - self.forking;
         self.waiting_calls > 0 && (taken < self.limits.blocked || self.calling == 0)

@@ -22,7 +22,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::thread::JoinHandle;
 
-/// The threads share the list, so that a pool that is freed before them detaches none. glibc can
+/// The standby threads share this list, so that freeing the pool before they exit detaches none of them. glibc can
 /// crash when one thread detaches another that is exiting.
 type Handles = Arc<Mutex<Vec<JoinHandle<()>>>>;
 

@@ -9,10 +9,11 @@
 //! | `Calling` | runs the closures of `spawn_blocking`, and counts as blocked | `Idle` when none is queued |
 //! | `Idle` | sleeps | `Watching` or `Calling` if it is needed, else it exits |
 //!
-//! Queued futures are *watched* if a thread is watching, or if there is no room for a watcher, in
-//! which case each thread that stops polling becomes one. A producer queues, fences, and reads
-//! that flag. A thread that may leave them unwatched updates the flag, fences, and reads the
-//! queues. So one of the two calls a watcher.
+//! Queued futures are *watched* if a thread is watching. They also count as watched if there is no room for a
+//! watcher, since the next thread that stops polling then becomes one.
+//!
+//! A producer queues its future, fences, and reads the `WATCHED` flag. A thread that may leave the futures
+//! unwatched updates the flag, fences, and reads the queues. So one of the two sees the other, and calls a watcher.
 
 use super::counts::{
     CROWDED, Census, Counts, Limits, SERVED, SOME_STUCK, UNAVAILABLE, WATCHED, WATCHING,
@@ -75,8 +76,8 @@ pub(crate) enum Awaited {
 pub(crate) enum Blocked {
     /// Another thread can be had in its place.
     Replaceable,
-    /// It is past `max_blocking_threads`, or stands in for those, and so is the first to poll on its
-    /// own stack.
+    /// The thread is past `max_blocking_threads`, or has stepped in for those that are. Such threads are the first
+    /// to poll futures on top of their own stacks.
     Overflow,
 }
 
@@ -242,8 +243,9 @@ impl Roles {
         let (mut tick, mut progress_a_tick_ago) = (FIRST_TICK, None);
         let mut stall = Duration::ZERO;
         loop {
-            // Giving up the role comes first, so that the look at the queues follows that fence.
-            // While workers poll we stay in any case, or their next wake would call us back.
+            // We give up the role before we look at the queues, so that the look follows the fence in
+            // `update_flags`. While workers are polling we keep the role in any case, or the next future that they
+            // wake would call us back.
             let progress = pool.progress();
             let is_still = progress_a_tick_ago == Some(progress);
             let may_leave = is_still || pool.all_workers_in_closures();

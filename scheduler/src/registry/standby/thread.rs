@@ -143,8 +143,8 @@ impl Registry {
         self.others.remove(NUMBER.get());
     }
 
-    /// A hook may fork. Once no worker is left for that, it is outside the pool, as the thread's
-    /// destructors are.
+    /// Calls a thread's start or stop hook, which may fork. Once the pool has finished, no worker is left to run
+    /// the forks. So the hook then runs outside the pool, as the thread's destructors do.
     fn call_hook(&self, hook: &Handler<()>) {
         let call = || self.settings.call_handler(hook, ());
         if hook.is_some() {

@@ -1,8 +1,8 @@
 //! Tokio beside the workers, in a pool that has a runtime.
 //!
-//! Every thread of the pool enters the runtime. If the pool owns that, its threads enter the pool too,
-//! and are then much like standby threads: they run no closures, and [poll](polling) the futures that
-//! they wake.
+//! Every thread of the pool enters the runtime. If the pool owns the runtime, the runtime's threads also enter the
+//! pool. They are then much like standby threads: they run no closures, and [poll](polling) the futures that they
+//! wake.
 
 mod polling;
 
@@ -34,7 +34,8 @@ thread_local! {
 #[cfg_attr(not(feature = "tokio"), expect(dead_code))]
 pub(crate) enum RuntimeSource {
     Own,
-    /// For a forked child. A runtime there shares its parent's signals, so only a future calls for one.
+    /// For a forked child. A runtime in the child would share its parent's signals, so none is built until a future
+    /// is polled.
     OwnAtFirstFuture,
     Lent(tokio::Handle),
 }
@@ -107,7 +108,7 @@ impl Registry {
         }
     }
 
-    /// The same, for the whole life of one of the pool's own threads.
+    /// Enters the runtime for the whole life of one of the pool's own threads.
     pub(crate) fn as_own_thread(&self, body: impl FnOnce()) {
         if self.settings.runtime.is_some() {
             tokio::grant_budgets();
@@ -115,12 +116,12 @@ impl Registry {
         self.in_runtime(body);
     }
 
-    /// The same for the thread of `use_current_thread`.
+    /// Enters the runtime for good, on the thread of `use_current_thread`.
     pub(crate) fn enter_runtime_for_good(&self) {
         self.runtime().inspect(|runtime| runtime.enter_for_good());
     }
 
-    /// The same for one job, on a thread that may be older than the runtime.
+    /// Enters the runtime for one job, on a thread that may have started before the runtime was built.
     #[inline(always)]
     pub(crate) fn in_late_runtime<R>(&self, running: Running, job: impl FnOnce() -> R) -> R {
         match self.settings.runtime {
@@ -141,8 +142,9 @@ impl Registry {
         self.in_runtime(job)
     }
 
-    /// The runtime ends after the last closure, which may need its timers. But tasks that keep submitting
-    /// work would see to it that there is no last one. So after a while the runtime ends first.
+    /// Normally the runtime ends after the last closure, which may need tokio's timers. But tokio tasks that keep
+    /// submitting work to a closing pool would keep it from ever finishing. So once they have done that for a
+    /// `STALL`, the runtime ends first.
     #[inline]
     pub(super) fn note_submission(&self) {
         if self.is_on_tokio_thread() && self.is_closing() && tokio::is_on_worker() {
@@ -169,7 +171,7 @@ impl Registry {
         self.tokio.is_ending.store(true, Release);
         match process_fork::spawn_thread(thread::Builder::new(), end) {
             Ok(ender) => *self.tokio.ender.lock() = Some(ender),
-            // That has dropped the runtime, whose threads exit by themselves.
+            // The failed spawn has dropped the runtime, whose threads exit by themselves.
             Err(_) => self.tokio.is_ending.store(false, Release),
         }
     }
@@ -218,8 +220,8 @@ pub(crate) fn forget_thread() {
     STARTED_BY.set(ptr::null());
 }
 
-/// Blocks a thread that is neither a worker nor a standby thread. One of our runtime's workers soon
-/// leaves its tasks to another thread, so that a handler that computes holds up no other.
+/// Blocks a thread that is neither a worker nor a standby thread. A worker of our runtime soon hands its tasks to
+/// another thread, so that a task that waits for a computation holds up no other.
 pub(crate) fn block(latch: &dyn Latch) {
     if STARTED_BY.get().is_null() {
         return block_until(latch);
@@ -229,7 +231,8 @@ pub(crate) fn block(latch: &dyn Latch) {
     if latch.is_set() {
         return;
     }
-    // A task that has entered our handle from another runtime passes for a worker, and tokio then panics.
+    // A task of another runtime that has entered our handle looks like one on our workers. `block_in_place` panics
+    // there, so the panic is caught.
     let hand_over = || unwind::catch(|| tokio::block_in_place(|| park_until(latch))).is_ok();
     if !(tokio::is_on_worker() && hand_over()) {
         park_until(latch);

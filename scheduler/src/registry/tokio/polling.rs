@@ -1,11 +1,12 @@
 //! Polling our futures on the thread of tokio's that woke them, which saves a wake-up for each event.
 //!
-//! The thread queues the future here, and wakes a *poller*: a task of tokio's that polls from these queues.
-//! So no future is hidden in tokio's own. If the pollers are held up, the standby watcher hands the futures
-//! over to the pool. Workers do not look here, or one that is searching would take every future away.
+//! The waking thread queues the future here, and wakes a *poller*: a tokio task that polls the futures in these
+//! queues. So no future of ours is out of reach in tokio's own queues. If the pollers are held up, the standby
+//! watcher hands the futures over to the pool. Workers do not look here, or a searching worker would take every
+//! future away.
 //!
-//! A poll may block its thread, and the timers must still fire. So the watcher wakes another of tokio's
-//! threads, and if no poll ends for long, releases the one that the runtime has in reserve.
+//! A poll may block its thread, and tokio's timers must still fire. So the watcher wakes another of tokio's
+//! threads. If the pollers make no progress for long, it also releases the thread that the runtime has in reserve.
 
 use crate::policy::times::{LONG_TICK, PATIENCE};
 use crate::registry::{Registry, Task};
@@ -34,7 +35,8 @@ struct State {
     idle: Vec<Waker>,
     /// Those that have been woken and have not started.
     called: usize,
-    /// Those in a poll: at most one for each worker, so never the reserve as well.
+    /// The pollers that are in a poll. There is at most one for each worker, so they never occupy the reserve
+    /// thread as well.
     busy: usize,
     polls: u64,
     /// `polls` at the watcher's last tick, and for how many ticks that has stood still.
@@ -75,7 +77,7 @@ impl Registry {
         state.woken[task.context().priority() as usize].push_back(task);
         let call = state.call_poller(self.remotes.len());
         drop(state);
-        // Pairs with the watcher's fence as it leaves: it sees the future, or we call another.
+        // Pairs with the fence of a watcher that is leaving: either it sees the future, or we call another watcher.
         fence(SeqCst);
         self.standby.ensure_watcher(&**self);
         if !self.standby.has_watcher() {
@@ -97,7 +99,7 @@ impl Registry {
         }
     }
 
-    /// One poll of a poller. It ends if there are enough idle ones.
+    /// One poll of a poller's task. The task ends if enough other pollers are idle, or if too many are busy.
     fn take_turn(self: &Arc<Self>, poller: &Waker) -> Poll<()> {
         let (lock, most) = (|| self.tokio.polling.0.lock(), self.remotes.len());
         self.while_active(|| {
@@ -169,7 +171,7 @@ impl Registry {
         }
         state.last_seen.1 = state.last_seen.1.saturating_add(is_busy.into());
         let is_stuck = state.last_seen.1 == STUCK_TICKS;
-        // Those that have been called may be held up behind a poll, and must not count as on their way.
+        // Pollers that have been woken may be held up behind a poll, so they must not count as on their way.
         state.called = 0;
         drop(state);
         self.hand_over();
@@ -177,7 +179,8 @@ impl Registry {
             (self.tokio.owned.lock().iter_mut()).for_each(|own| own.release_reserve());
         }
         if is_busy {
-            // The thread in that poll may be the one that was waiting for events. Another does so once woken.
+            // The busy thread may be the one that was waiting for tokio's events. An empty task wakes another
+            // thread, which takes that over.
             runtime.spawn(async {});
         }
     }

@@ -7,8 +7,8 @@ use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 use std::{hint, thread};
 use tsdeque::work::barrier;
 
-// An unlink has nothing more to do if its frame's link is above the gate. That one comparison
-// covers a shut gate, a fence that is owed, and a frame that was published.
+// An unlink is complete if its frame's link, as an address, is greater than the gate's value. That one comparison
+// fails in all three slow cases: the gate is shut, a fence is owed, or the frame was published.
 pub(super) const GATE_BIASED: usize = 0;
 pub(super) const GATE_FENCED: usize = usize::MAX - 3;
 /// Added to either of those. Linking tests this bit, which a shut gate has too.
@@ -72,8 +72,8 @@ impl ListHead {
         HEAD.with(|head| head.gate.load(Relaxed) != GATE_SHUT)
     }
 
-    /// At a [`Gate::Stop`] the caller must find the gate watchful, publish the list or
-    /// [`cancel_link`](Self::cancel_link).
+    /// Links `frame` into the list. After a [`Gate::Stop`] the caller must do one of three things: find that the
+    /// gate is only watchful, publish the list, or call [`cancel_link`](Self::cancel_link).
     ///
     /// # Safety
     ///
@@ -111,7 +111,7 @@ impl ListHead {
         HEAD.with(|head| head.passes.store(joins, Relaxed));
     }
 
-    /// Takes back a frame that was linked at a gate which was shut already. It is the only one.
+    /// Takes back a frame that was linked while the gate was shut. Such a frame is the only one in the list.
     pub(crate) fn cancel_link() {
         HEAD.with(|head| head.top.store(END, Relaxed));
     }
@@ -120,8 +120,8 @@ impl ListHead {
     ///
     /// # Safety
     ///
-    /// The owner had shut the gate before it linked that frame, which is so the only one and out of every
-    /// thief's sight. `body` does not unwind, and leaves the list empty and the gate shut by the owner.
+    /// The owner shut the gate before it linked that frame, so the frame is the only one in the list and no thief
+    /// can see it. `body` does not unwind, and leaves the list empty and the gate shut by the owner.
     pub(crate) unsafe fn while_unlinked(body: impl FnOnce()) {
         let frame = Self::top();
         Self::cancel_link();
@@ -129,7 +129,7 @@ impl ListHead {
         HEAD.with(|head| head.top.store(frame, Release));
     }
 
-    /// Past the gate the frame is the caller's again. Otherwise the caller must
+    /// Unlinks `frame`. After `Pass` the frame is the caller's again. After `Stop` the caller must call
     /// [`confirm_unlink`](Self::confirm_unlink).
     ///
     /// # Safety
@@ -147,8 +147,8 @@ impl ListHead {
         })
     }
 
-    /// Past the gate the frame is the caller's again. Otherwise it has been published already, or is
-    /// back in the list, which the caller must publish.
+    /// After `Pass` the frame is the caller's again. After `Stop` the frame has either been published already, or
+    /// is back in the list, which the caller must then publish.
     ///
     /// # Safety
     ///
