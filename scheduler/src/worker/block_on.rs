@@ -28,8 +28,8 @@ impl Latch for OrNoStandby<'_> {
 }
 
 impl Worker {
-    /// The wait of `block_on` between two polls, or with no `call` that of a scope for its futures. It may
-    /// return before `woken` is set.
+    /// Waits between two polls of the `block_on` that `call` describes. Without a `call`, this is a scope's wait
+    /// for its futures. It may return before `woken` is set.
     pub(crate) fn wait_for_wake(&self, woken: &dyn Latch, call: Option<&BlockOn>) {
         let (registry, job) = (self.registry(), self.running_job());
         let is_isolated = self.lane().context().region().is_some();
@@ -85,7 +85,8 @@ impl Worker {
         }
     }
 
-    /// It leaves the lane alone, except for the detached closures of a job that `has_spawned`.
+    /// Runs more urgent closures until `latch` is set. From the lane it takes only detached closures, and only if
+    /// the waiting job `has_spawned` some.
     fn run_urgent_or_spawned(&self, latch: &dyn Latch, has_spawned: bool) {
         let mut urgency = self.context().urgency(self.registry().real_time());
         if has_spawned {
@@ -98,15 +99,17 @@ impl Worker {
             let Some(job) = has_spawned.then(|| self.lane().pop_detached()).flatten() else {
                 return self.idle.search(self, latch, filter, Caller::Wait);
             };
-            // With `latch` it would go on to the forks below.
+            // `AlreadySet` stops `run` after this job. With `latch` it would go on to the forks in the lane.
             stack::with_room(|| self.run(Found::InLane(job), &AlreadySet));
             None
         });
     }
 
-    /// Whether the running job has held back for long enough, in calls of `block_on` that were each too
-    /// short. It may be polling for what a queued closure will do. Its next call then starts one closure
-    /// before the first poll, when the future is not yet in line for anything.
+    /// Whether the running job has held back for long enough in all, over calls of `block_on` that were each too
+    /// short to stop holding back. Such a job may be polling in a loop for what a queued closure will do.
+    ///
+    /// Its next `block_on` then starts one closure. That happens before the first poll, when the future is not yet
+    /// in line for any lock.
     pub(crate) fn owes_turn(&self) -> bool {
         self.hold_back.has_held_back_long(self.running_job())
     }

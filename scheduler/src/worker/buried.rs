@@ -1,12 +1,12 @@
 //! Polling the futures of `block_on` calls that lie further down this thread's stack.
 //!
-//! A job that starts on top of a waiting `block_on` *buries* it: the call cannot return before the job
-//! has. If the job then waits for the buried future, say for an async lock that it holds or is first
-//! in line for, neither would go on. But that future needs only this thread, not the top of its stack.
-//! So a wait above polls it in place, and leaves its output for the call to return.
+//! A job that starts on top of a waiting `block_on` *buries* the call, which cannot return before the job has.
+//! Suppose that the job then waits for an async lock that the buried future holds, or is first in line for. Neither
+//! would go on. But the future needs only this thread, not the top of its stack. So a wait above the call polls the
+//! future in place, and leaves its output for the call to return.
 //!
-//! Such a poll sees the scoped thread-locals of the frames above its call, and may want a lock that
-//! they hold. So it is left to a job that seems stuck, having itself waited for [`GRACE`].
+//! Such a poll sees the scoped thread-locals of the frames above the call, and may want a lock that those frames
+//! hold. So only a job that seems stuck makes the poll: one that has itself waited for [`GRACE`].
 
 use super::{Worker, current_context, enter_pool, with_context};
 use crate::job::{Awaited, Latch, WakeLatch};
@@ -26,7 +26,7 @@ use std::sync::Arc;
 use std::task::{Poll, Wake};
 use std::time::Duration;
 
-/// How long a job waits above a woken call, in all, before it polls that.
+/// How long a job waits above a woken call, in all, before it polls that call's future.
 const GRACE: Duration = duration(STALL);
 
 thread_local! {
@@ -45,7 +45,7 @@ struct Call<'a> {
     context: Context,
     pool: Option<&'a Arc<PoolRef>>,
     below: Option<Rc<BuriedCalls>>,
-    /// Set when the first wait above finds this call: the list that it then joins, and its depth there.
+    /// The list that this call is on, and its depth there. Set when a wait above first finds the call.
     listed: OnceCell<(Rc<BuriedCalls>, usize)>,
 }
 
@@ -117,7 +117,8 @@ pub(super) struct BuriedCalls {
     wakes: Arc<Mutex<Wakes>>,
     /// How long the running job has waited above a woken call. A [`Waiter`] borrows this.
     waited: Cell<Stopwatch>,
-    /// So many of the lowest calls have been through a grace, and need no other.
+    /// How many of the lowest calls are *overdue*: a job above has waited for [`GRACE`], so they are polled without
+    /// another such wait.
     overdue: Cell<usize>,
 }
 
@@ -168,7 +169,8 @@ impl BuriedCalls {
         is_visible.then(|| Rc::clone(&top.listed.get_or_init(|| Self::add(top)).0))
     }
 
-    /// Puts `call` on the list of those below it, each of which the next has listed in this way.
+    /// Appends `call` to the list of the calls below it. Each of those was listed when the next call above it
+    /// began.
     #[cold]
     fn add(call: &Call<'static>) -> (Rc<Self>, usize) {
         let list = call.below.clone().unwrap_or_default();
@@ -198,7 +200,7 @@ impl BuriedCalls {
         wakes.order.front().copied()
     }
 
-    /// Whether the call that has been woken for longest has been through a grace.
+    /// Whether the call that has been woken for longest is overdue.
     fn is_first_overdue(&self) -> bool {
         let first = || {
             self.wakes
@@ -258,7 +260,8 @@ impl BuriedCalls {
     }
 }
 
-/// One wait or yield above buried calls. It keeps its job's waiting time from the jobs that it runs.
+/// One wait or yield above buried calls. It holds its job's waiting time while it lasts, so that the jobs that it
+/// runs start from zero.
 struct Waiter<'a> {
     calls: &'a BuriedCalls,
     waited: Cell<Stopwatch>,
@@ -270,7 +273,8 @@ impl<'a> Waiter<'a> {
         Self { calls, waited }
     }
 
-    /// Keeps the account. A wait looks after each job and before each sleep.
+    /// Adds to the job's waiting time if a buried call is woken. A wait calls this after each job and before each
+    /// sleep.
     fn look(&self) {
         let Self { calls, waited } = self;
         // The next job does not inherit the waiting time of the last.
@@ -280,7 +284,8 @@ impl<'a> Waiter<'a> {
         }
         waited.set(waited.get().after_look());
         if waited.get().watched() >= GRACE {
-            // For all at once, or a queue for a lock could cost a grace for each call in it.
+            // All calls become overdue at once. If they are in line for one lock, each would otherwise cost another
+            // `GRACE`.
             calls.overdue.set(calls.calls.borrow().len());
         }
     }

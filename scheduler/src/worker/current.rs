@@ -30,7 +30,8 @@ pub(crate) fn with_context<R>(context: ActiveContext, body: impl FnOnce() -> R) 
     if let Some(worker) = Worker::of_thread() {
         return worker.in_context(context, body);
     }
-    // If `body` makes this thread a worker, that starts in `context` and must leave it too.
+    // `body` may make this thread a worker, through `use_current_thread`. That worker starts in `context`, and must
+    // leave it here.
     let _leave = Defer(|| {
         if let Some(adopted) = Worker::of_thread() {
             let outer = Context::of_outsider().activate();

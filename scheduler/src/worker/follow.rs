@@ -1,7 +1,7 @@
-//! How long the spawns of a job follow it, when it has run on a lane of its own.
+//! After a job has run on a lane of its own, the closures that it spawned *follow* it: they run next, for a while.
 //!
-//! What is left in that lane goes to the inbox, and starts from there oldest first. A tree whose every
-//! job went that way would unfold breadth first, and be held in memory whole.
+//! What is then left in that lane goes to the inbox, which starts jobs oldest first. If every job of a tree went
+//! through the inbox, the tree would unfold breadth first, and be held in memory whole.
 
 use super::Local;
 use crate::job::Latch;
@@ -19,7 +19,8 @@ pub(super) struct Followed<'a> {
 }
 
 impl<'a> Followed<'a> {
-    /// For a job of the main loop. One spawn alone is no tree, and waits for a turn of its own.
+    /// For a job of the main loop. A single closure left in the lane is no tree, so it does not follow, and waits
+    /// for a turn of its own.
     pub(super) fn in_turn(local: &'a Local) -> Self {
         let clock = Clock::default().after(local.registry().real_time());
         Self {

@@ -1,7 +1,7 @@
 //! What a fork does besides forking: it is where running code meets a cancellation, and where a
 //! [poll](super::polling) is shielded from other jobs.
 //!
-//! A join looks here only on its slow path. A cancellation shuts the gate for that, and so does a poll.
+//! A join comes here only on its slow path. A cancellation and a poll each shut the gate, which forces that path.
 
 use super::{Worker, current_context, with_context};
 use crate::job::Start;

@@ -27,8 +27,8 @@ impl Worker {
 
     /// Queues the frame of a join that has met a shut gate, and gives way if need be.
     ///
-    /// It gives way only while no thread can see that frame. The second closure may block on the first, and
-    /// must not start while that lies under another job without having begun.
+    /// The worker gives way only while no other thread can see that frame. Otherwise a thief could start the second
+    /// closure, which may block on the first, while the first has not begun and is buried under another job.
     #[inline]
     pub(crate) fn publish_new_join(&self) {
         if self.is_alerted() && !self.queues.lanes.is_gate_open() {
@@ -51,8 +51,8 @@ impl Worker {
         self.notify_closure();
     }
 
-    /// Takes back the frame of a join that cannot go ahead as it is. If a thief has been quicker, the join has begun, and
-    /// goes on.
+    /// Takes back the frame of a join that cannot go ahead as it is, and returns `Stop`. If a thief has already
+    /// taken the frame, the join has begun and must go on, so this returns `Pass`.
     #[cold]
     pub(crate) fn withdraw_new_join(&self) -> Gate {
         if !self.queues.lanes.is_gate_open() {
@@ -79,7 +79,8 @@ impl Worker {
     #[inline]
     pub(crate) unsafe fn finish_join(&self, frame: NonNull<Frame>) -> Reclaimed {
         if self.is_adopted() {
-            // This thread could exit at any time outside a join, and its list head with it.
+            // An adopted thread could exit at any time outside a join. An open gate would leave thieves a pointer
+            // to its list head.
             self.shut_gate();
         } else {
             self.publish_joins();
@@ -98,7 +99,7 @@ impl Worker {
 
     #[cold]
     fn wait_for_join(&self, latch: &dyn Latch) {
-        // The job may only lie under those that the first closure gave to a scope.
+        // The job may not be stolen, but only lie under jobs that the first closure spawned into a scope.
         while !latch.is_set()
             && let Some(job) = self.lane().pop_if_fork()
         {

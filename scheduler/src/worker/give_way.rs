@@ -10,9 +10,10 @@
 //! | none of it more urgent | opens, but is watchful | when our slice ends, and each [`TICK`] |
 //! | some of it more urgent | stays shut | every [`LOOK_PERIOD`] |
 //!
-//! A new request may turn out to be long, and the one below it must wait for its end. That does least
-//! harm to the oldest running request, so the others leave newcomers to it for one slice. Otherwise a
-//! small request that had only just outlasted its slice would take as long as the largest.
+//! A new request may turn out to be long, and the request that gave way to it must wait for its end. That delay
+//! does least harm to the oldest running request. So the other running requests ignore a newcomer until it has
+//! waited for one slice. Otherwise a small request that had only just outlasted its slice could take as long as the
+//! largest.
 
 use super::steal::YoungFutures;
 use super::{Found, Local};
@@ -27,11 +28,12 @@ use std::thread;
 /// The most forks between two readings of the clock.
 const MAX_STRIDE: u32 = 128;
 
-/// What a job does when it does not give way.
+/// What a job goes on to do if it does not give way.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Progress {
     Running,
-    /// It may be waiting for a queued closure of its own urgency, so it does not use up that urgency's turn.
+    /// The job waits. While closures of its own urgency are queued, it may be waiting for one of them. So the wait
+    /// then does not count as that urgency's turn.
     Waiting,
 }
 
@@ -63,7 +65,8 @@ impl GiveWay {
         }
     }
 
-    /// For a join that has been stopped. At a watchful gate it may go on, unless it is time to look.
+    /// For a join that the gate has stopped. If the gate is only watchful, the join may go on, unless it is time to
+    /// look for more urgent work.
     #[inline]
     pub(super) fn renew_watch(&self, local: &Local) -> Gate {
         if !ListHead::is_gate_watchful() || thread::panicking() {
@@ -82,7 +85,8 @@ impl GiveWay {
         local.queues.lanes.joins.let_pass(joins)
     }
 
-    /// Counts a fork of an alerted worker. A new alert gets a look at once. Otherwise only time can have changed anything.
+    /// Counts a fork of an alerted worker, and returns whether to look for more urgent work. A new alert gets a
+    /// look at once. After that only the passing of time can change the answer, so some forks are skipped.
     pub(super) fn is_time_to_look(&self, local: &Local) -> bool {
         if local.queues.lanes.joins.alert() == Alert::Seen && self.forks_to_skip.get() > 0 {
             self.forks_to_skip.set(self.forks_to_skip.get() - 1);
@@ -103,7 +107,8 @@ impl GiveWay {
         stride
     }
 
-    /// For code that gives no way at its forks. The alert stands for a checkpoint, and a change of context raises it anew.
+    /// For code that does not give way at its forks. The alert stays set, so that a checkpoint still looks, but
+    /// joins need not stop for it. A change of context raises it anew.
     pub(super) fn ignore_alert(&self, local: &Local) {
         local.queues.lanes.joins.mark_alert_seen();
         self.quiet_until.set(Some(u64::MAX));
@@ -148,7 +153,8 @@ impl GiveWay {
         }
     }
 
-    /// After a look that began by marking the alert as seen.
+    /// Decides when to look next, and ends the alert if all work is equally urgent. The caller must have marked the
+    /// alert as seen before its look.
     pub(super) fn plan_next_look(&self, local: &Local, now: u64) {
         let context = local.lane().context();
         let outlook = local.registry().outlook(&context, now);
@@ -174,7 +180,8 @@ impl GiveWay {
         self.is_blocked.set(was_blocked);
     }
 
-    /// For a job that resumes at `now`, after a new request that began then has run on top of it.
+    /// Records that a new request ran on top of the current job from `began` until `now`. If too many such requests
+    /// have been long, the job is protected from the next ones for a while.
     pub(super) fn settle_bet(&self, began: u64, now: u64) {
         let took = age(began, now);
         self.bets.set(self.bets.get().after(took));

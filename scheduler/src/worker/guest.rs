@@ -1,8 +1,8 @@
-//! Guests: an isolated call needs nobody else.
+//! Guests: an isolated call can finish without any worker.
 //!
-//! The caller of `isolate` may hold a lock that every worker is blocked on. So if no worker takes a
-//! job of its region in time, it runs that job itself, as a *guest* of the pool. A guest has no index
-//! and no lane. What it forks goes to the pool's inbox, where a worker that comes free finds it.
+//! The caller of `isolate` may hold a lock that every worker is blocked on. So if no worker takes a job of the
+//! caller's region within a *grace* period, the caller runs that job itself, as a *guest* of the pool. A guest has
+//! no index and no lane. What it forks goes to the pool's inbox, where a worker that comes free finds it.
 
 use super::inherit::run_inheriting;
 use super::polling::as_closure;
@@ -118,7 +118,7 @@ fn grace_left(registry: &Registry, filter: &Filter) -> Duration {
     };
     let left = grace.saturating_sub(since(queued.max(served)));
     if left.is_zero() && registry.sleep.has_free_worker() {
-        // It has been woken, and is only waiting for a core.
+        // A worker has been woken for the job, and is only waiting for a core.
         return GRACE;
     }
     if left.is_zero() && !is_unresponsive {

@@ -1,7 +1,7 @@
 //! Holding back: how long a waiting worker refuses to start an unrelated job on top of its stack.
 //!
-//! The job below cannot resume until that job has ended, and that job sees its thread-locals. But the wait
-//! may be for that very job, so each refusal ends in time.
+//! The waiting job cannot resume until the unrelated job has ended, and the unrelated job sees the waiter's
+//! thread-locals. But the waiter may depend on that very job, so each refusal outside `isolate` has a time limit.
 //!
 //! | the worker waits | and takes only | until |
 //! | --- | --- | --- |
@@ -20,16 +20,17 @@ use std::cell::Cell;
 use std::time::{Duration, Instant};
 use tscore::time::HAS_CLOCK;
 
-/// Long, since what is at stake is another task's data, and few programs need the release.
+/// This is long, because a job on top of a poll sees another task's thread-locals, and few programs need such a job
+/// to make progress.
 const IN_POLL: Duration = duration(STALL);
 
 /// Longer than most waits for a lock or a short timer. A call that is buried while it is first in line
 /// for a lock holds up the whole line.
 pub(super) const IN_BLOCK_ON: Duration = duration(LONG_WAIT);
-/// However many other calls return.
+/// The most that a `block_on` holds back, even while other such calls keep returning.
 const IN_BLOCK_ON_AT_MOST: Duration = IN_POLL;
-/// On top of so many waits that have held back in vain, no further `block_on` does, nor a wait for the sake of
-/// those below. A flood that must all start would otherwise take that long for each job.
+/// Once this many waits on a stack have held back in vain, further waits skip the hold of `block_on` and
+/// `Hold::NewSubmissions`. A flood of jobs that must all start would otherwise pay for a whole hold at each job.
 const MAX_IN_VAIN: u32 = 8;
 
 /// Since when a count has stood still.
@@ -41,7 +42,8 @@ impl Stall {
         self.0.set(None);
     }
 
-    /// For a fork of a poll. Nobody else can run our broadcasts, so the others' progress is no excuse for those.
+    /// How much longer a fork of a poll holds back. The time restarts whenever any worker starts a closure, except
+    /// while we have broadcasts queued: no other worker can run those.
     pub(super) fn time_left_in_poll(&self, local: &Local) -> Duration {
         let started = match local.has_broadcasts() {
             true => 0,
@@ -90,7 +92,7 @@ impl Drop for BlockOn {
 pub(super) struct HoldBack {
     /// The waits on this stack that have held back in vain.
     in_vain: Cell<u32>,
-    /// When the lowest wait on this stack started the job from another queue that it is running now.
+    /// Since when the lowest wait on this stack has been buried under a job from another queue.
     buried_since: Cell<Option<u64>>,
     /// The number of the last job that held back in `block_on`, and for how long in all its calls.
     held: Cell<(u64, Duration)>,
@@ -99,7 +101,7 @@ pub(super) struct HoldBack {
 }
 
 impl HoldBack {
-    /// What the policy needs to know of a wait for jobs, unless that refuses nothing in any case.
+    /// What the policy needs to know of a wait for jobs. `None` if no hold can apply to this wait.
     pub(super) fn waiter(&self, local: &Local, awaited: Awaited) -> Option<Waiter> {
         let (registry, context) = (local.registry(), local.lane().context());
         let has_urgencies = registry.urgencies.are_in_use();

@@ -73,7 +73,7 @@ unsafe fn submit_and_wait(
         Frame::latch(frame)
     };
     let is_queued = || latch.thief().is_none() && !latch.is_set();
-    // An isolated caller drops the job as a guest.
+    // An isolated caller need not withdraw the job: as a guest it takes the job itself, and drops the closure.
     let is_cancellable = on_cancel.stops() && context.cancel_flag().is_some();
     let may_withdraw = HAS_CLOCK && is_cancellable && context.region().is_none();
     while may_withdraw && is_queued() {

@@ -115,7 +115,8 @@ impl Local {
         (of_lane, has_futures.then_some(Urgency::PLAIN))
     }
 
-    /// A number that changes from job to job. A job has its own again after running others.
+    /// Identifies the running job on this worker. A closure gets its number back after others have run on top of
+    /// it.
     #[inline]
     pub(super) fn running_job(&self) -> u64 {
         match self.remote().is_in_closure() {
@@ -161,7 +162,7 @@ impl Local {
 
     #[inline]
     pub(super) fn set_polling(&self) {
-        // Others read this line, so it is written only when it changes.
+        // Other threads read this cache line, so it is written only when the value changes.
         if self.remote().is_in_closure() {
             self.remote().in_closure.store(false, Relaxed);
         }

@@ -1,7 +1,7 @@
 //! Splitting rayon's loops by time, so that a worker soon comes to a fork at which it can give way or stop.
 //!
-//! [`Part`] decides. This file times the leaves. Rayon's code lies between a half and its own split, so the two
-//! talk through a thread-local.
+//! [`Part`] decides how far to split, and this file times the leaves. Rayon's code runs between the start of a half
+//! and that half's own split, so the two communicate through a thread-local.
 
 use super::Worker;
 use crate::policy::{Doubt, Measure, Part};
@@ -12,7 +12,8 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
 
-/// Where in a loop the thread is. A split from another site than the one named is that of an item's own loop.
+/// Where in a loop the thread is. If a split comes from another site than the one stored here, it belongs to a loop
+/// inside an item.
 #[derive(Clone, Copy)]
 enum Position {
     /// Nobody would gain from more splits.
@@ -28,7 +29,8 @@ thread_local! {
     static POSITION: Cell<Position> = const { Cell::new(Position::LeftToRayon) };
 }
 
-/// For a worker that has begun other work or gone back to it, which must not inherit an estimate.
+/// Forgets the thread's position, so that work which the worker begins or resumes inherits no estimate from another
+/// loop.
 #[inline]
 pub(super) fn reset(splits_by_time: bool) {
     POSITION.set(if splits_by_time {

@@ -1,8 +1,9 @@
 //! Forks inside a poll.
 //!
-//! A poll runs under its task's thread-locals, which may hold a tenant or credentials, and under tokio's
-//! budget. So its outermost fork becomes a request of its own. The worker starts no job of another
-//! request on top of it, unless the pool [stalls](super::hold_back), and its closures get no budget.
+//! A poll runs under its task's thread-locals, which may hold a tenant or credentials, and under tokio's budget.
+//! Unrelated jobs should see neither. So the poll's outermost fork becomes a request of its own. While the worker
+//! waits in that fork, it starts no job of another request, unless the pool [stalls](super::hold_back). The fork's
+//! closures run without tokio's budget.
 
 use super::hold_back::Stall;
 use super::{Local, Worker, with_captured};
@@ -18,7 +19,7 @@ pub(super) struct Polling {
     is_on_top: Cell<bool>,
     /// The address of the request of the topmost fork of a poll on this stack.
     request: Cell<Option<usize>>,
-    /// It outlasts a wait, since some are cut short again and again.
+    /// Kept from one wait to the next, since some waits are cut short again and again.
     pub(super) stall: Stall,
     /// The context of the last fork of a plain poll, so that the next need not allocate.
     spare: Cell<Context>,

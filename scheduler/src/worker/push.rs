@@ -119,7 +119,7 @@ impl Local {
     /// Moves our share of the futures from outside to the back of our own.
     pub(super) fn defer_shared_futures(&self) {
         let queue = self.shared_futures();
-        // Half, however many workers there are: those that are awake can steal from our share.
+        // Take half, however many workers there are. Those that are awake can steal from our share.
         let share = queue.len().div_ceil(self.registry().remotes.len().min(2));
         queue.pop_many(BATCH.min(share), |task| _ = self.queues.deferred.push(task));
     }

@@ -25,8 +25,8 @@ fn place(urgency: Urgency, kind: Kind) -> usize {
 }
 
 impl<'a> Scanner<'a> {
-    /// The best of the jobs that `accepts`. `own` is the urgency of what the worker will do if it takes none.
-    /// This counts as the job's turn, so the caller should try to take it.
+    /// The best of the jobs that `accepts` admits. `own` is the urgency of the work that the worker will do if it
+    /// takes none. Being chosen counts as a turn for the job's urgency, so the caller should try to take the job.
     pub(super) fn most_urgent(
         self,
         survey: &Survey<'a>,
@@ -49,7 +49,7 @@ impl<'a> Scanner<'a> {
             (Holder::Pool, Holder::Pool) if !self.local.policy.has_stamps() && new.since == 0 => {
                 self.local.random_below(2) == 0
             }
-            // A broadcast, or what must come before it.
+            // This is one of our broadcasts, or a covered lane that must run before the broadcast.
             (Holder::ThisWorker, Holder::Victim | Holder::Pool) => true,
             _ => new.since < earlier.0.since,
         }
@@ -90,10 +90,12 @@ impl<'a> Scanner<'a> {
         }
         (self.local.registry().queues)
             .for_each_ranked(filter, now, &mut |ranked| enter(Holder::Pool, ranked));
-        // Pairs with the fence in `Registry::broadcast`: we see those that came before the jobs above.
+        // Pairs with the fence in `Registry::broadcast`: we see every broadcast that was queued before the jobs
+        // seen above.
         fence(Acquire);
-        // As in rayon, a broadcast comes after our own closures and before any steal. Futures may
-        // leave us too few turns to get through those closures.
+        // As in rayon, a broadcast comes after our own closures and before any steal. But while we have futures,
+        // they may leave too few turns to get through those closures. So the broadcast then does not wait for the
+        // lane in use.
         let (of_lane, of_futures) = self.local.own_urgencies(now);
         let broadcasts = &self.local.remote().queues.broadcasts;
         broadcasts.for_each_ranked(filter, now, &mut |ranked| {

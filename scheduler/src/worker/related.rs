@@ -23,7 +23,7 @@ impl<'a> Scanner<'a> {
         {
             return self.take_unranked();
         }
-        // With several urgencies about, only a full scan knows what comes first.
+        // While there is work of several urgencies, only a full scan can tell what comes first.
         if self.local.is_alerted() {
             return None;
         }
@@ -43,7 +43,7 @@ impl<'a> Scanner<'a> {
         self.take_batch(self.candidates_at(thief, filter).next()?, filter)
     }
 
-    /// The oldest closure that the waiter may run at all, be it one that it is holding back from.
+    /// Takes the oldest closure that the waiter may run at all, even one that it is holding back from.
     #[cold]
     fn take_unranked(self) -> Option<Found> {
         let filter = &Filter::for_waiter(&self.local.lane().context());
@@ -53,8 +53,8 @@ impl<'a> Scanner<'a> {
         self.take(self.own_candidate(filter).or_else(oldest)?, filter)
     }
 
-    /// The newest closure in any of our lanes, or among those of `at_least` that priority which we have
-    /// left in the inbox.
+    /// Takes our newest closure: from any of our lanes, or from those that we have left in the inbox. In the inbox
+    /// it considers only priorities of `at_least` or higher.
     pub(super) fn take_newest(self, filter: &Filter, at_least: Priority) -> Option<Found> {
         let own = |(job, context)| Found::Work(Work::Closure(job, context), Place::SameThread);
         // A thief may empty the lane between our look and our pop.

@@ -42,7 +42,7 @@ impl Worker {
         }
     }
 
-    /// The same for a waiter, which lets all the spawns of a closure [follow](super::follow) it.
+    /// Like `run`, for a waiter. All the spawns of a closure [follow](super::follow) it, until `latch` is set.
     pub(super) fn run_while_waiting(&self, found: Found, latch: &dyn Latch) {
         let Found::Work(Work::Closure(_, context), _) = &found else {
             return self.run(found, latch);
@@ -66,7 +66,8 @@ impl Worker {
         }
     }
 
-    /// The same for the main loop, which has other jobs to get back to.
+    /// Like `run`, for the main loop. That has other jobs to get back to, so a closure's spawns follow it only
+    /// briefly.
     #[inline(never)]
     pub(super) fn run_in_main_loop(&self, found: Found, finished: &dyn Latch) {
         match &found {

@@ -21,9 +21,9 @@ const TIMED_SLEEP: Duration = duration(TICK);
 /// What a worker remembers from one search to the next.
 pub(super) struct Idle {
     backoff: Backoff,
-    /// Whether our last futures were a small batch from outside. Another thread is then spawning
-    /// in a loop, and each look at the queue would take a cache line from it. So we let a few
-    /// microseconds' worth gather first.
+    /// Whether our last futures were a small batch from outside. Another thread is then spawning in a loop, and
+    /// each look at the shared queue would take a cache line from that thread. So we let a few microseconds' worth
+    /// of futures gather first.
     expects_more: Cell<bool>,
 }
 
@@ -143,7 +143,7 @@ impl Search<'_> {
             let seen = self.local.scanner().scan(filter, self.next_scan);
             let mut rounds = self.idle.backoff.rounds();
             if seen.skipped_young_future {
-                // Spinning for the full time outlasts its youth, after which we may take it.
+                // After the longest spin that future is no longer young, and we may take it.
                 (rounds, self.next_sleep) = (MAX_ROUNDS, SleepKind::Timed);
             }
             let is_over = self.round >= rounds || latch.is_set();

@@ -61,9 +61,10 @@ pub(crate) fn spawn_request_in(registry: &Registry, body: impl FnOnce() + Send +
     registry.submit(job, &registry.as_new_request(current_context()));
 }
 
-/// A closure that is to finish runs without the tokens, since no `run` would catch its unwind.
+/// Runs a detached closure. Under `OnCancel::Finish` it runs without the tokens, since no `CancelToken::run` is on
+/// this stack to catch its unwind.
 ///
-/// A job holds no reference to its pool, since that is the current one wherever it runs.
+/// The job holds no reference to its pool: wherever the job runs, its pool is the current one.
 #[inline]
 pub(crate) fn run_detached(
     runner: Runner<'_>,

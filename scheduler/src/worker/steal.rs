@@ -30,7 +30,7 @@ pub(super) struct Scan {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum YoungFutures {
     Skip,
-    /// For when the clock stands still, by which no future would ever be old.
+    /// For when the clock stands still, so that no future would ever stop being young.
     Take,
 }
 
@@ -128,8 +128,8 @@ impl<'a> Scanner<'a> {
             .map(move |source| Candidate { source, owner })
     }
 
-    /// The same, with either queue of closures first. That decides where stamps do not, and neither
-    /// queue may keep the other waiting for ever.
+    /// Like `shared_candidates`, with a random one of the two queues of closures first. The order decides where
+    /// stamps do not, and neither queue may keep the other waiting for ever.
     #[inline]
     pub(super) fn shuffled_shared_candidates(
         self,
@@ -184,7 +184,8 @@ impl<'a> Scanner<'a> {
     /// Tries once to take the candidate's oldest job.
     pub(super) fn take(self, candidate: Candidate<'_>, filter: &Filter) -> Option<Found> {
         if candidate.owner == Holder::Victim {
-            // We may have to wait for the victim's answer, and it may be waiting for ours.
+            // Stealing from a biased victim may mean waiting for its answer. The victim may be stealing from us and
+            // waiting likewise, so we end our biases first.
             self.local.end_biases();
         }
         let (counters, work) = (&self.local.remote().counters, candidate.source.take(filter));
@@ -215,7 +216,7 @@ impl<'a> Scanner<'a> {
         let deferred = &self.local.queues.deferred;
         match candidate.source {
             Source::Futures(victim) => {
-                // Steal first and push afterwards, to be quickly off the victim's lines.
+                // Steal the whole batch before pushing any of it, to be quickly off the victim's cache lines.
                 let mut batch = [const { None }; BATCH];
                 let share = &mut batch[..BATCH.min(victim.len() / 2)];
                 let stolen = share

@@ -7,13 +7,13 @@ use crate::registry::queue::{ClosureKind, Entered, Leftover, Order, Origin};
 use crate::registry::{ActiveContext, Context};
 use crate::sys::unwind::Defer;
 
-/// Scans and yields visit every lane, so thousands of nested waits that each covered one would take
-/// quadratic time. Past this many, closures go to the inbox instead. A join whose second closure is
-/// there first runs the newer closures of its worker, as rayon's does.
+/// The most lanes that a worker covers. Scans and yields visit every lane, so thousands of nested waits that each
+/// covered one would take quadratic time. Past this many, closures go to the inbox instead. If a join's second
+/// closure is in the inbox, the join first runs its worker's newer closures, as rayon's does.
 const MAX_COVERED: usize = 64;
 
-/// The most closures that such a high lane hands to the one below. Thousands of nested regions that each
-/// added one would copy them all at every level.
+/// The most closures that a lane past [`MAX_COVERED`] hands down to the one below when its context ends. Thousands
+/// of nested regions that each added one closure would otherwise copy them all at every level.
 const MAX_HANDED_DOWN: usize = 32;
 
 impl Local {
@@ -43,7 +43,9 @@ impl Local {
     #[inline(never)]
     pub(super) fn in_context<R>(&self, context: ActiveContext, body: impl FnOnce() -> R) -> R {
         self.shut_gate();
-        // Each open region costs the inbox as much as a lane costs a scan, but for scans by urgency.
+        // Moving closures to the inbox saves a lane. But each open region needs a group of its own there, which
+        // slows the inbox as much as a lane slows a scan. So the move pays only if the region stays the same, or if
+        // scans rank by urgency, which makes lanes dearer.
         let is_worth_it = || {
             self.registry().urgencies.are_in_use() || self.lane().context().has_region_of(&context)
         };
@@ -92,17 +94,17 @@ impl Local {
         if leftovers.is_empty() {
             return;
         }
-        // Mostly we are the last in the region, which then closes, and its jobs can stay with us.
+        // Usually we are the last thread in the region. It then closes, and its jobs can stay in our lane.
         let context = active.clone();
         drop(active);
         let mut context = context.updated();
         if (leftovers.iter()).all(|leftover| leftover.kind == ClosureKind::Detached) {
-            // They carry their own values.
+            // Detached closures carry their own inherited values, so those of the lane below will do.
             context = context.with_inherited_of(&self.lane().context());
         }
         let is_piling_up = self.has_no_lane_to_spare() && leftovers.len() > MAX_HANDED_DOWN;
         let fits = self.lane().has_context(&context);
-        // Each hand-down to other tokens wraps the job once more.
+        // Handing a job down to a lane with other tokens wraps the job once more, so the depth is limited.
         let may_wrap =
             self.contexts.get() < MAX_COVERED && context.differs_only_in_tokens(&self.context());
         if !fits && !may_wrap || is_piling_up {
@@ -126,16 +128,17 @@ impl Local {
     #[inline]
     pub(super) fn reuse_lane_for(&self, context: &Context) {
         let lane = self.lane();
-        // The next job may block on the lock of an isolated caller, whose guest looks only in the
-        // inbox. So a region's closures go there, and are not covered.
+        // The next job may block on a lock that an isolated caller holds. That caller then runs its region's
+        // closures as a guest, but looks only in the inbox. So we move a region's closures there instead of
+        // covering them.
         if !lane.has_context(context) && (lane.is_empty() || lane.context().region().is_some()) {
             self.leave_context(self.queues.lanes.entered_from(context.activate()));
         }
     }
 }
 
-/// A job that runs `job` under the tokens of `context`, whatever those of its lane are. It so keeps its
-/// place in the order that rayon documents, which it would lose in the inbox.
+/// Wraps `job` to run under the tokens of `context`, whatever those of its lane are. The job can then stay in a
+/// lane and keep its place in the order that rayon documents, which it would lose in the inbox.
 fn with_tokens_of(context: &Context, job: Job) -> Job {
     let tokens = Context::PLAIN.with_tokens_of(context);
     Job::boxed(None, move |runner| {

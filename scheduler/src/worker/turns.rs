@@ -26,18 +26,19 @@ const ANY: &Filter = &Filter::Everything;
 pub(super) struct Turns {
     until_check: Cell<u32>,
     stride: Cell<u32>,
-    /// The turn of the last check, if no other has come since.
+    /// The kind of turn that the last check gave, if no other turn has come since.
     last: Cell<Turn>,
-    /// By [`Entrant::account`].
+    /// When each type of queue last got a turn for being due, indexed by [`Entrant::account`].
     served: [Cell<u64>; Entrant::ACCOUNTS],
-    /// Only polls are charged. Standby threads see to the futures behind a long closure.
+    /// Until when futures rest after a long poll. Closures never rest, since standby threads poll the futures that
+    /// wait behind a long closure.
     polls_rest_until: Cell<u64>,
     /// The counts of polls and closures at the last check.
     jobs: Cell<(u64, u64)>,
     /// Whether a future has been polled since the last check at which our closures could be due.
     has_polled: Cell<bool>,
     last_look_at_victims: Cell<u64>,
-    /// Of the futures and of the lane.
+    /// One for the deque of futures, and one for the lane.
     fan_outs: [FanOut; 2],
     /// How long closures have waited for our broadcasts, since a check last found none.
     held_by_broadcasts: Cell<Stopwatch>,
@@ -116,8 +117,8 @@ struct Check<'a> {
     local: &'a Local,
     turns: &'a Turns,
     now: u64,
-    /// Whether futures have had a turn lately. If not, closures keep the order that rayon
-    /// documents, among themselves and before broadcasts.
+    /// Whether futures have had a turn lately. If not, closures keep the order that rayon documents: our own go
+    /// newest first, and before broadcasts.
     has_polled: bool,
     contest: Contest<Entrant<'a>>,
 }
@@ -150,7 +151,7 @@ impl Turns {
         self.until_check.set(stride - 1);
     }
 
-    /// Charges the futures if they alone have taken long since the last check.
+    /// Makes the futures rest if the time since the last check was long, and was spent on polls alone.
     #[inline]
     fn charge(&self, jobs @ (polls, closures): (u64, u64), elapsed: u64, now: u64) {
         let (polls_before, closures_before) = self.jobs.replace(jobs);
@@ -235,12 +236,14 @@ impl<'a> Check<'a> {
         }
     }
 
-    /// This reaches the jobs whose owner is stuck. Their stamps may stay open, so we go by the starts.
+    /// Offers other workers' queues, to reach the jobs whose owner is stuck. A stuck owner does not close its
+    /// stamps, so we go by their starts.
     #[cold]
     fn offer_victims(&mut self) {
         let (local, owner, has_polled) = (self.local, Holder::Victim, self.has_polled);
         for victim in local.scanner().victims().take(Scan::SAMPLE.victims) {
-            // Futures may leave us too few turns to work through the closures that are older.
+            // Forks are also offered by themselves. While we poll futures, we may get too few turns to work through
+            // the older detached closures in front of them.
             let forks = (victim.queues.fork_sources()).filter(|_| has_polled);
             let forks = forks.map(|source| Candidate { source, owner });
             for candidate in local.scanner().candidates_at(victim, ANY).chain(forks) {
@@ -258,7 +261,8 @@ impl<'a> Check<'a> {
             local.registry().real_time(),
             self.now < self.turns.polls_rest_until.get(),
         );
-        // Futures that rest count as long, so that long requests get their time back too.
+        // Resting futures count as long. Otherwise they would still outrank long requests, which would gain nothing
+        // from the rest.
         let class_of = |urgency: Urgency, kind| match kind {
             Kind::Futures if is_resting => Urgency {
                 length: Length::Long,
@@ -299,7 +303,8 @@ impl<'a> Check<'a> {
     }
 }
 
-/// Our own stamps have just been closed, so their ends give the least that a job has waited.
+/// The latest time at which a job can have been queued. The check has just closed our own stamps, so their ends
+/// give the least that a job has waited.
 #[inline]
 fn latest(stamp: Interval) -> u64 {
     match stamp.is_open() {
@@ -357,7 +362,8 @@ impl Turns {
         if age(local.stamp(), local.registry().stamp_time()) < SLACK {
             local.defer_shared_futures();
         } else {
-            // Polls are long, and deferring would put them behind more such. A check takes them now.
+            // Polls are long, and deferring the pool's futures would put them behind more long polls. Force a
+            // check, which takes them at once.
             self.until_check.set(0);
         }
     }
@@ -393,7 +399,8 @@ impl Turns {
         let is_resting = now < self.polls_rest_until.get();
         if is_resting {
             match entrant.kind() {
-                // No closure wants the time, and it is not saved up.
+                // A resting future has won, so no closure wants the time. The rest ends, and is not saved for
+                // later.
                 Kind::Futures => self.polls_rest_until.set(0),
                 Kind::Closures => self.until_check.set(0),
             }
@@ -421,7 +428,8 @@ impl Turns {
                 (of_futures.len_after_take).set(Some(local.queues.futures.len()));
                 found
             }
-            // Futures come first in ordinary turns, so a lane that fans out still needs this one.
+            // A lane that fans out gives its newest job, in the arm below. It still needs this turn, because
+            // ordinary turns prefer futures.
             Entrant::Local(queue @ LocalQueue::Lane)
                 if !of_lane.is_under_way(|| lane.len(), now) =>
             {
@@ -433,8 +441,9 @@ impl Turns {
         }
     }
 
-    /// Whether a closure from elsewhere has to wait until the worker has run its broadcasts. Those come after
-    /// the worker's own closures, and neither may ever end, so it waits for [`STALL`] at most.
+    /// Whether a closure from elsewhere has to wait until the worker has run its broadcasts. The broadcasts come
+    /// after the worker's own closures, and both can keep coming for ever. So the closure waits for [`STALL`] at
+    /// most.
     fn waits_for_broadcast(&self, local: &Local, candidate: Candidate<'_>) -> bool {
         if candidate.owner == Holder::ThisWorker || candidate.source.holds_futures() {
             return false;

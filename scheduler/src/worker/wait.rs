@@ -61,7 +61,8 @@ impl Worker {
         }
     }
 
-    /// After a stall it runs what is queued by then, and holds back again.
+    /// The wait in a fork of a poll, which takes only that fork's jobs. After a stall it runs the other closures
+    /// that are queued, and then holds back again.
     fn wait_in_poll(&self, latch: &dyn Latch) {
         let (stall, filter) = (&self.polling.stall, &Filter::Related(self.context()));
         let mut has_stalled_before = false;
@@ -73,7 +74,8 @@ impl Worker {
             if latch.is_set() {
                 return;
             }
-            // A broadcast alone may be the cause, but broadcasts that keep coming must not hide another.
+            // Our broadcasts alone may have caused the stall, so they go first. But broadcasts that keep coming
+            // must not hide another cause, so from the second stall on other closures run too.
             if self.run_broadcasts() == Ran::Nothing || has_stalled_before {
                 while !latch.is_set() && self.run_one(YieldTo::Pool) == Ran::Job {
                     latch.note_job();
@@ -109,7 +111,8 @@ impl Worker {
                 return None;
             }
             let own = match self.has_no_lane_to_spare() {
-                // Taken oldest first, the joins that have their closures in the inbox would all nest.
+                // Our closures may be in the inbox. Taking those oldest first would nest all their joins on this
+                // stack.
                 true => self
                     .scanner()
                     .take_newest(filter, self.context().priority()),
@@ -136,7 +139,8 @@ impl Worker {
         }
     }
 
-    /// Sets the worker up to run other jobs on top of the calling frame. `body` sees to their room.
+    /// Sets the worker up to run other jobs on top of the calling frame. `body` must make sure that the stack has
+    /// room for them.
     pub(super) fn while_waiting(&self, event: Event, body: &mut dyn FnMut()) {
         let (registry, was_in_closure) = (self.registry(), self.remote().is_in_closure());
         let was_in_poll = self.is_in_poll();
