@@ -82,8 +82,8 @@ impl<S: ThreadSpawn> ThreadPoolBuilder<S> {
     ///
     /// # Errors
     ///
-    /// If a thread cannot be started, in which case those that were exit again; or if
-    /// [`use_current_thread`](Self::use_current_thread) is asked of a worker.
+    /// If a thread cannot be started, or if [`use_current_thread`](Self::use_current_thread) is set on a thread
+    /// that is already a worker. Any threads that did start exit again.
     pub fn build(mut self) -> Result<ThreadPool, ThreadPoolBuildError> {
         self.config.start(&mut self.spawner).map(ThreadPool)
     }
@@ -145,9 +145,9 @@ impl<S> ThreadPoolBuilder<S> {
 
     /// Makes the building thread worker 0, for the rest of its life.
     ///
-    /// It runs no main loop and none of the handlers for a thread's start and end, so it takes jobs only
-    /// while it waits or yields. If it is the only worker and another thread shuts the pool down, the
-    /// last closures and futures wait for that. The pool's memory is never freed.
+    /// That thread runs no main loop, so it takes jobs only while it waits or yields. The handlers for a thread's
+    /// start and end do not run on it. If it is the only worker and another thread shuts the pool down, the last
+    /// closures and futures stay queued until it next waits or yields. The pool's memory is never freed.
     pub fn use_current_thread(mut self) -> Self {
         self.config.use_current_thread = true;
         self
@@ -193,9 +193,11 @@ impl<S> ThreadPoolBuilder<S> {
         self
     }
 
-    /// Runs first on every thread of the pool: the workers, before their start handler, and the
-    /// threads that it starts on demand, and those of its own tokio runtime. Set up thread-locals here,
-    /// and await no future or blocking call: the thread for that would run this hook first.
+    /// Runs first on every thread of the pool: on the workers, before their start handler, on the threads that the
+    /// pool starts on demand, and on those of its own tokio runtime.
+    ///
+    /// Set up thread-locals here. Do not wait for a spawned future or a blocking call, because the thread that is
+    /// started for it would run this hook first.
     pub fn on_thread_start<F>(mut self, hook: F) -> Self
     where
         F: Fn() + Send + Sync + 'static,
@@ -204,8 +206,8 @@ impl<S> ThreadPoolBuilder<S> {
         self
     }
 
-    /// Runs last on every thread on which [`on_thread_start`](Self::on_thread_start) would run. Once
-    /// the pool has finished, on a thread that is no worker, what a hook forks goes to the global pool.
+    /// Runs last on every thread on which [`on_thread_start`](Self::on_thread_start) would run. If a hook runs on a
+    /// thread that is no worker after the pool has finished, what it forks goes to the global pool.
     pub fn on_thread_stop<F>(mut self, hook: F) -> Self
     where
         F: Fn() + Send + Sync + 'static,
@@ -217,7 +219,8 @@ impl<S> ThreadPoolBuilder<S> {
     /// Whether the pool may use Linux's `membarrier` system call, which makes joins cheaper. On by
     /// default, unless the environment variable `TS_HEAVY_FENCES` is `0`.
     ///
-    /// A sandbox may refuse the call at any time. Turn it off for one that kills the caller.
+    /// The pool copes with a sandbox that refuses the call, at any time. Turn this off if the sandbox kills the
+    /// caller instead.
     pub fn heavy_fences(mut self, heavy_fences: bool) -> Self {
         self.config.settings.fences = match heavy_fences {
             true => Fences::HeavyIfAvailable,
@@ -232,20 +235,22 @@ impl<S> ThreadPoolBuilder<S> {
         self
     }
 
-    /// Lets small requests overtake large ones, with no marks on either. Off by default, unless the
-    /// environment variable `TS_TIME_SLICE_US` is a number of microseconds above 0.
+    /// Lets small requests overtake large ones, without your marking either. Off by default, unless the environment
+    /// variable `TS_TIME_SLICE_US` is a number of microseconds above 0.
     ///
-    /// Each closure that is submitted from outside the pool, and each
-    /// [`spawn_compute`](crate::spawn_compute), is a *request*, together with all that it forks. One that
-    /// started more than `slice` ago gives way to those of its priority that did not, as
-    /// [`with_priority`](crate::with_priority) describes. While another of them is running that
-    /// started earlier, it gives way only to a job that has waited for a slice.
+    /// Each closure that is submitted from outside the pool, and each [`spawn_compute`](crate::spawn_compute), is a
+    /// *request*, together with all that it forks. A request is *long* once it started more than `slice` ago. A
+    /// long request gives way to the short ones of its priority, as [`with_priority`](crate::with_priority)
+    /// describes. The oldest running request does so at once, and the others only for a job that has waited for a
+    /// slice.
     ///
-    /// Long requests go oldest first, except that one cannot end before those on top of its stack, of
-    /// which there are at most 32. On a stack that holds so many, new requests wait until one has ended.
-    /// While most newcomers turn out to be long, a request that resumes runs for up to 20 ms before it gives
-    /// way again. A future's fork is a request too, but the polling thread does not give way in it, so give
-    /// long work to `spawn_compute`.
+    /// Long requests go oldest first, but an interrupted request cannot end before those that run on top of it. One
+    /// stack holds at most 32 interrupted requests, and then takes no new request until one has ended. While over a
+    /// quarter of the recent interruptions have taken long, a request that resumes runs for up to 20 ms before it
+    /// gives way again.
+    ///
+    /// A future's fork is a request too, but the polling thread does not give way in it. So give long work to
+    /// `spawn_compute`.
     ///
     /// Any fork may then run another job, with the risks that `with_priority` names.
     pub fn time_slice(mut self, slice: Duration) -> Self {
@@ -256,19 +261,22 @@ impl<S> ThreadPoolBuilder<S> {
     /// Makes tokio's timers, sockets, files, signals and spawns work on all the pool's threads, and in
     /// its [`block_on`](ThreadPool::block_on). Needs the cargo feature `tokio`.
     ///
-    /// The pool gets a multi-thread runtime, which ends with it. That has a thread for each worker, and one
-    /// in reserve. The reserve starts work once the pool's futures have blocked the others for about 100 ms.
+    /// The pool gets a multi-thread runtime, which ends with the pool. The runtime has a thread for each worker,
+    /// and one in reserve. The reserve starts work once the pool's futures have blocked the others for about
+    /// 100 ms.
     ///
-    /// - **Tasks from `tokio::spawn`** run on those threads, as on tokio, and inherit no priority or token.
-    ///   What they or tokio's blocking calls fork or spawn goes to this pool.
-    /// - **They may compute.** A fork moves to the workers. If it takes more than 150 µs, the thread waits in
-    ///   tokio's `block_in_place`, so that the other tasks go on. So does [`block_on`](crate::block_on).
-    /// - **This pool's futures** are polled on tokio's thread if that woke them, with their priority and
-    ///   token. There tokio's `blocking_` methods and `Handle::block_on` need `block_in_place`, as in any of
-    ///   its tasks. Polls get tokio's cooperative budget.
-    /// - **On the pool's other threads** it hears nothing of `block_in_place`. So one more standby thread
-    ///   watches the others, and if no future has been polled for 100 ms, those count against
-    ///   [`max_blocking_threads`](Self::max_blocking_threads) and are replaced, be they blocked or computing.
+    /// - **Tasks from `tokio::spawn`** run on the runtime's threads, as on tokio, and inherit no priority or token.
+    ///   What these tasks or tokio's blocking calls fork or spawn goes to this pool.
+    /// - **Those tasks may compute.** A fork moves to the workers. If it takes more than 150 µs, the task's thread
+    ///   waits in tokio's `block_in_place`, so that the other tasks go on. [`block_on`](crate::block_on) waits in
+    ///   the same way.
+    /// - **This pool's futures** are polled on a thread of the runtime if that thread woke them, with their
+    ///   priority and token. There tokio's `blocking_` methods and `Handle::block_on` need `block_in_place`, as in
+    ///   any tokio task. Polls get tokio's cooperative budget.
+    /// - **On the pool's other threads,** `block_in_place` does not tell the pool that the thread will block. So
+    ///   one more standby thread watches the others. If no future has been polled for 100 ms, they count against
+    ///   [`max_blocking_threads`](Self::max_blocking_threads) and are replaced, whether they are blocked or
+    ///   computing.
     ///
     /// ```
     /// let pool = ts_scheduler::ThreadPoolBuilder::new().enable_tokio().build()?;
@@ -288,9 +296,9 @@ impl<S> ThreadPoolBuilder<S> {
     /// Like [`enable_tokio`](Self::enable_tokio), but the pool's threads enter a runtime of yours, and the pool
     /// builds none. Needs the cargo feature `tokio`.
     ///
-    /// That runtime must outlive the futures that use it, and be running: on a current-thread one, await the
-    /// pool's handles and do not block on them. Its threads stay outside the pool, so a fork there goes to
-    /// the global pool and blocks the thread.
+    /// That runtime must outlive the futures that use it, and must keep running. So on a current-thread runtime,
+    /// await the pool's handles and do not block on them. The runtime's threads stay outside the pool, so a fork on
+    /// one of them goes to the global pool and blocks the thread.
     ///
     /// ```
     /// use std::time::Duration;
@@ -331,11 +339,11 @@ impl<S> ThreadPoolBuilder<S> {
     /// running closures, and after 1 to 16 ms if they are stuck in long polls. One starts when a
     /// future is queued while no worker is idle, and exits after 50 ms without work.
     ///
-    /// It is not a worker, and runs no closure of the pool. There,
+    /// A standby thread is not a worker, and runs no closure of the pool. On it,
     /// [`current_thread_index`](crate::current_thread_index) is `None`, spawns go to this pool, and
-    /// [`join`](crate::join) and [`scope`](crate::scope) move to a worker and block until they are
-    /// done. It has the CPU mask of the thread that built the pool. Of the handlers, only
-    /// [`on_thread_start`](Self::on_thread_start) and its counterpart run for it.
+    /// [`join`](crate::join) and [`scope`](crate::scope) move to a worker and block until they are done. It has the
+    /// CPU mask of the thread that built the pool. Of the handlers, only [`on_thread_start`](Self::on_thread_start)
+    /// and [`on_thread_stop`](Self::on_thread_stop) run on it.
     pub fn standby_threads(mut self, standby_threads: usize) -> Self {
         self.config.settings.standby_threads = Some(standby_threads);
         self
@@ -345,10 +353,10 @@ impl<S> ThreadPoolBuilder<S> {
     /// [`spawn_blocking`](crate::spawn_blocking) or hold a future that is blocked in
     /// [`block_on`](crate::block_on) or a long join. The default is 512.
     ///
-    /// Past this limit, calls and futures wait for one of those threads to come free. But one call may
-    /// always run, and a call does not wait for the threads in joins, which may so come on top of the
-    /// limit. If no future has been polled for a second, blocked threads poll them
-    /// [on top of their own calls](crate::block_on#jobs-on-top-of-the-call).
+    /// Past this limit, blocking calls and futures wait for one of those threads to come free. There are two
+    /// exceptions: one blocking call may always run, and threads that wait in joins do not hold up a blocking call.
+    /// So the total can exceed the limit. If no future has been polled for a second, the blocked threads poll
+    /// futures [on top of their own calls](crate::block_on#jobs-on-top-of-the-call).
     pub fn max_blocking_threads(mut self, max_blocking_threads: usize) -> Self {
         self.config.settings.max_blocking_threads = max_blocking_threads;
         self
@@ -391,8 +399,9 @@ impl<S> ThreadPoolBuilder<S> {
     /// So to pass on a value that a closure has set for itself, fork inside
     /// [`Handle::current().install(..)`](crate::Handle::install).
     ///
-    /// Each call of this method adds a value, and the first is entered outermost. The work never unwinds through `enter`.
-    /// If either function panics, or `enter` does not call the work, that runs without the value. Neither may use the pool.
+    /// Each call of this method adds a value, and the first is entered outermost. The work never unwinds through
+    /// `enter`. If `capture` or `enter` panics, or `enter` does not call the work, the work runs without the value.
+    /// Neither function may use the pool.
     pub fn inherit<T, C, E>(mut self, capture: C, enter: E) -> Self
     where
         T: Send + Sync + 'static,

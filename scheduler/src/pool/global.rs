@@ -9,7 +9,8 @@ use once_cell::race::OnceBox;
 use std::iter;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-/// The global pool of one process. A forked child leaves its parent's alone, lock and all.
+/// The global pool of one process. A forked child uses `of_child`, and touches neither its parent's pool nor its
+/// lock.
 #[derive(Default)]
 struct Global {
     building: Mutex<()>,
@@ -23,7 +24,7 @@ static FIRST: Global = Global {
     of_child: OnceBox::new(),
 };
 
-/// Those of the ancestors, and last this process's own.
+/// The `Global` of each ancestor process, and last this process's own.
 #[inline]
 fn globals() -> impl Iterator<Item = &'static Global> {
     let mut forks = 0..process_fork::generation();
@@ -64,7 +65,7 @@ pub(crate) fn current_pool_with_runtime<'frame>() -> Option<&'frame Arc<PoolRef>
     pool.registry.settings.runtime.is_some().then(current_pool)
 }
 
-/// That of this process, or else the one that it has inherited.
+/// The global pool of this process, or else that of the nearest ancestor process that had one.
 fn latest_global_pool() -> Option<&'static Threads> {
     globals().filter_map(|global| global.pool.get()).last()
 }

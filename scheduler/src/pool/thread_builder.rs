@@ -28,7 +28,8 @@ struct Registration {
 }
 
 impl Registration {
-    /// For a worker that may get its thread only when another has exited, as from a pool of threads.
+    /// Lets the pool finish without this worker. A spawn handler that draws on a limited set of threads may start
+    /// the worker only after another has exited.
     fn deactivate(&mut self) {
         if mem::take(&mut self.is_active) {
             self.registry.remove_active();
@@ -44,7 +45,8 @@ impl Registration {
 
 impl Drop for Registration {
     fn drop(&mut self) {
-        // Its broadcasts may be all that keeps the pool from finishing, so someone must look again.
+        // This worker's queued broadcasts may be all that keeps the pool from finishing. They stop counting once it
+        // is absent, so we become active and leave again, which repeats the check for termination.
         self.activate();
         // The lock in `deactivate` publishes this.
         self.registry.remotes[self.index]
@@ -95,8 +97,8 @@ impl ThreadBuilder {
 
     /// Runs the worker on this thread, until its pool has been dropped and has finished its work.
     ///
-    /// The other workers do not wait for this call. If they have exited, it only runs the handlers, and
-    /// the pool's tokio runtime is gone.
+    /// The other workers do not wait for this call. If they have already exited, the call only runs the handlers,
+    /// and the pool's tokio runtime is gone by then.
     pub fn run(self) {
         let Self {
             core,

@@ -87,9 +87,9 @@ impl ThreadPool {
     /// Runs the queued closures and all that they spawn, cancels the futures, and returns once every
     /// thread has exited and run its thread-local destructors.
     ///
-    /// A thread from a [`spawn_handler`](crate::ThreadPoolBuilder::spawn_handler) is not the pool's
-    /// to join, so it is awaited only until its worker has ended. On one of the pool's own threads
-    /// this cannot wait, and returns at once as dropping does.
+    /// The pool cannot join a thread from a [`spawn_handler`](crate::ThreadPoolBuilder::spawn_handler), so it waits
+    /// only until that thread's worker has ended. On one of the pool's own threads this method cannot wait, and
+    /// returns at once as dropping does.
     pub fn shutdown(self) {
         self.0.pool.registry.assert_same_process();
         self.0.shut_down();

@@ -140,8 +140,8 @@ impl Config {
 }
 
 impl Threads {
-    /// What can be repeated of this pool's building. A spawn handler and a naming closure may have
-    /// borrowed, and the thread of `use_current_thread` may not be the one that forked.
+    /// The settings with which a forked child rebuilds this pool. A spawn handler and a naming closure may have
+    /// borrowed, so only the names are kept. `use_current_thread` is dropped, since another thread may have forked.
     pub(super) fn config_for_child(&self) -> Config {
         let names = self.names.clone();
         let mut settings = self.pool.registry.settings.clone();
@@ -170,7 +170,8 @@ impl Threads {
             exit.wait();
             return true;
         };
-        // Joining a thread takes no timeout, and its destructors may hang. So another thread does that.
+        // Joining a thread has no timeout, and the thread's destructors may hang. So a helper thread does the
+        // joining.
         let (registry, exited) = (Arc::clone(&exit.registry), Arc::<WakeLatch>::default());
         let waker = Waker::from(Arc::clone(&exited));
         let joiner =
@@ -183,7 +184,8 @@ impl Threads {
         done.is_set() && joiner.map_or(true, |joiner| joiner.join().is_ok())
     }
 
-    /// Returns the threads to wait for, unless this is one of them. The others may be waiting for it.
+    /// Closes the pool, and returns the threads to wait for. Returns `None` if the caller is one of them, since the
+    /// others may be waiting for the caller.
     fn close(mut self) -> Option<Exit> {
         let registry = Arc::clone(&self.pool.registry);
         if !self.includes_this_thread() {
