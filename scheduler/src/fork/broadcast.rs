@@ -16,9 +16,8 @@ use std::{panic, ptr, thread};
 
 /// Runs `op` on every worker of the current pool, and returns the results by worker index.
 ///
-/// Each worker runs it when it has no closures of its own left, before it steals. A worker that is
-/// inside [`isolate`](crate::isolate) runs it only if the broadcast was made in there, and otherwise
-/// when it comes out.
+/// Each worker runs `op` when it has no closures of its own left, before it steals. A worker inside
+/// [`isolate`](crate::isolate) runs `op` only after leaving that call, unless the broadcast was made inside it.
 ///
 /// ```
 /// let indices = ts_scheduler::broadcast(|context| context.index());

@@ -26,7 +26,7 @@ use std::{fmt, panic};
 #[derive(Clone, Default)]
 pub struct CancelToken(Arc<Canceller>);
 
-/// What the clones of a token share. The flag outlives it, in the contexts of jobs.
+/// What the clones of a token share. Jobs hold the flag in their contexts, so the flag can outlive the token.
 #[derive(Default)]
 struct Canceller {
     flag: Arc<CancelFlag>,
@@ -49,11 +49,10 @@ impl CancelToken {
         Self::default()
     }
 
-    /// A token that stops work only at a [`checkpoint`](crate::checkpoint). It drops no closure and
-    /// aborts no future, so code that knows nothing of it runs to its end. Use this kind around code that
-    /// you did not write.
+    /// A token that stops work only at a [`checkpoint`](crate::checkpoint). It drops no closure and aborts no
+    /// future, so code without checkpoints runs to its end. Use this kind around code that you did not write.
     ///
-    /// It does not shield that code from a token further out: [`uncancellable`](crate::uncancellable) does.
+    /// An enclosing token can still stop that code. To prevent that, use [`uncancellable`](crate::uncancellable).
     ///
     /// ```
     /// use ts_scheduler::{CancelToken, Cancelled, checkpoint, join};
@@ -96,7 +95,7 @@ impl CancelToken {
         self.0.flag.is_set()
     }
 
-    /// Runs `op` on this thread. Once the token is cancelled, of all the work started in there:
+    /// Runs `op` on this thread. Cancelling the token stops all the work that was started inside `op`:
     ///
     /// - queued closures are dropped;
     /// - running ones unwind at their next join, scope, install, broadcast or

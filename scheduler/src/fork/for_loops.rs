@@ -5,9 +5,9 @@ use super::join::fork_as_guest;
 use crate::pool::current_registry;
 use crate::worker::{OnCancel, Worker, current_context, fork_point, unwind_if, with_captured};
 
-/// A [`join`](crate::join) whose first closure runs on the calling thread, even outside the pool. If no
-/// worker has taken the second by then, this thread runs that too, so it never waits for a worker to
-/// wake or to come free.
+/// A [`join`](crate::join) whose first closure runs on the calling thread, even outside the pool. If no worker has
+/// taken the second closure when the first returns, the caller runs that too. So the caller never waits for a
+/// worker to wake or to come free.
 pub fn in_place_join(first: &mut dyn FnMut(), second: &mut (dyn FnMut() + Send)) {
     match Worker::current() {
         Some(_) => in_place_scope(|scope| {
@@ -23,8 +23,8 @@ pub fn in_place_join(first: &mut dyn FnMut(), second: &mut (dyn FnMut() + Send))
     }
 }
 
-/// Gives way and stops where a join would, but forks nothing. Unlike a [`checkpoint`](crate::checkpoint),
-/// it starts no job on top of a poll, and passes a cooperative token by.
+/// Gives way and stops where a join would, but forks nothing. Unlike a [`checkpoint`](crate::checkpoint), it starts
+/// no job on top of a poll, and ignores cooperative tokens.
 #[inline]
 pub fn as_if_forking() {
     match Worker::current() {

@@ -98,7 +98,7 @@ impl FnContext {
     }
 }
 
-/// [`OnCancel`] as a parameter of a type, so that a join's frame need not hold it.
+/// [`OnCancel`] as a const generic argument, so that a join's frame need not hold it.
 pub(super) const STOP: bool = true;
 pub(super) const FINISH: bool = false;
 
@@ -159,8 +159,8 @@ unsafe fn take_back(frame: NonNull<Frame>) -> Reclaimed {
 // The slow paths are `extern "C"` so that they abort instead of unwinding out of a linked frame,
 // and so that a join needs no landing pads for them.
 
-/// Queues the new frame in the lane, or leaves it linked. The join stops, with its frame out of every thread's
-/// reach, if the thread is not acting as a worker or must pass through `fork_point`.
+/// Queues the new frame in the lane, or leaves it linked. Returns `Stop` if the thread is not acting as a worker,
+/// or if the join must go through `fork_point`. No other thread can then reach the frame.
 #[cold]
 #[inline(never)]
 extern "C" fn publish<const STOPS: bool>() -> Gate {
@@ -182,7 +182,8 @@ extern "C" fn publish<const STOPS: bool>() -> Gate {
     Gate::Pass
 }
 
-/// Without heavy fences every join comes through here, so all but the fence is in a further call.
+/// Without heavy fences every join comes through here. So this function does little but fence, and leaves the rare
+/// work to `from_lane`.
 ///
 /// # Safety
 ///
@@ -258,7 +259,7 @@ fn move_into_pool<const STOPS: bool>(first: Half<'_>, second: Half<'_>) {
             true => Place::SameThread,
             false => Place::OtherThread,
         },
-        // The fork below looks at that.
+        // The fork below checks for cancellation.
         is_cancelled: false,
     };
     let first: Plain<'_> = &mut || first(start());
@@ -289,7 +290,7 @@ pub(super) fn fork_as_guest(
     let (a, b) = abort_on_unwind(|| unsafe {
         registry.submit_removable(Frame::into_job(job.frame()), &current_context());
         let a = unwind::catch(first);
-        // That is far cheaper than the wait's look at every region's jobs.
+        // Taking the job back by its address is far cheaper than waiting, which looks at every region's jobs.
         if registry
             .queues
             .inbox

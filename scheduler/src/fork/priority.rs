@@ -3,12 +3,12 @@
 use crate::policy::Priority;
 use crate::worker::{Worker, current_context, unwind_if, with_context};
 
-/// Runs `op` on this thread, and gives `priority` to all that is forked or spawned in there: joins,
-/// scopes, closures, futures, parallel iterators, and installs into other pools.
+/// Runs `op` on this thread, and gives `priority` to all that is forked or spawned inside it: joins, scopes,
+/// closures, futures, parallel iterators, and installs into other pools.
 ///
-/// Workers take the highest priority first, and the oldest job within it. One that is busy with lower
-/// work *gives way* at its next join, end of a scope, yield or [`checkpoint`]: it runs the more urgent work on top of
-/// its stack, and then goes on.
+/// Workers take the highest priority first, and the oldest job within it. A worker that is busy with a lower
+/// priority *gives way* at its next join, end of a scope, yield or [`checkpoint`]: it runs the higher-priority work
+/// on top of its stack, and then resumes its own job.
 ///
 /// ```
 /// use ts_scheduler::{Priority, current_priority, join, with_priority};
@@ -18,14 +18,14 @@ use crate::worker::{Worker, current_context, unwind_if, with_context};
 /// assert_eq!(current_priority(), Priority::Normal);
 /// ```
 ///
-/// - Once a pool has seen a priority, any fork may run another job, even if nothing is stolen. The
-///   forking job cannot go on until that one has ended. So hold a lock across a fork, or fork in a task
-///   that more urgent work blocks on, only inside [`isolate`](crate::isolate), where nobody gives way.
-/// - A thread that is polling a future gives way only at a yield or a checkpoint, since the other job sees
-///   that future's task-locals. At most 32 jobs on one stack have given way.
-/// - Nothing starves. A priority that has had no turn for 100 ms gets the next free worker, and after
-///   a second a busy one gives way to it, and is then held up for the whole of that job.
-/// - A worker that waits holds back from lower work for 100 ms, and then takes it.
+/// - Once a pool has seen a priority, any fork may run another job, even if nothing is stolen. The forking job
+///   cannot go on until the other job has ended. So use [`isolate`](crate::isolate), where nobody gives way, if you
+///   fork while holding a lock, or in a task that higher-priority work blocks on.
+/// - A thread that is polling a future gives way only at a yield or a checkpoint, since the other job would see the
+///   future's task-locals. At most 32 jobs on one stack can be interrupted at once.
+/// - Nothing starves. A priority that has had no turn for 100 ms gets the next free worker. After a second without
+///   a turn, a busy worker gives way to it, and resumes its own job only when the starved job has ended.
+/// - A worker that waits in a join or scope refuses lower-priority work for 100 ms, and then takes it.
 ///
 /// # Panics
 ///

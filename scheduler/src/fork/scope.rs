@@ -24,7 +24,7 @@ unsafe impl<'scope> Wrapper<'scope> for Scope<'scope> {}
 // SAFETY: it is declared so just above.
 unsafe impl<'scope> Wrapper<'scope> for ScopeFifo<'scope> {}
 
-/// Calls `op` on a worker with a [`Scope`], and returns when all jobs spawned into that have ended.
+/// Calls `op` on a worker with a [`Scope`], and returns when all jobs spawned into the scope have ended.
 ///
 /// A worker starts the jobs that it spawned newest first, and thieves take them oldest first. Each
 /// job is an allocation, so prefer [`join`](crate::join) where the work splits in two.

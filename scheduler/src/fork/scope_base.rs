@@ -33,7 +33,8 @@ pub(super) struct ScopeBase<'scope> {
     on_cancel: OnCancel,
     /// Whether a cancellation has unwound the body or a job. `pending` orders it.
     is_incomplete: AtomicBool,
-    /// Whether a job was spawned in another context. Queueing that job publishes it.
+    /// Whether a job was spawned in another context than the scope's. Queueing that job orders this store before
+    /// the job's load.
     has_foreign_jobs: AtomicBool,
     /// Whether a future was spawned. The waiter's parker orders it.
     has_futures: AtomicBool,
@@ -105,7 +106,7 @@ impl<'scope> ScopeBase<'scope> {
             }
             None => base.wait_outside(),
         });
-        // Looking first is cheaper than the call that drops it.
+        // Most scopes have no FIFO queues, and this test is cheaper than calling the destructor.
         if base.fifos.get().is_none() {
             mem::forget(base.fifos);
         }
@@ -166,8 +167,9 @@ impl<'scope> ScopeBase<'scope> {
         worker.push_fork(job);
     }
 
-    /// Stops if cancelled, and returns the worker if the job may go into its lane. It never gives
-    /// way: on rayon a spawn runs no job, so callers hold locks across it.
+    /// Unwinds if the spawner is cancelled. Returns the worker if the job may go into that worker's lane.
+    ///
+    /// A spawn never gives way: rayon's runs no job, so callers hold locks across it.
     #[cold]
     fn prepare_spawn<'w>(&self, worker: Option<&'w Worker>) -> Option<&'w Worker> {
         self.registry().assert_same_process();
@@ -190,8 +192,8 @@ impl<'scope> ScopeBase<'scope> {
         );
     }
 
-    /// That of the spawner if it has one, but in the region where the waiter may run it, and with
-    /// the scope's inherited values, which last as long as the job.
+    /// The context for a new job: the spawner's, or the scope's if the spawner has none. The job is put in a region
+    /// where the waiter may run it, and gets the scope's inherited values, which last as long as the job.
     fn context_for_job(&self) -> Context {
         if Worker::of_thread().is_none() && !Context::is_set_for_outsider() {
             return self.context.clone();
@@ -203,7 +205,7 @@ impl<'scope> ScopeBase<'scope> {
         }
     }
 
-    /// `order`, for a job that shares a queue with those of other scopes.
+    /// Limits a FIFO `order` to this scope, for a job that shares a queue with the jobs of other scopes.
     fn own_order(&self, order: Order) -> Order {
         match order {
             Order::Fifo => Order::FifoWithinScope(ptr::from_ref(self).addr()),
@@ -327,7 +329,9 @@ impl<'scope> ScopeBase<'scope> {
         }
     }
 
-    /// A token inside the scope must not stop the job's iterators: no `run` would catch that unwind.
+    /// Runs a job of a scope that must finish. If the job was spawned under a token inside the scope, that token's
+    /// `run` is not on the job's stack to catch an unwind. So the job's tokens are made cooperative, and do not
+    /// stop its iterators.
     #[cold]
     #[inline(never)]
     fn finish_foreign(&self, body: impl FnOnce()) {
@@ -386,7 +390,7 @@ impl fmt::Debug for ScopeBase<'_> {
     }
 }
 
-/// One of a scope's count, for a future. The scope is alive until it is dropped.
+/// A future's unit of its scope's count. The scope stays alive until this value is dropped.
 pub(crate) struct Pending(ScopePointer<'static>);
 
 impl Pending {
@@ -412,7 +416,8 @@ enum Until {
     AllDoneOrFirstFuture,
 }
 
-/// The latch of a worker whose own cached count may be all that is left of its scope.
+/// A scope's latch as the waiting worker sees it. It also counts as set when the worker's cached decrements are all
+/// that is left of the count.
 struct ScopeLatch<'a, 'scope> {
     scope: &'a ScopeBase<'scope>,
     cached: &'a CachedCount,

@@ -4,8 +4,8 @@ use super::{FnContext, join_context};
 use crate::job::Place;
 use crate::worker::loops::{Half, Site, Split, Which};
 
-/// As [`join_context`], for the halves of a loop. Under a time slice, priorities or a token that stops forks, a half
-/// that would take long says that it has migrated, so that rayon splits it further.
+/// As [`join_context`], for the halves of a loop. Under a time slice, priorities or a token that stops forks, a
+/// half that would take long is told that it has migrated. Rayon then splits that half further.
 #[inline(always)]
 pub fn join_halves<A, B, RA: Send, RB: Send>(first: A, second: B) -> (RA, RB)
 where
