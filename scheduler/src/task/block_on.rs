@@ -17,9 +17,9 @@ use std::thread;
 
 /// Polls `future` on this thread until it is ready. It need not be `Send` or `'static`.
 ///
-/// A future may call this, as it may within tokio's `block_in_place`: its thread counts as blocked,
-/// and [standby threads](crate::ThreadPoolBuilder::standby_threads) poll the other futures. A worker
-/// runs closures meanwhile, as it does in a join. Any other thread sleeps, and builds no pool for it.
+/// A future may call this, as it may within tokio's `block_in_place`: its thread counts as blocked, and
+/// [standby threads](crate::ThreadPoolBuilder::standby_threads) poll the other futures. A worker runs closures
+/// while it waits, as it does in a join. Any other thread sleeps, and the call does not build the global pool.
 ///
 /// ```
 /// let local = std::rc::Rc::new(40);
@@ -28,21 +28,21 @@ use std::thread;
 ///
 /// # Jobs on top of the call
 ///
-/// On a worker, closures start on top of the waiting call: at once if they are more urgent or the caller
-/// has spawned some, and others after about 10 ms. They see the caller's thread-locals, tokio's
-/// task-locals among them. Futures start there too, at once, if no standby thread can be had:
-/// if those are turned off, the platform has no threads, or
+/// On a worker, closures start on top of the waiting call: at once if they are more urgent or the caller has
+/// spawned some, and others after about 10 ms. They see the caller's thread-locals, tokio's task-locals among them.
+///
+/// Futures start on top of the call only if no standby thread can be had, and then at once. That is so if standby
+/// threads are turned off, the platform has no threads, or
 /// [`max_blocking_threads`](crate::ThreadPoolBuilder::max_blocking_threads) are stuck.
 ///
-/// - `future` still makes progress, so those jobs may wait for it, or share an async lock with it.
-///   A job that has waited for a second since `future` was woken polls it, unless it is isolated.
-///   There `future` sees that job's scoped thread-locals, such as tokio's task-locals, unless it sets
-///   its own.
-/// - The call returns only after they have. If they wait for what the caller holds across the call, or
-///   does after it, that is a deadlock. So take and release a lock within `future`, and where futures
-///   block on each other's handles, allow threads for all of them.
+/// - `future` still makes progress, so those jobs may wait for it, or share an async lock with it. A job that has
+///   waited for a second since `future` was woken polls `future` itself, unless the job is isolated. In that poll
+///   `future` sees the job's scoped thread-locals, such as tokio's task-locals, unless it sets its own.
+/// - The call returns only after those jobs have. They deadlock if they wait for something that the caller holds
+///   across the call, or does after it. So take and release a lock within `future`. Where futures block on each
+///   other's handles, allow enough threads for all of them.
 ///
-/// Inside [`isolate`](crate::isolate) no job from outside it starts on top of the call.
+/// Inside [`isolate`](crate::isolate), only the isolated work starts on top of the call.
 ///
 /// # Panics
 ///
@@ -60,7 +60,7 @@ fn block_on_at<F: Future>(location: &'static Location<'static>, future: F) -> F:
     let run = || (pool.registry).in_late_runtime(Running::Future, run);
     match PoolRef::entered().is_some() || Worker::of_thread().is_some() {
         true => run(),
-        // The global pool has no `block_on` of its own.
+        // The global pool has no `block_on` method, so the free function enters that pool's runtime.
         false => pool.registry.in_runtime(run),
     }
 }
@@ -106,7 +106,8 @@ fn poll<F: Future>(future: Pin<&mut Option<F>>, waker: &Waker) -> Poll<F::Output
     as_poll(|| with_budget(|| future.poll(&mut Context::from_waker(waker))))
 }
 
-/// For a buried call. The job above it may be waiting for something that the future still owns.
+/// Polls the future of a buried call, and drops it as soon as it ends. The job above the call may be waiting for
+/// something that the future still owns.
 fn poll_and_drop_at_end<F: Future>(
     mut future: Pin<&mut Option<F>>,
     waker: &Waker,

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::task::{RawWakerVTable, Wake, Waker};
 
 thread_local! {
-    /// The table of the wakers of spawned futures, which never panic and are by far the commonest.
+    /// The vtable of the wakers of spawned futures, which never panic and are by far the commonest.
     static TRUSTED: Cell<*const RawWakerVTable> = const { Cell::new(ptr::null()) };
 }
 
@@ -17,7 +17,7 @@ pub(super) fn trust(waker: &Waker) {
     TRUSTED.set(waker.vtable());
 }
 
-/// A waker that does what `waker` does but never panics, unless `waker` is known not to.
+/// Wraps `waker` so that it never panics. `None` if `waker` is trusted, and needs no wrapper.
 #[inline]
 pub(super) fn catch_panics(waker: &Waker) -> Option<Waker> {
     let trusted = ptr::eq(waker.vtable(), TRUSTED.get());

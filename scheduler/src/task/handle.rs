@@ -12,7 +12,7 @@ use std::pin::Pin;
 use std::sync::{Mutex, PoisonError};
 use std::task::{Context, Poll};
 
-/// Awaits a spawned future or computation. Dropping it lets that run on, detached.
+/// Awaits a spawned future or computation. Dropping the handle detaches the task, which keeps running.
 ///
 /// ```
 /// let handle = ts_scheduler::spawn_future(std::future::pending::<()>());

@@ -1,7 +1,7 @@
 //! The wrapper that async-task polls in place of a user's future.
 //!
-//! async-task aborts the process if a future or its output panics when dropped. So it never gets to
-//! drop a live future: cancelling sets a flag and wakes the future, and the wrapper drops it.
+//! async-task aborts the process if a future or its output panics when dropped. So async-task is never left to drop
+//! a live future. Cancelling sets a flag and wakes the task, and the wrapper drops the future in the next poll.
 
 use super::foreign_waker;
 use super::handle::{JoinError, Outcome};

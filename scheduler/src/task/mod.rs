@@ -1,6 +1,6 @@
 //! The futures API: spawning them, awaiting their results, and blocking on them.
 //!
-//! All of it is at the root of the crate, except for [`yield_now`], whose name rayon has taken there.
+//! All of it is at the root of the crate, except for [`yield_now`]. The root has rayon's function of that name.
 
 // `spawn` allocates a future inside a `harness`, and returns a `handle`. `scoped` does so for one that
 // borrows, and `foreign_waker` guards the handle against its awaiter's waker. `abort` has the handle without a result.

@@ -33,10 +33,10 @@ where
 
 /// Runs a closure on the current pool as [`spawn`](crate::spawn) does, and lets a future await it.
 ///
-/// The closure runs on a worker, never on a standby thread, and may fork. A pool that is dropped
-/// still runs it. The closures that one poll or job spawns in this way start oldest first, unless an
-/// [isolated](crate::isolate) caller has to run them itself. Under a time slice each is a request of its
-/// own, so a later [`broadcast`](crate::broadcast) may overtake it.
+/// The closure runs on a worker, never on a standby thread, and may fork. A pool that is dropped still runs it. The
+/// closures that one poll or job spawns in this way start oldest first, unless an [isolated](crate::isolate) caller
+/// has to run them itself. Under a [time slice](crate::ThreadPoolBuilder::time_slice) each closure is a request of
+/// its own, so a later [`broadcast`](crate::broadcast) may overtake it.
 ///
 /// ```
 /// let halves = ts_scheduler::spawn_compute(|| ts_scheduler::join(|| 20, || 22));
@@ -51,7 +51,7 @@ where
     spawn_compute_in(current_pool(), closure)
 }
 
-/// Runs a closure that blocks on a thread that is no worker, and lets a future await it.
+/// Runs a blocking closure on a thread other than the workers, and lets a future await it.
 ///
 /// Such threads start on demand, up to
 /// [`max_blocking_threads`](crate::ThreadPoolBuilder::max_blocking_threads), and exit after
@@ -127,7 +127,8 @@ where
     }
 }
 
-/// With the future boxed, this is compiled once for each type of result, and other futures stay as small as they are.
+/// Spawns a future that enters `values` around each poll. The future is boxed, so this function is compiled once
+/// for each type of result, and futures without inherited values do not grow.
 #[cold]
 #[inline(never)]
 #[track_caller]
@@ -206,7 +207,7 @@ fn allocate_call<T: Send + 'static>(
     allocate::<_, FINISH>(pool, current_context(), async move { closure() })
 }
 
-/// Has a detached closure make that poll, so that a worker runs it.
+/// Polls `task` from a detached closure, so that the poll runs on a worker and never on a standby thread.
 #[inline]
 #[track_caller]
 fn poll_in_closure(pool: &PoolRef, task: Task) {
