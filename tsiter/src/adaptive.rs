@@ -76,8 +76,8 @@ impl<I: IndexedParallelIterator> Adaptive<I> {
         self
     }
 
-    /// Folds and combines the items in groups that depend on their number alone. So a float sum has the
-    /// same bits on every run and every pool, though not those of a sequential sum.
+    /// Folds and combines the items in groups that depend only on the number of items. So a float sum has the same
+    /// bits on every run and every pool, though not those of a sequential sum.
     ///
     /// ```
     /// use rayon::prelude::*;

@@ -140,7 +140,7 @@ impl<'a, K: TimeSource, M> Call<'a, K, M> {
             }
             let block = Timed { grains, took };
             grains = block.next_alone(layout.grains);
-            // Sooner than this, a few cache misses would look like slow items.
+            // Estimate only after this much work. Any sooner, a few cache misses would look like slow items.
             if work >= WORTH_SHARING {
                 expected = work.saturating_add(block.time_for(rest.grains.len()));
             }

@@ -134,7 +134,8 @@ impl<'a, T, M: Mapper<T>, C: UnindexedConsumer<M::Output>> Hand<'a, T, M, C> {
         wants
     }
 
-    /// Out of line, the folder stays in memory, which made `filter` into a `Vec` six times as slow.
+    /// Always inlined. Out of line, the folder stays in memory, which makes `filter` into a `Vec` six times as
+    /// slow.
     #[inline(always)]
     fn feed<P: Producer<Item = T>>(
         &mut self,
@@ -142,7 +143,7 @@ impl<'a, T, M: Mapper<T>, C: UnindexedConsumer<M::Output>> Hand<'a, T, M, C> {
         producer: P,
         when_ready: impl FnOnce(),
     ) -> (C::Folder, Wants) {
-        // A full folder must get no more: that of `find_any` would forget what it has found.
+        // A full folder must get no more items: the folder of `find_any` would forget what it has found.
         if !folder.full() {
             let state = self.state.get_or_insert_with(|| self.mapper.init());
             let items = producer.into_iter();

@@ -153,8 +153,8 @@ impl<T, R, F> Stream<T, R, F> {
         }));
     }
 
-    /// Returns whether an item was waiting. If not, a helper is counted out under the same lock, so the next
-    /// `push` replaces it.
+    /// Maps the oldest waiting item, and returns whether there was one. If not, a helper leaves the count of
+    /// helpers under the same lock, so that the next `push` starts another.
     fn map_one(&self, role: Role) -> bool
     where
         F: Fn(T) -> R,

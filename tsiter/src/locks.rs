@@ -4,7 +4,7 @@ use std::mem;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use ts_scheduler::isolate;
 
-/// A panic under one of these locks leaves `None` there, and fails the loop.
+/// Ignores poison. A panic under one of these locks leaves `None` in the slot, and makes the whole loop panic.
 #[inline]
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -12,9 +12,9 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 /// Lets `split` divide the value in a locked `slot`, if there is one. It returns what to take and what to leave.
 ///
-/// A split may clone a value of the user's, as that of `map_with` does. If the clone forks, its wait must not
-/// join the same loop and ask for the same lock, so it is isolated. Values that need no drop own nothing to
-/// clone in parallel, and are spared the cost.
+/// A split may clone a value of the user's, as that of `map_with` does. If the clone forks, its thread could join
+/// the same loop while it waits, and deadlock on the same lock. So the split is isolated. A value that needs no
+/// drop owns nothing to clone in parallel, and is spared that cost.
 #[inline]
 pub(crate) fn split_locked<T, R>(
     slot: &mut Option<T>,

@@ -16,9 +16,11 @@ const WORTH_WAKING: u64 = 100 * MICROSECOND;
 /// Workers search for about so long before they sleep.
 const SEARCH: u64 = 50 * MICROSECOND;
 
-/// A thread that is no worker leaves its loop to the pool after so long. It cannot give way, does not count
-/// towards the pool's size, and may have futures to poll. The change can leave a core idle for milliseconds:
-/// made after 2 ms it added a quarter to loops of 5 ms, and after 20 ms a tenth to those of 26 ms.
+/// A thread that is no worker leaves its loop to the pool after so long. Such a thread cannot give way, does not
+/// count towards the pool's size, and may have futures to poll.
+///
+/// The hand-over can leave a core idle for milliseconds. A limit of 2 ms added a quarter to loops of 5 ms, and one
+/// of 20 ms added a tenth to loops of 26 ms.
 pub(crate) const HAND_OVER: u64 = 50_000 * MICROSECOND;
 
 /// The aim for a block. Cutting and timing one takes some 30 ns in a loop that is not shared.
@@ -34,12 +36,13 @@ const LONGEST_BLOCK: u64 = 1_000 * MICROSECOND;
 /// that tied with peers that hand out items one by one.
 const BLOCKS_IN_SHARE: usize = 128;
 
-/// The same for a loop that is not shared, down to a quarter of [`BLOCK`]...
+/// An unshared loop has at least this many blocks, unless they would be shorter than a quarter of [`BLOCK`].
 const BLOCKS_ALONE: usize = 16;
-/// ...and however short it is. With these and its first item, a sum of 100 takes 0.15 µs longer than plain code.
+/// Even the shortest loop has this many blocks, if it has the items for them. With these and a block for its first
+/// item, a sum of 100 numbers takes 0.15 µs longer than plain code.
 const FEWEST_BLOCKS: usize = 3;
 
-/// From a block that was too short to time, to the next.
+/// After a block that was too short to time, the next is this many times as long.
 const GROWTH: usize = 32;
 
 thread_local! {
@@ -69,8 +72,8 @@ impl Drop for FullPool {
 
 /// Whether other threads should help with a loop that `began` then and is expected to take `work`.
 ///
-/// In a series of loops the workers stay awake, so even the first few are worth waking them for. But
-/// nobody is searching in a [`FullPool`].
+/// In a series of loops the workers stay awake from one to the next, so waking them pays even for loops that are
+/// too short by themselves. That does not hold in a [`FullPool`], where no worker is searching.
 #[inline]
 pub(crate) fn is_worth_sharing(work: u64, began: u64) -> bool {
     let is_in_series = || (LAST_END.get()).is_some_and(|end| began.saturating_sub(end) < SEARCH);

@@ -13,8 +13,8 @@ pub(crate) struct Part<T> {
 impl<T> Part<T> {
     /// Whether this part may be combined with `right` before the loop has ended.
     ///
-    /// A reproducible loop combines only the two children of a node, in the complete binary tree over its
-    /// grains. What is left at the end is one part for each set bit of their number, whoever folded what.
+    /// A reproducible loop combines only the two children of a node, in the complete binary tree over its grains.
+    /// That leaves one part for each set bit in the number of grains, whichever thread folded which grain.
     #[inline]
     pub(crate) fn fits_before(&self, right: &Self, folding: Folding) -> bool {
         let size = self.grains.len();

@@ -51,7 +51,8 @@ impl Layout {
         }
     }
 
-    /// Splits `consumer` after `len` items. Rayon allows either way, but an indexed consumer only the second.
+    /// Splits `consumer` after `len` items. An unindexed consumer allows both `split_off_left` and `split_at`, but
+    /// an indexed one only `split_at`.
     #[inline]
     pub(crate) fn split<T, C>(&self, consumer: C, len: usize) -> (C, C, C::Reducer)
     where

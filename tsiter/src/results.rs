@@ -11,7 +11,7 @@ use std::sync::Mutex;
 pub(crate) struct Results<C, R> {
     /// In order.
     parts: Mutex<Vec<Part<R>>>,
-    /// A consumer of no items. A reducer cannot change threads, so each gets its own by splitting this.
+    /// A consumer of no items. A reducer cannot change threads, so each thread gets its reducers by splitting this.
     spare: Mutex<Option<C>>,
 }
 

@@ -1,8 +1,8 @@
 //! The items of a shared loop that have not begun.
 //!
-//! A loop has one *seat* for each thread that may work on it, which holds the items that this thread has left.
-//! The thread takes blocks from the front. One whose seat is empty steals the back half of the fullest, and leaves
-//! the loop when all are empty. No items are ever added, so a thread that has left is not needed again.
+//! A loop has one *seat* for each thread that may work on it. The seat holds the thread's remaining items, and the
+//! thread takes blocks from the front. A thread whose seat is empty steals the back half of the fullest seat, and
+//! leaves the loop when all are empty. No items are ever added, so a thread that has left is not needed again.
 
 use crate::locks::{lock, split_locked};
 use crate::piece::{Block, Layout, Piece};

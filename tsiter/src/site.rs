@@ -14,8 +14,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 const WAYS: usize = 4;
 const SETS: usize = 1024;
 
-/// Each quick call divides the memory of a slow one by this. A loop whose calls are slow and quick by turns
-/// stays shared, and one that was preempted for milliseconds is alone again after a few calls.
+/// Each quick call divides the remembered time of a slow call by this. So a loop whose calls are slow and quick by
+/// turns stays shared, and a loop that was once preempted for milliseconds runs unshared again after a few calls.
 const FORGETTING: u64 = 8;
 
 /// An entry is 0, or a tag in its upper half and microseconds in its lower.
@@ -62,7 +62,8 @@ impl Site {
     #[inline]
     pub(crate) fn record(&self, work: u64) {
         let remembered = self.micros.map_or(0, |_| self.expected_work() / FORGETTING);
-        // Short loops are all alike, so threads that run the same one leave its cache line shared.
+        // All short times are stored as 0. The entry of a short loop then never changes, and its cache line stays
+        // shared among the threads that run the loop.
         let micros = match work.max(remembered) {
             ..WORTH_SHARING => 0,
             work => u32::try_from(work / 1000).unwrap_or(u32::MAX),

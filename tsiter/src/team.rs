@@ -165,7 +165,7 @@ fn offer(work: &dyn Work, seats: Range<usize>) {
     }
 }
 
-/// Waits while a worker takes over the seat of a thread that is none.
+/// Has a worker take over the seat of the calling thread, which is no worker, and waits for it.
 fn hand_over(work: &dyn Work, seat: usize) {
     if work.is_left() {
         scope(|_| work.take_seat(seat));
