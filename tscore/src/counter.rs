@@ -41,8 +41,11 @@ mod arch {
     /// CPUID says whether the counter's rate is constant, but not whether the cores agree. The
     /// kernel has compared the cores, and keeps time by the counter only if they do.
     pub(super) fn is_trusted() -> bool {
-        __cpuid(HIGHEST_EXTENDED_LEAF).eax >= POWER_MANAGEMENT_LEAF
-            && __cpuid(POWER_MANAGEMENT_LEAF).edx & INVARIANT_TSC != 0
+        #[allow(unused_unsafe, reason = "newer compilers take `__cpuid` to be safe")]
+        // SAFETY: every x86-64 processor has `cpuid`, and it touches no memory.
+        let cpuid = |leaf| unsafe { __cpuid(leaf) };
+        cpuid(HIGHEST_EXTENDED_LEAF).eax >= POWER_MANAGEMENT_LEAF
+            && cpuid(POWER_MANAGEMENT_LEAF).edx & INVARIANT_TSC != 0
             && std::fs::read_to_string(CLOCKSOURCE).is_ok_and(|name| name.trim() == "tsc")
     }
 

@@ -19,6 +19,8 @@ pub mod commit;
 mod counter;
 #[doc(hidden)]
 pub mod epoch;
+#[doc(hidden)]
+pub mod hint;
 mod interval;
 mod once_box;
 mod per_thread;

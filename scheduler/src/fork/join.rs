@@ -12,7 +12,8 @@ use crate::sys::unwind::{self, Payload, abort_on_unwind};
 use crate::worker::{OnCancel, Worker, current_context, install, needs_fork_point, wait_for};
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
-use std::{hint, panic, thread};
+use std::{panic, thread};
+use tscore::hint;
 
 /// Runs both closures and returns both results. An idle worker may take the second while this
 /// thread runs the first, even if the first blocks.

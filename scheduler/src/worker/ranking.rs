@@ -61,7 +61,7 @@ impl<'a> Scanner<'a> {
         now: u64,
         young_futures: YoungFutures,
     ) -> Survey<'a> {
-        let (mut claims, mut skipped_young_future) = ([None; _], false);
+        let (mut claims, mut skipped_young_future) = ([None; 2 * Urgency::COUNT], false);
         let mut enter = |owner,
                          Ranked {
                              source,

@@ -318,8 +318,11 @@ impl Turns {
     pub(super) fn next(&self, local: &Local, give_way: &GiveWay) -> Option<Found> {
         match self.until_check.get().checked_sub(1) {
             Some(fewer) if !local.is_alerted() => self.until_check.set(fewer),
-            _ if let found @ Some(_) = self.check(local, give_way) => return found,
-            _ => {}
+            _ => {
+                if let found @ Some(_) = self.check(local, give_way) {
+                    return found;
+                }
+            }
         }
         if let Some(task) = local.queues.pop_future() {
             return Some(Found::Work(Work::Future(task), Place::SameThread));

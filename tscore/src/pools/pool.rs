@@ -3,9 +3,9 @@
 use super::chain::{Chain, Link};
 use super::segment::{Occupant, Segment, State, UNSTAMPED, finite};
 use crate::Interval;
+use crate::hint::cold_path;
 use crate::per_thread::Idle;
 use crate::sync::{Guard, Relaxed};
-use std::hint::cold_path;
 
 pub(super) struct Pool<T> {
     chain: Chain<T>,

@@ -6,11 +6,11 @@
 use super::Pools;
 use super::pool::{Found, Peek, Pool};
 use super::segment::{LAST_READING, UNSTAMPED};
+use crate::hint::cold_path;
 use crate::per_thread::Snapshot;
 use crate::sync::{Guard, random_below};
 use crate::{Clock, Interval};
 use std::fmt;
-use std::hint::cold_path;
 
 /// One attempt to remove an element. Nothing that it has seen is freed before it ends.
 #[derive(Debug)]

@@ -9,11 +9,11 @@
 
 use super::cell::ValueCell;
 use crate::Interval;
+use crate::hint::cold_path;
 use crate::sync::pool::{AtomicBool, AtomicPtr, AtomicU64, alloc, dealloc};
 use crate::sync::{Acquire, MODEL, Relaxed, Release, SeqCst};
 use crossbeam_utils::Backoff;
 use std::alloc::{Layout, handle_alloc_error};
-use std::hint::cold_path;
 use std::ptr;
 
 /// The stamp of an element whose push has yet to stamp it: younger than all others.

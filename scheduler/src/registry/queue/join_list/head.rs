@@ -4,7 +4,8 @@ use crate::job::Frame;
 use crate::sys::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize, fence};
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
-use std::{hint, thread};
+use std::thread;
+use tscore::hint;
 use tsdeque::work::barrier;
 
 // An unlink is complete if its frame's link, as an address, is greater than the gate's value. That one comparison
