@@ -1,5 +1,6 @@
 //! A reference to a pool that can be cloned, and that outlives it.
 
+use crate::job::Latch;
 use crate::pool::{ThreadPool, current_pool};
 use crate::registry::queue::Order;
 use crate::registry::tokio::Running;
@@ -118,14 +119,14 @@ impl Handle {
     }
 
     /// As [`ThreadPool::block_on`]. A shutdown waits for a poll of `future`, but not for its end. From then on, what it
-    /// spawns or forks is refused as by this handle.
+    /// spawns or forks is refused as by this handle. A shutdown inside `future` cannot wait, and returns at once.
     #[track_caller]
     pub fn block_on<F: Future>(&self, future: F) -> F::Output {
         let mut future = pin!(future);
         block_on(future::poll_fn(|context| {
             let Visit { pool, .. } = &self.visit();
             let poll = || future.as_mut().poll(context);
-            match Worker::of_pool(&pool.registry) {
+            match Worker::of_pool(&pool.registry).filter(|_| !pool.is_refused()) {
                 Some(worker) => worker.in_own_pool(poll),
                 None => enter_pool(pool, || {
                     pool.registry.in_late_runtime(Running::Future, poll)
@@ -145,7 +146,11 @@ impl Handle {
         let registry = &self.0.registry;
         registry.assert_same_process();
         let is_ours = |pool: &&Arc<PoolRef>| Arc::ptr_eq(&pool.registry, registry);
-        let own = Worker::of_pool(registry).map(|worker| &worker.pool);
+        // The thread of `use_current_thread` stays a worker after the pool has finished.
+        let is_running = |worker: &&Worker| !worker.is_adopted() || !registry.termination.is_set();
+        let own = Worker::of_pool(registry)
+            .filter(is_running)
+            .map(|worker| &worker.pool);
         // Whatever has made this the thread's pool keeps it from finishing.
         if let Some(pool) = own.or_else(|| PoolRef::entered().filter(is_ours)) {
             return Visit {

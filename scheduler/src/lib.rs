@@ -73,6 +73,10 @@ mod policy;
 #[cfg(any(test, doctest))]
 mod tests;
 
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
+
 pub use fork::{
     BroadcastContext, CancelToken, Cancelled, DropGuard, FnContext, Scope, ScopeFifo, Yield,
     broadcast, checkpoint, current_num_threads, current_priority, current_thread_has_pending_tasks,

@@ -5,6 +5,7 @@
 #![cfg(not(ts_loom))]
 
 use fastrand::Rng;
+use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::pin::Pin;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
@@ -46,6 +47,22 @@ impl Drop for Step {
 }
 
 struct Expected;
+
+thread_local! {
+    /// What pools with `inherit` carry.
+    static TAG: Cell<u64> = const { Cell::new(0) };
+}
+
+fn with_tag<R>(tag: u64, body: impl FnOnce() -> R) -> R {
+    let outer = TAG.replace(tag);
+    let _restore = testkit::OnDrop::new(|| TAG.set(outer));
+    body()
+}
+
+/// Whether the current pool has `inherit`. Those are the pools with an odd number of workers.
+fn inherits() -> bool {
+    ts::current_num_threads() % 2 == 1
+}
 
 impl Step {
     fn new(rng: Rng, depth: u32, isolated: bool, ledger: &Arc<Ledger>) -> Self {
@@ -121,6 +138,7 @@ impl Step {
                 }
             }
             7 | 8 => drop(ts::spawn_future(self.child().run_async())),
+            9 if self.rng.u32(..4) == 0 => self.pass_on_a_tag(),
             9 => {
                 let child = self.child();
                 block_on(ts::spawn_compute(|| child.run())).unwrap();
@@ -148,6 +166,22 @@ impl Step {
                 ts::broadcast(|_| std::iter::from_fn(next).for_each(Self::run));
             }
             _ => check(block_on(ts::spawn_future(self.child().run_async()))),
+        }
+    }
+
+    /// Through a handle, with other work in between.
+    fn pass_on_a_tag(&mut self) {
+        let (handle, tag, child) = (ts::Handle::current(), self.rng.u64(..), self.child());
+        let check_tag = move || assert!(!inherits() || TAG.get() == tag);
+        let fork = || {
+            ts::join(
+                || (child.run(), check_tag()),
+                || (ts::spawn(check_tag), check_tag()),
+            )
+        };
+        with_tag(tag, || handle.install(fork));
+        if self.rng.u32(..16) == 0 {
+            assert!(handle.stats().to_string().starts_with("workers"));
         }
     }
 
@@ -277,8 +311,13 @@ impl Step {
                 2 => {
                     let handle = spawn(self.child());
                     ts::task::yield_now().await;
-                    handle.abort();
+                    let abort = handle.abort_handle();
+                    match self.rng.bool() {
+                        true => handle.abort(),
+                        false => abort.abort(),
+                    }
                     check(handle.await);
+                    assert!(abort.is_finished());
                 }
                 3 => {
                     let child = self.child();
@@ -358,15 +397,20 @@ fn leaves(depth: u32) -> u32 {
 }
 
 fn random_pool(rng: &mut Rng, most_workers: usize) -> ThreadPool {
-    let has_segments = rng.u32(..8) > 0;
+    let (workers, has_segments) = (rng.usize(1..=most_workers), rng.u32(..8) > 0);
     let builder = ThreadPoolBuilder::new()
-        .num_threads(rng.usize(1..=most_workers))
+        .num_threads(workers)
+        .thread_keep_alive(Duration::from_micros(rng.u64(..2) * 5000))
         .stack_segments(has_segments)
         .stack_size(if has_segments { 1 << 20 } else { 256 << 20 })
         .heavy_fences(rng.bool())
         .policy([Policy::Timestamp, Policy::Lifo, Policy::Fifo][rng.usize(..3)])
         .elimination(rng.bool())
         .standby_threads(rng.usize(..3));
+    let builder = match workers % 2 {
+        1 => builder.inherit(|| TAG.get(), |&tag, work| with_tag(tag, work)),
+        _ => builder,
+    };
     #[cfg(feature = "tokio")]
     let builder = if rng.bool() {
         builder.enable_tokio()
@@ -400,13 +444,16 @@ fn round(seed: u64) -> usize {
             });
         }
     });
-    if rng.bool() {
-        pool.shutdown()
-    } else {
-        drop(pool)
+    let handle = pool.handle();
+    match rng.u32(..3) {
+        0 => pool.shutdown(),
+        1 => _ = pool.shutdown_timeout(Duration::from_micros(rng.u64(..2000))),
+        _ => drop(pool),
     }
+    assert!(block_on(handle.spawn_compute(|| ())).is_err());
     // A step is made while its parent is alive, so this order of reads sees no false balance.
     testkit::wait_until(|| ledger.dropped.load(SeqCst) == ledger.made.load(SeqCst));
+    testkit::wait_until(|| handle.stats().live_futures == 0);
     assert_eq!(ledger.lost.load(SeqCst), 0);
     ledger.made.load(SeqCst)
 }

@@ -56,10 +56,9 @@ mod site;
 #[cfg(test)]
 mod tests;
 
-/// Runs the code in the manual as doctests.
 #[cfg(doctest)]
-#[doc = include_str!("../../docs/loops.md")]
-struct Manual;
+#[doc = include_str!("../README.md")]
+struct Readme;
 
 pub use adaptive::{Adaptive, IntoAdaptive};
 pub use in_order::map_in_order;

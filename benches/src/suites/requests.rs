@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use tracing::{Span, info_span};
 use ts_scheduler::{Priority, with_priority};
 
 use super::hosted::hosted;
@@ -34,6 +35,8 @@ enum Server {
     SmallHigh,
     /// Our pool, with large requests marked `Low`.
     LargeLow,
+    /// Our pool with a time slice, which carries a `tracing` span into each request.
+    Traced,
     /// One rayon pool.
     Rayon,
     /// A rayon pool for each size.
@@ -83,6 +86,7 @@ fn under_load(count: usize, mix: Mix, leaf: Leaf, percent: u32, threads: usize) 
         Server::SmallHigh,
         Server::LargeLow,
         SLICE,
+        Server::Traced,
         Server::Rayon,
         Server::TwoPools,
     ];
@@ -95,10 +99,11 @@ fn overloaded(count: usize, threads: usize) -> Case {
     under_load(2 * count, Mix::Bimodal, Leaf::Computing, 150, threads)
 }
 
-/// Nobody can give way inside a chunk, unless it has checkpoints.
+/// Requests that are loops. Rayon's pools run a real `par_iter`, and ours the same loop through `tsiter`, or else the
+/// chunks that rayon would make. Nobody can give way inside a chunk, unless it has checkpoints.
 fn chunked(count: usize, threads: usize) -> Case {
     let chunks = 2 * threads as u64;
-    let requests = |checkpoints| Requests {
+    let requests = move |checkpoints| Requests {
         count,
         mix: Mix::Bimodal,
         leaf: Leaf::Computing,
@@ -114,12 +119,27 @@ fn chunked(count: usize, threads: usize) -> Case {
         contender.name += "+checkpoint";
         contender
     };
+    let with_split = |split, suffix: &'static str| {
+        move |server: Server| {
+            let mut contender = server.contender(
+                Requests {
+                    split,
+                    ..requests(false)
+                },
+                threads,
+                response_times,
+            );
+            contender.name += suffix;
+            contender
+        }
+    };
     let work = describe(requests(false));
-    let about = format!("{work}, in {chunks} sequential chunks, at 60% load");
+    let about = format!("{work}, as loops or in {chunks} sequential chunks, at 60% load");
     response_case("chunked", about, threads)
         .contenders([PLAIN, Server::SmallHigh, SLICE].map(without))
         .contenders([Server::SmallHigh, SLICE].map(with_checkpoints))
-        .contenders([Server::Rayon, Server::TwoPools].map(without))
+        .contenders([Server::SmallHigh, SLICE].map(with_split(Split::Adaptive, "+tsiter")))
+        .contenders([Server::Rayon, Server::TwoPools].map(with_split(Split::ParIter, "")))
 }
 
 fn full_pool(count: usize, threads: usize) -> Case {
@@ -135,6 +155,7 @@ fn full_pool(count: usize, threads: usize) -> Case {
         Server::SmallHigh,
         Server::LargeLow,
         SLICE,
+        Server::Traced,
         Server::Rayon,
     ];
     let about = format!("{}, all at once", describe(requests));
@@ -182,6 +203,21 @@ impl Server {
                 hosted(variant.name(), start, move |pool| {
                     let (requests, seed) = rounds.advance();
                     figures(requests.run::<Ts>(seed, |_, job| pool.detach(job))?)
+                })
+            }
+            Self::Traced => {
+                let start = move || {
+                    let builder = Variant::TimeSlice.builder(threads);
+                    Ok(Ts(builder
+                        .inherit(Span::current, |span, work| span.in_scope(work))
+                        .build()?))
+                };
+                hosted("slice+inherit", start, move |pool: &Ts| {
+                    let (requests, seed) = rounds.advance();
+                    let _subscriber =
+                        tracing::subscriber::set_default(tracing_subscriber::registry());
+                    let submit = |_, job| info_span!("request").in_scope(|| pool.detach(job));
+                    figures(requests.run::<Ts>(seed, submit)?)
                 })
             }
             Self::Rayon => {

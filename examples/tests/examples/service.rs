@@ -6,7 +6,8 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use testkit::{wait_until, watchdog};
 use ts_examples::http::Count;
-use ts_examples::service::{SHORT, routes_with};
+use ts_examples::service::{MAX_COUNTS, SHORT, routes_with};
+use ts_examples::watchdog::Watchdog;
 use ts_scheduler::{ThreadPool, ThreadPoolBuilder, join};
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_axum-service");
@@ -93,4 +94,61 @@ fn a_long_count_stops_when_its_client_leaves() {
     drop(client);
     wait_until(|| !RUNNING.load(SeqCst));
     pool.shutdown();
+}
+
+#[test]
+fn past_its_bound_it_answers_503_and_the_metrics_and_the_watchdog_show_why() {
+    static ENTERED: AtomicUsize = AtomicUsize::new(0);
+    static RELEASED: AtomicBool = AtomicBool::new(false);
+    let _watchdog = watchdog();
+    let (pool, address) = start_with(|_| {
+        ENTERED.fetch_add(1, SeqCst);
+        wait_until(|| RELEASED.load(SeqCst));
+        7
+    });
+    let long = || send(address, &format!("GET /primes/{}", SHORT + 1));
+    let admitted = [(); MAX_COUNTS].map(|()| long());
+    let queued = format!("\nts_queued_jobs {}\n", MAX_COUNTS - 2);
+    let running = "\nts_threads{kind=\"Worker\",state=\"RunningClosure\"} 2\n";
+    wait_until(|| ENTERED.load(SeqCst) == 2 && pool.stats().queued == MAX_COUNTS - 2);
+    wait_until(|| {
+        let page = receive(send(address, "GET /metrics"));
+        page.starts_with("200 # HELP") && page.contains(&queued) && page.contains(running)
+    });
+    for refused in [(); 4 * MAX_COUNTS].map(|()| receive(long())) {
+        assert!(refused.starts_with("503 too many"), "{refused}");
+    }
+    assert_eq!(receive(send(address, "GET /")), "200 hello\n");
+
+    let (log, logged) = std::sync::mpsc::channel();
+    let report = move |stats: &ts_scheduler::Stats| _ = log.send(stats.to_string());
+    let _watching = Watchdog::start(pool.handle(), std::time::Duration::from_millis(10), report);
+    let report = logged.recv().unwrap();
+    assert!(
+        report.contains("running a closure from") && report.contains("service.rs:"),
+        "{report}"
+    );
+
+    RELEASED.store(true, SeqCst);
+    assert_eq!(admitted.map(receive), ["200 7\n"; MAX_COUNTS]);
+    assert_eq!(receive(long()), "200 7\n");
+    pool.shutdown();
+}
+
+#[test]
+fn what_a_computation_logs_is_in_the_span_of_its_request() {
+    use std::io::{BufRead, BufReader};
+    let _watchdog = watchdog();
+    let (mut server, address) =
+        crate::serving::start_with_log(PROGRAM, "2", std::process::Stdio::piped());
+    assert_eq!(receive(send(address, "GET /primes/200000")), "200 17984\n");
+    let line = BufReader::new(server.0.stderr.take().unwrap())
+        .lines()
+        .next()
+        .unwrap()
+        .unwrap();
+    assert!(
+        line.contains(r#"request{path="/primes/200000"}"#) && line.contains("17984"),
+        "{line}"
+    );
 }

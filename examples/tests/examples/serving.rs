@@ -16,7 +16,12 @@ impl Drop for Server {
 }
 
 pub(crate) fn start(program: &str, threads: &str) -> (Server, SocketAddr) {
+    start_with_log(program, threads, Stdio::inherit())
+}
+
+pub(crate) fn start_with_log(program: &str, threads: &str, log: Stdio) -> (Server, SocketAddr) {
     let mut command = Command::new(program);
+    command.stderr(log);
     command.arg("127.0.0.1:0").env("TS_NUM_THREADS", threads);
     let mut server = Server(command.stdout(Stdio::piped()).spawn().unwrap());
     let mut lines = BufReader::new(server.0.stdout.as_mut().unwrap()).lines();

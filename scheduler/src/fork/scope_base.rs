@@ -64,10 +64,28 @@ struct ScopePointer<'scope>(NonNull<ScopeBase<'scope>>);
 // SAFETY: it is used as a shared reference, and `ScopeBase` is `Sync`.
 unsafe impl Send for ScopePointer<'_> {}
 
+/// Whether a scope outside the pool has captured the values of `inherit`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Capture {
+    ToDo,
+    Done,
+}
+
 impl<'scope> ScopeBase<'scope> {
     /// Calls `body` with a new scope on this thread, and waits for all its jobs.
     #[inline]
     pub(super) fn run<S: Wrapper<'scope>, R>(
+        registry: &Registry,
+        on_cancel: OnCancel,
+        body: impl FnOnce(&S) -> R,
+    ) -> R {
+        Self::run_after(Capture::ToDo, registry, on_cancel, body)
+    }
+
+    /// The slow paths call this again, so that `body` is compiled into one place only.
+    #[inline]
+    fn run_after<S: Wrapper<'scope>, R>(
+        capture: Capture,
         registry: &Registry,
         on_cancel: OnCancel,
         body: impl FnOnce(&S) -> R,
@@ -77,10 +95,7 @@ impl<'scope> ScopeBase<'scope> {
             return Self::run_at_fork_point(registry, on_cancel, body);
         }
         let worker = Worker::of_pool(registry);
-        if worker.is_none()
-            && !registry.settings.captures.is_empty()
-            && context.inherited().is_none()
-        {
+        if worker.is_none() && capture == Capture::ToDo && !registry.settings.captures.is_empty() {
             return Self::run_with_captured(registry, on_cancel, body);
         }
         let base = Self {
@@ -141,7 +156,9 @@ impl<'scope> ScopeBase<'scope> {
         on_cancel: OnCancel,
         body: impl FnOnce(&S) -> R,
     ) -> R {
-        with_captured(registry, || Self::run(registry, on_cancel, body))
+        with_captured(registry, || {
+            Self::run_after(Capture::Done, registry, on_cancel, body)
+        })
     }
 
     #[inline]

@@ -397,7 +397,8 @@ impl<S> ThreadPoolBuilder<S> {
     /// | a closure that is spawned into a scope | the scope's value |
     ///
     /// So to pass on a value that a closure has set for itself, fork inside
-    /// [`Handle::current().install(..)`](crate::Handle::install).
+    /// [`Handle::current().install(..)`](crate::Handle::install). The same goes for the thread of
+    /// [`use_current_thread`](Self::use_current_thread), which counts as being in a closure without a value.
     ///
     /// Each call of this method adds a value, and the first is entered outermost. The work never unwinds through
     /// `enter`. If `capture` or `enter` panics, or `enter` does not call the work, the work runs without the value.

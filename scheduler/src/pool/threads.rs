@@ -208,6 +208,8 @@ impl Threads {
             || registry.standby.includes_this_thread()
             || registry.is_on_tokio_thread()
             || worker::is_guest_in(registry)
+            // A poll of `Handle::block_on` keeps the pool from finishing.
+            || PoolRef::entered().is_some_and(|pool| Arc::ptr_eq(&pool.registry, registry))
     }
 }
 

@@ -149,9 +149,11 @@ impl OwnedTasks {
     /// `watch` is from this list.
     pub(crate) unsafe fn abort_watched(&self, watch: &Watch) {
         let state = self.0.lock();
+        if watch.has_ended() {
+            return;
+        }
         // SAFETY: a watched key outlasts `end_watch`, which takes the lock that we hold.
-        let key = (!watch.has_ended()).then(|| unsafe { watch.key.as_ref() });
-        let waker = key.and_then(|key| state.mark_aborted(key));
+        let waker = state.mark_aborted(unsafe { watch.key.as_ref() });
         drop(state);
         waker.into_iter().for_each(Waker::wake);
     }

@@ -38,7 +38,8 @@ pub enum ThreadState {
 }
 
 impl ThreadState {
-    const ALL: [Self; 7] = [
+    /// The last entry spares a lookup its bounds check.
+    const ALL: [Self; 8] = [
         Self::Idle,
         Self::RunningClosure,
         Self::Polling,
@@ -46,6 +47,7 @@ impl ThreadState {
         Self::Waiting,
         Self::Blocked,
         Self::GivingWay,
+        Self::Idle,
     ];
 }
 
@@ -57,8 +59,8 @@ pub struct Activity {
     pub state: ThreadState,
     /// The spawn, `install` or `block_on` that began it. A closure of a join has none.
     pub location: Option<&'static Location<'static>>,
-    /// The time since it began. Workers do not read the clock for each job, so for a job this may include up to 31 of
-    /// those before it, but no time from before the previous call of `stats`.
+    /// The time since it began. Workers do not read the clock for each job, so for a job this may include those
+    /// just before it, but no time from before the previous call of `stats`.
     pub elapsed: Duration,
     /// Whether it is a wait inside [`isolate`](crate::isolate).
     pub is_isolated: bool,
@@ -110,7 +112,7 @@ impl Level {
     fn load(&self) -> (Doing, u64) {
         let state = self.state.load(Relaxed);
         let doing = Doing {
-            state: ThreadState::ALL[usize::from(state / 2)],
+            state: ThreadState::ALL[usize::from(state / 2 % 8)],
             location: self.location(),
             is_isolated: state % 2 == 1,
         };
@@ -224,12 +226,32 @@ impl Record {
         }
     }
 
-    /// Runs a job that has no level of its own, and must not unwind. It may [`set_location`].
+    /// For a join or scope that runs its own queued jobs, none of which unwinds. That is frequent, so this reads no
+    /// clock. Each job calls [`begin_closure`](Self::begin_closure).
+    #[inline]
+    pub(crate) fn run_own_jobs(&self, jobs: impl FnOnce()) {
+        let (depth, (doing, since)) = (self.depth.load(Relaxed), self.top.load());
+        let lately = self.lately.load(Relaxed);
+        if let Some(level) = self.below.get(depth) {
+            level.store(doing, since);
+        }
+        if let Some(level) = self.below.get(depth + 1) {
+            level.store(Doing::new(ThreadState::Waiting), lately);
+        }
+        self.begin_closure();
+        self.depth.store(depth + 2, Relaxed);
+        jobs();
+        self.depth.store(depth, Relaxed);
+        self.top.store(doing, since);
+    }
+
+    /// Replaces the job on top with the next, which may [`set_location`].
     #[inline(always)]
-    pub(crate) fn keep_location(&self, job: impl FnOnce()) {
-        let location = self.top.location();
-        job();
-        self.top.set_location(location);
+    pub(crate) fn begin_closure(&self) {
+        self.top.store(
+            Doing::new(ThreadState::RunningClosure),
+            self.lately.load(Relaxed),
+        );
     }
 
     /// Shows `location`, if there is one, as that of the running job while `body` runs.
@@ -253,6 +275,7 @@ impl Record {
             level.store(was_doing, since);
         }
         self.go_busy(now);
+        self.lately.store(now, Relaxed);
         self.top.store(doing, now);
         self.depth.store(depth + 1, Relaxed);
         below

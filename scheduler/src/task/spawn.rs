@@ -148,7 +148,7 @@ fn queue_future<F>(pool: &Arc<PoolRef>, context: Context, future: F) -> JoinHand
 where
     F: Future<Output: Send + 'static> + Send + 'static,
 {
-    let worker = Worker::of_pool(&pool.registry);
+    let worker = Worker::of_pool(&pool.registry).filter(|_| !pool.is_refused());
     pool.registry
         .count_spawned_future(worker.map(|worker| worker.index));
     let (task, handle) = allocate::<F, CANCEL>(worker.map_or(pool, |w| &w.pool), context, future);

@@ -139,3 +139,35 @@ fn a_join_tree_on_top_of_many_lanes_still_unfolds_depth_first() {
     with_priority(Low, || f.pool.install(|| nest(&f, 100)));
     assert_eq!(f.events(64), Vec::from_iter(0..64));
 }
+
+#[test]
+fn after_a_heavy_fence_joins_are_counted_for_a_while_and_then_take_a_bias_again() {
+    use crate::registry::queue::ListHead;
+    use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+    let _watchdog = testkit::watchdog();
+    let pool = crate::ThreadPoolBuilder::new()
+        .num_threads(2)
+        .build()
+        .unwrap();
+    let step = AtomicUsize::new(0);
+    let reach = |number| testkit::wait_until(|| step.load(SeqCst) >= number);
+    let is_counted_after = |joins| {
+        (0..joins).for_each(|_| _ = crate::join(|| (), || ()));
+        ListHead::is_gate_open() && ListHead::is_gate_watchful()
+    };
+    let blocked_owner = || {
+        step.store(2, SeqCst);
+        reach(3);
+        let seen = [is_counted_after(100), is_counted_after(40_000)];
+        step.store(4, SeqCst);
+        seen
+    };
+    let owner = || {
+        reach(1);
+        assert!(!is_counted_after(40_000));
+        crate::join(blocked_owner, || (step.store(3, SeqCst), reach(4))).0
+    };
+    // The thief is busy until the owner has its bias, and has stopped forking.
+    let seen = pool.join(owner, || (step.store(1, SeqCst), reach(2))).0;
+    assert_eq!(seen, [pool.uses_heavy_fences(), false]);
+}

@@ -150,6 +150,26 @@ fn a_waiter_holds_back_from_lower_work() {
 }
 
 #[test]
+fn a_waiter_holds_back_from_other_requests_for_one_slice() {
+    let _watchdog = watchdog();
+    let (f, other) = (
+        Fixture::new(1, Some(Duration::from_millis(100))),
+        Fixture::new(1, None),
+    );
+    let meanwhile = || {
+        let began = std::time::Instant::now();
+        f.submit(Normal, |f| f.note(1));
+        wait_until(|| began.elapsed().as_millis() > 20);
+        f.events(0)
+    };
+    // Holding back ends by the machine's clock.
+    let began = std::time::Instant::now();
+    let seen = f.pool.install(|| other.pool.install(meanwhile));
+    assert!(seen.is_empty() || began.elapsed() >= Duration::from_millis(100));
+    assert_eq!(f.events(1), [1]);
+}
+
+#[test]
 fn a_request_gives_way_once_its_slice_is_over_and_only_to_shorter_ones() {
     let _watchdog = watchdog();
     let f = Fixture::sliced(1);

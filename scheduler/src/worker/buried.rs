@@ -11,7 +11,7 @@
 use super::{Worker, current_context, enter_pool, with_context};
 use crate::job::{Awaited, Latch, WakeLatch};
 use crate::policy::times::{STALL, duration};
-use crate::registry::{Context, PoolRef};
+use crate::registry::{Context, Inherited, PoolRef};
 use crate::sys::park::Parker;
 use crate::sys::stack;
 use crate::sys::sync::Mutex;
@@ -43,6 +43,8 @@ struct Call<'a> {
     /// `None` during a poll, and once the future has ended.
     poll: Cell<Option<PollInPlace<'a>>>,
     context: Context,
+    /// What the caller had in effect, which a job above may have replaced.
+    values: Option<Inherited>,
     pool: Option<&'a Arc<PoolRef>>,
     below: Option<Rc<BuriedCalls>>,
     /// The list that this call is on, and its depth there. Set when a wait above first finds the call.
@@ -56,7 +58,9 @@ pub(super) fn while_blocked(
     poll: PollInPlace<'_>,
     wait: impl FnOnce(Option<&BuriedCalls>),
 ) {
+    let pool = PoolRef::entered().or_else(|| Some(&Worker::of_thread()?.pool));
     let call = Call {
+        values: pool.and_then(|pool| pool.registry.settings.captures.capture()),
         latch,
         poll: Cell::new(Some(poll)),
         pool: PoolRef::entered(),
@@ -95,6 +99,10 @@ pub(super) fn forget_calls() {
 impl Call<'_> {
     /// Runs `body` in the pool and the context of this call.
     fn enter(&self, body: &mut dyn FnMut()) {
+        let body = &mut || match &self.values {
+            Some(values) => values.enter(&mut *body),
+            None => body(),
+        };
         let mut in_context = || {
             with_context(self.context.activate(), || match self.pool {
                 Some(pool) => enter_pool(pool, &mut *body),
@@ -138,7 +146,12 @@ impl Wakes {
     }
 
     fn pop_if(&mut self, condition: impl FnOnce(usize) -> bool) -> Option<usize> {
-        let depth = self.order.pop_front_if(|depth| condition(*depth))?;
+        let depth = self
+            .order
+            .front()
+            .copied()
+            .filter(|&depth| condition(depth))?;
+        self.order.pop_front();
         self.queued.take(&depth)
     }
 }

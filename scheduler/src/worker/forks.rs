@@ -103,7 +103,8 @@ impl Worker {
         while !latch.is_set()
             && let Some(job) = self.lane().pop_if_fork()
         {
-            stack::with_room(|| self.run_job(job, Place::SameThread));
+            let run = || stack::with_room(|| self.run_job(job, Place::SameThread));
+            self.activity().run_own_jobs(run);
         }
         self.cache.count.flush();
         wait_for(latch);
@@ -115,7 +116,8 @@ impl Worker {
         if !latch.is_set() {
             self.publish_joins();
             if stack::has_room() || !self.lane().forks.is_empty() {
-                stack::with_room(|| self.run_forks(latch));
+                self.activity()
+                    .run_own_jobs(|| stack::with_room(|| self.run_forks(latch)));
             }
             if !latch.is_set() {
                 wait_for(latch);

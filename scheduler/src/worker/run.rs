@@ -156,16 +156,15 @@ impl Worker {
             place,
             is_cancelled: false,
         };
-        self.activity().keep_location(|| {
-            if self.lane().is_plain() {
-                let event = Event::Closure(Priority::Normal.name());
-                self.registry()
-                    .trace
-                    .span(self.index, event, || job.run(runner));
-            } else {
-                self.run_job_with_context(job, runner);
-            }
-        });
+        self.activity().begin_closure();
+        if self.lane().is_plain() {
+            let event = Event::Closure(Priority::Normal.name());
+            self.registry()
+                .trace
+                .span(self.index, event, || job.run(runner));
+        } else {
+            self.run_job_with_context(job, runner);
+        }
         self.closure_number.set(interrupted);
     }
 

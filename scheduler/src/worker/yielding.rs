@@ -11,7 +11,6 @@ use super::{Found, Worker, buried};
 use crate::job::{Place, Ran};
 use crate::policy::Priority;
 use crate::registry::Filter;
-use crate::sys::activity::{Doing, ThreadState, while_doing};
 use crate::sys::stack;
 use crate::sys::trace::Event;
 
@@ -44,11 +43,7 @@ impl Worker {
         {
             self.cache.count.flush();
             let run = || self.in_own_pool(|| self.run_job(job, Place::SameThread));
-            let run = || {
-                self.activity()
-                    .run_job(Doing::new(ThreadState::RunningClosure), run)
-            };
-            while_doing(Doing::new(ThreadState::Waiting), || stack::with_room(run));
+            self.activity().run_own_jobs(|| stack::with_room(run));
             self.cache.count.flush();
             return Ran::Job;
         }

@@ -1,6 +1,6 @@
 //! `spawn_blocking`.
 
-use crate::{Counter, Flag, builder, default_pool, fib, pool, throw};
+use crate::{Counter, Flag, builder, default_pool, fib, throw};
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Barrier};
 use testkit::{wait_until, watchdog};
@@ -10,7 +10,12 @@ use ts_scheduler::{self as ts, Priority, ThreadPoolBuilder, block_on};
 fn calls_block_side_by_side_on_threads_that_go_away() {
     let _watchdog = watchdog();
     // With standby threads on and off.
-    for pool in [default_pool(1), pool(1)] {
+    for standby_threads in [2, 0] {
+        let builder = crate::builder(1).standby_threads(standby_threads);
+        let pool = builder
+            .thread_keep_alive(std::time::Duration::from_millis(1))
+            .build()
+            .unwrap();
         let all = Arc::new(Barrier::new(33));
         let call = |_| {
             let all = Arc::clone(&all);
@@ -188,4 +193,22 @@ fn a_program_on_tokio_awaits_our_handles() {
         computed + pool.spawn_blocking(|| 1).await.unwrap()
     };
     assert_eq!(runtime.block_on(runtime.spawn(request)).unwrap(), 6766);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_thread_is_kept_for_the_next_call_and_sleeps_until_then() {
+    testkit::in_own_process(|| {
+        let builder = crate::builder(1).thread_name(|_| "ts-worker".into());
+        let pool = builder
+            .thread_keep_alive(std::time::Duration::MAX)
+            .build()
+            .unwrap();
+        let call = || block_on(pool.spawn_blocking(|| std::thread::current().id())).unwrap();
+        let first = call();
+        // That takes ten times as long as a thread that has only polled would stay.
+        crate::idling::wait_for_silence(2);
+        assert_eq!(call(), first);
+        pool.shutdown();
+    });
 }

@@ -10,7 +10,9 @@ mod closures;
 mod fairness;
 mod futures;
 mod guests;
+mod handles;
 mod idling;
+mod inherit;
 mod isolation;
 // A trace's buffers grow to megabytes.
 #[cfg(not(feature = "trace"))]
@@ -25,6 +27,7 @@ mod process;
 mod scoped_futures;
 mod shutdown;
 mod standby;
+mod stats;
 #[cfg(feature = "tokio")]
 mod tokio_threads;
 #[cfg(feature = "trace")]

@@ -69,3 +69,21 @@ fn the_buffers_are_bounded() {
     assert_eq!(trace["traceEvents"].as_array().unwrap().len(), 65_536 + 1);
     assert!(trace["otherData"]["overwritten"].as_u64() >= Some(70_000 - 65_536));
 }
+
+#[test]
+fn the_global_pool_shows_a_poll_that_has_not_ended() {
+    testkit::in_own_process(|| {
+        let began = crate::Flag::default();
+        let begin = began.raiser();
+        let stuck = async move { (begin(), crate::Flag::default().wait()) };
+        let (_handle, line) = (ts::spawn_future(stuck), line!());
+        began.wait();
+        let mut json = Vec::new();
+        ts::write_trace(&mut json).unwrap();
+        let trace: Value = serde_json::from_slice(&json).unwrap();
+        let events = trace["traceEvents"].as_array().unwrap();
+        let poll = events.iter().find(|event| event["name"] == "poll").unwrap();
+        assert!(poll["args"]["unfinished"] == true && poll["dur"].is_number());
+        assert_eq!(poll["args"]["spawned at"], format!("{}:{line}", file!()));
+    });
+}

@@ -5,6 +5,9 @@ use std::sync::LazyLock;
 use std::thread;
 use std::time::{Duration, Instant};
 
+use rayon::prelude::*;
+use tsiter::prelude::*;
+
 use crate::runtime::Fork;
 use crate::workloads::leaf::{STEPS_PER_MICROSECOND, hash};
 use crate::workloads::tree::sum_leaves;
@@ -30,6 +33,10 @@ pub enum Split {
         /// Whether a chunk calls [`ts_scheduler::checkpoint`] before each leaf.
         checkpoints: bool,
     },
+    /// A `par_iter` over the leaves, for rayon's pools.
+    ParIter,
+    /// The same loop with `adaptive()`, for our pools.
+    Adaptive,
 }
 
 impl Leaf {
@@ -72,7 +79,11 @@ impl Leaf {
 impl Split {
     /// Runs the leaves, which are numbered from 1, and returns the sum of their numbers.
     pub(super) fn run<F: Fork>(self, cx: &mut F::Context<'_>, leaf: Leaf, leaves: u64) -> u64 {
+        let items = || (0..leaves as usize).into_par_iter();
+        let item = |index| (leaf.run(), index as u64 + 1).1;
         let (chunks, checkpoints) = match self {
+            Self::ParIter => return items().map(item).sum(),
+            Self::Adaptive => return items().adaptive().map(item).sum(),
             Self::Fully => (leaves, false),
             Self::Chunks { count, checkpoints } => (count.min(leaves), checkpoints),
         };
