@@ -103,8 +103,8 @@ impl<T: Item, C: TimeSource> Owner<T, C> {
     /// An owner in that state is *biased*. The next thief asks it to use fences again. If the owner
     /// does not answer within a few microseconds, the thief forces a fence on it with Linux's
     /// `membarrier`, which interrupts the cores that run this process. A bias pays when pushes
-    /// outnumber steals by far, as in fork-join. A process calls `membarrier` at most 500 times a
-    /// second, and a thief that is over the limit waits for the next call.
+    /// outnumber steals by far, as in fork-join. A process calls `membarrier` about 500 times a
+    /// second at most, and a thief that is over the limit waits for the next call.
     ///
     /// Without `membarrier` this method does nothing. If a sandbox refuses that call only later, no
     /// new bias is taken, and a standing one is ended in a slower way.

@@ -177,11 +177,13 @@ impl JoinList {
     #[inline]
     pub(crate) fn let_pass(&self, mut joins: u32) -> Gate {
         if let Some(left) = self.unbiased_joins.get() {
-            joins = joins.min(*UNBIASED_JOINS.start());
-            self.unbiased_joins.set(left.checked_sub(joins + 1));
-            if self.unbiased_joins.get().is_none() {
+            self.unbiased_joins.set(None);
+            let Some(after_this) = left.checked_sub(1) else {
                 return Gate::Stop;
-            }
+            };
+            // In small steps, since a gate that shuts for another reason loses the rest of its step.
+            joins = joins.min(after_this).min(*UNBIASED_JOINS.start());
+            self.unbiased_joins.set(Some(after_this - joins));
         }
         ListHead::let_pass(joins);
         Gate::Pass
