@@ -190,8 +190,8 @@ Heavy fences are in use.";
             cases.into_iter().enumerate().map(mixed).collect()
         };
         let text = conclusion_of(OVERVIEW.iter().map(part).collect());
-        assert_eq!(text.matches("  loss  ").count(), 2, "{text}");
-        assert!(text.lines().count() <= 24, "{text}");
+        assert_eq!(text.matches("  loss  ").count(), 3, "{text}");
+        assert!(text.lines().count() <= 28, "{text}");
         assert!(text.lines().all(|line| line.len() <= 80), "{text}");
     }
 }

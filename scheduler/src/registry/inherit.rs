@@ -46,7 +46,7 @@ impl Captures {
     }
 
     #[cold]
-    fn capture_each(&self) -> Inherited {
+    pub(crate) fn capture_each(&self) -> Inherited {
         let capture = |capture: &Arc<dyn Fn() -> Value + Send + Sync>| {
             unwind::catch(&**capture).map_err(unwind::discard).ok()
         };

@@ -42,6 +42,7 @@ pub(crate) use queue::{Filter, LocalQueues, Source, Work};
 pub(crate) use region::Region;
 pub(crate) use remote::Remote;
 pub(crate) use settings::{Fences, Handler, Settings};
+pub(crate) use stats::WorkerCounters;
 pub use stats::{Counters, Stats, ThreadKind, ThreadStats};
 pub(crate) use submit::Backlog;
 pub(crate) use task::{Task, TaskHeader};

@@ -93,6 +93,9 @@ impl Doing {
     }
 }
 
+/// A level that another has been put on, and its start.
+pub(crate) type Below = (Doing, u64);
+
 #[derive(Default)]
 struct Level {
     /// Twice the state's number, plus one if it is isolated.
@@ -109,7 +112,8 @@ impl Level {
         self.since.store(since, Relaxed);
     }
 
-    fn load(&self) -> (Doing, u64) {
+    #[inline(always)]
+    fn load(&self) -> Below {
         let state = self.state.load(Relaxed);
         let doing = Doing {
             state: ThreadState::ALL[usize::from(state / 2 % 8)],
@@ -190,7 +194,13 @@ impl Record {
 
     /// For a thread that has no job on its stack.
     #[inline]
-    pub(crate) fn go_idle(&self) {
+    pub(crate) fn stay_idle(&self) {
+        if self.busy.load(Relaxed) % 2 == 1 {
+            self.go_idle();
+        }
+    }
+
+    fn go_idle(&self) {
         let (now, busy) = (self.clock.now(), self.busy.load(Relaxed));
         if busy % 2 == 1 {
             self.busy.store(now.saturating_sub(busy / 2) * 2, Relaxed);
@@ -208,19 +218,20 @@ impl Record {
         }
     }
 
-    /// Runs a worker's job, which must not unwind. In the main loop that only replaces the last one.
+    /// In the main loop a worker's job only replaces the last one. Elsewhere this returns the level below.
     #[inline(always)]
-    pub(crate) fn run_job(&self, doing: Doing, job: impl FnOnce()) {
-        let below = match self.depth.load(Relaxed) {
-            0 => {
-                let now = self.lately.load(Relaxed);
-                self.go_busy(now);
-                self.top.store(doing, now);
-                None
-            }
-            _ => Some(self.push(doing)),
-        };
-        job();
+    pub(crate) fn begin_job(&self, doing: Doing) -> Option<Below> {
+        if self.depth.load(Relaxed) > 0 {
+            return Some(self.push(doing));
+        }
+        let now = self.lately.load(Relaxed);
+        self.go_busy(now);
+        self.top.store(doing, now);
+        None
+    }
+
+    #[inline(always)]
+    pub(crate) fn end_job(&self, below: Option<Below>) {
         if let Some(below) = below {
             self.pop(below);
         }
@@ -268,7 +279,7 @@ impl Record {
     }
 
     #[inline(never)]
-    fn push(&self, doing: Doing) -> (Doing, u64) {
+    fn push(&self, doing: Doing) -> Below {
         let (now, depth) = (self.clock.now(), self.depth.load(Relaxed));
         let below @ (was_doing, since) = self.top.load();
         if let Some(level) = self.below.get(depth) {
@@ -282,7 +293,7 @@ impl Record {
     }
 
     #[inline(never)]
-    fn pop(&self, (doing, since): (Doing, u64)) {
+    fn pop(&self, (doing, since): Below) {
         self.depth.store(self.depth.load(Relaxed) - 1, Relaxed);
         match doing.state {
             ThreadState::Idle => self.go_idle(),
@@ -347,7 +358,7 @@ pub(crate) fn while_doing<R>(doing: Doing, body: impl FnOnce() -> R) -> R {
     body()
 }
 
-fn enter(doing: Doing) -> Option<(Arc<Record>, (Doing, u64))> {
+fn enter(doing: Doing) -> Option<(Arc<Record>, Below)> {
     let record = current()?;
     let is_waiting = matches!(
         record.top.load().0.state,

@@ -1,12 +1,14 @@
 //! A record of what each thread did. Without the `trace` feature it compiles to nothing.
 
+use crate::policy::Priority;
+use std::panic::Location;
+
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(not(feature = "trace"), expect(dead_code))]
 pub(crate) enum Event {
-    /// With the name of its priority.
-    Closure(&'static str),
-    /// And with the place of its spawn.
-    Poll(&'static str, &'static std::panic::Location<'static>),
+    Closure(Priority),
+    /// With the place of its spawn.
+    Poll(Priority, &'static Location<'static>),
     GiveWay,
     BlockingCall,
     Wait,
@@ -219,7 +221,7 @@ mod on {
                 Some(dur) => {
                     let mut span = json!({"ph": "X", "name": name, "pid": 1, "tid": tid, "ts": ts, "dur": dur});
                     if let Event::Closure(priority) | Event::Poll(priority, _) = self.event {
-                        span["args"] = json!({"priority": priority});
+                        span["args"] = json!({"priority": priority.name()});
                     }
                     if let Event::Poll(_, at) = self.event {
                         span["args"]["spawned at"] = format!("{}:{}", at.file(), at.line()).into();

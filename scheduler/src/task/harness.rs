@@ -124,7 +124,7 @@ impl<F, const AT_SHUTDOWN: bool> Drop for Harness<F, AT_SHUTDOWN> {
         if AT_SHUTDOWN == CANCEL {
             let worker = Worker::of_pool(&pool.registry);
             pool.registry
-                .count_ended_future(worker.map(|worker| worker.index));
+                .count_ended_future(worker.map(|worker| worker.counters()));
         }
         pool.owned_tasks().end(key);
     }

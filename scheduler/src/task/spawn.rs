@@ -3,7 +3,7 @@
 use super::handle::JoinHandle;
 use super::harness::{CANCEL, FINISH, Harness};
 use crate::pool::{ThreadPool, current_pool};
-use crate::registry::{Context, Inherited, OwnedKey, PoolRef, Task, TaskHeader};
+use crate::registry::{Context, OwnedKey, PoolRef, Task, TaskHeader};
 use crate::worker::{Readied, Worker, current_context, spawn_request_in, with_own};
 use async_task::{Runnable, ScheduleInfo, WithInfo};
 use futures_task::{FutureObj, Spawn, SpawnError};
@@ -121,23 +121,30 @@ pub(crate) fn spawn_future_in<F>(
 where
     F: Future<Output: Send + 'static> + Send + 'static,
 {
-    match pool.registry.settings.captures.capture() {
-        Some(values) => spawn_inheriting(pool, context, values, Box::pin(future)),
-        None => queue_future(pool, context, future),
+    match pool.registry.settings.captures.is_empty() {
+        true => queue_future(pool, context, future),
+        false => spawn_inheriting(pool, context, future),
     }
 }
 
-/// Spawns a future that enters `values` around each poll. The future is boxed, so this function is compiled once
-/// for each type of result, and futures without inherited values do not grow.
 #[cold]
 #[inline(never)]
 #[track_caller]
-fn spawn_inheriting<T: Send + 'static>(
+fn spawn_inheriting<F>(pool: &Arc<PoolRef>, context: Context, future: F) -> JoinHandle<F::Output>
+where
+    F: Future<Output: Send + 'static> + Send + 'static,
+{
+    spawn_boxed(pool, context, Box::pin(future))
+}
+
+/// With the future boxed, this is compiled once for each type of result, and other futures stay as small as they are.
+#[track_caller]
+fn spawn_boxed<T: Send + 'static>(
     pool: &Arc<PoolRef>,
     context: Context,
-    values: Inherited,
     mut future: Pin<Box<dyn Future<Output = T> + Send>>,
 ) -> JoinHandle<T> {
+    let values = pool.registry.settings.captures.capture_each();
     let inheriting = poll_fn(move |context| values.enter(|| future.as_mut().poll(context)));
     queue_future(pool, context, inheriting)
 }
@@ -149,9 +156,8 @@ where
     F: Future<Output: Send + 'static> + Send + 'static,
 {
     let worker = Worker::of_pool(&pool.registry).filter(|_| !pool.is_refused());
-    pool.registry
-        .count_spawned_future(worker.map(|worker| worker.index));
     let (task, handle) = allocate::<F, CANCEL>(worker.map_or(pool, |w| &w.pool), context, future);
+    (pool.registry).count_spawned_future(worker.map(|worker| worker.counters()));
     match worker {
         // The other threads may be gone. The poll will only cancel the future.
         Some(worker) if pool.registry.is_closing() && worker.is_adopted() => _ = task.0.run(),

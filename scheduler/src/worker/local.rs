@@ -3,7 +3,9 @@
 use crate::job::{Job, JobCache, Place};
 use crate::policy::{Clock, Policy, Urgency};
 use crate::registry::queue::Lane;
-use crate::registry::{Backlog, Context, Filter, LocalQueues, PoolRef, Registry, Remote, Work};
+use crate::registry::{
+    Backlog, Context, Filter, LocalQueues, PoolRef, Registry, Remote, Work, WorkerCounters,
+};
 use crate::sys::activity::Record;
 use crate::sys::time::Time;
 use std::cell::{Cell, RefCell};
@@ -70,6 +72,11 @@ impl Local {
     pub(super) fn remote(&self) -> &Remote {
         // SAFETY: it is in the registry, which `pool` keeps alive.
         unsafe { self.shared.1.as_ref() }
+    }
+
+    #[inline]
+    pub(crate) fn counters(&self) -> &WorkerCounters {
+        &self.remote().counters
     }
 
     #[inline]

@@ -31,6 +31,7 @@ impl Worker {
             }
         });
         self.polling.set_on_top(self, false);
+        self.activity().stay_idle();
     }
 
     /// The main loop's innermost part. Returns a future that it has taken and cannot simply poll.

@@ -25,9 +25,9 @@ impl Worker {
                 latch.note_job();
                 self.run_forks(latch);
             };
-            let run = || self.registry().in_late_runtime(Running::Closure, run);
-            self.activity()
-                .run_job(Doing::new(ThreadState::RunningClosure), run);
+            let below = (self.activity()).begin_job(Doing::new(ThreadState::RunningClosure));
+            self.registry().in_late_runtime(Running::Closure, run);
+            self.activity().end_job(below);
         };
         match found {
             Found::InLane(job) => run_closure(job, Place::SameThread),
@@ -122,12 +122,13 @@ impl Worker {
         self.set_polling();
         self.polling.set_on_top(self, true);
         self.remote().counters.polls.add(1);
-        let event = Event::Poll(task.context().priority().name(), task.location());
-        let doing = Doing::at(ThreadState::Polling, task.location());
+        let (registry, location) = (self.registry(), task.location());
+        let event = Event::Poll(task.context().priority(), location);
+        let below = (self.activity()).begin_job(Doing::at(ThreadState::Polling, location));
         let poll = || _ = with_budget(|| task.0.run());
-        let poll = || self.registry().in_late_runtime(Running::Future, poll);
-        let poll = || self.registry().trace.span(self.index, event, poll);
-        self.activity().run_job(doing, poll);
+        let poll = || registry.in_late_runtime(Running::Future, poll);
+        registry.trace.span(self.index, event, poll);
+        self.activity().end_job(below);
     }
 
     /// Runs the lane's newest jobs for as long as they belong to joins and scopes, and `latch` is not
@@ -158,7 +159,7 @@ impl Worker {
         };
         self.activity().begin_closure();
         if self.lane().is_plain() {
-            let event = Event::Closure(Priority::Normal.name());
+            let event = Event::Closure(Priority::Normal);
             self.registry()
                 .trace
                 .span(self.index, event, || job.run(runner));
@@ -172,7 +173,7 @@ impl Worker {
     fn run_job_with_context(&self, job: Job, runner: Runner<'_>) {
         let priority = self.lane().context().priority();
         self.remote().counters.count_priority(priority);
-        let event = Event::Closure(priority.name());
+        let event = Event::Closure(priority);
         let runner = Runner {
             is_cancelled: self.lane().context().is_cancelled(),
             ..runner

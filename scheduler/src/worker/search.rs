@@ -81,9 +81,6 @@ impl Idle {
                 local.set_polling();
             }
             local.registry().sleep.start_searching(filter);
-            if caller == Caller::MainLoop {
-                local.activity().go_idle();
-            }
             if expects_more {
                 (0..SPIN_ROUNDS).for_each(|_| spin_until(|| latch.is_set()));
             }
@@ -120,6 +117,7 @@ impl Search<'_> {
             if found.is_some() || self.latch.is_set() {
                 break found;
             }
+            self.show_idle();
             self.local.queues.shrink();
             self.local.registry().queues.shrink();
             self.sleep();
@@ -152,6 +150,7 @@ impl Search<'_> {
                 if uses_slot {
                     slot.keep_open();
                 }
+                self.show_idle();
                 self.idle
                     .backoff
                     .pause_until(self.round, || uses_slot && slot.is_filled());
@@ -175,6 +174,13 @@ impl Search<'_> {
             if self.round == SPIN_ROUNDS {
                 self.local.leave_victim_set();
             }
+        }
+    }
+
+    /// It reads the clock, so it comes where the worker is about to pause anyway.
+    fn show_idle(&self) {
+        if self.caller == Caller::MainLoop {
+            self.local.activity().stay_idle();
         }
     }
 

@@ -193,7 +193,7 @@ impl Registry {
         let (context, location) = (task.context().activate(), task.location());
         let poll = || context.run_as_outsider(|| with_budget(|| task.0.run()));
         let poll = || self.in_late_runtime(Running::Future, poll);
-        let event = Event::Poll(context.priority().name(), location);
+        let event = Event::Poll(context.priority(), location);
         let poll = || self.trace.span(NUMBER.get(), event, poll);
         while_doing(Doing::at(ThreadState::Polling, location), poll);
     }

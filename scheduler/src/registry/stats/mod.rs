@@ -5,7 +5,7 @@ mod report;
 mod threads;
 
 pub use counters::Counters;
-pub(super) use counters::WorkerCounters;
+pub(crate) use counters::WorkerCounters;
 pub(super) use threads::OtherThreads;
 pub use threads::{ThreadKind, ThreadStats};
 
@@ -133,19 +133,19 @@ impl Registry {
         waits
     }
 
-    /// `worker` is the index of the calling thread, if that is a worker, which then writes nothing shared.
+    /// `own` are the calling thread's counters if it is a worker, which then writes nothing shared.
     #[inline]
-    pub(crate) fn count_spawned_future(&self, worker: Option<usize>) {
-        match worker {
-            Some(index) => self.remotes[index].counters.futures_spawned.add(1),
+    pub(crate) fn count_spawned_future(&self, own: Option<&WorkerCounters>) {
+        match own {
+            Some(counters) => counters.futures_spawned.add(1),
             None => _ = self.others.futures_spawned.fetch_add(1, Relaxed),
         }
     }
 
     #[inline]
-    pub(crate) fn count_ended_future(&self, worker: Option<usize>) {
-        match worker {
-            Some(index) => self.remotes[index].counters.futures_ended.add(1),
+    pub(crate) fn count_ended_future(&self, own: Option<&WorkerCounters>) {
+        match own {
+            Some(counters) => counters.futures_ended.add(1),
             None => _ = self.others.futures_ended.fetch_add(1, Relaxed),
         }
     }
