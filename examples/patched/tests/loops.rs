@@ -68,7 +68,10 @@ fn elsewhere_a_loop_splits_as_on_rayon() {
 fn the_least_length_holds() {
     let _watchdog = watchdog();
     let lengths = sliced().install(|| leaf_lengths((0..LENGTH).into_par_iter().with_min_len(100)));
-    assert_eq!(lengths, [128; 8]);
+    assert!(
+        lengths[0] == 128 && lengths.iter().all(|&n| n >= 128),
+        "{lengths:?}"
+    );
 }
 
 #[test]

@@ -20,7 +20,10 @@ fn enter(span: &Span, work: &mut dyn FnMut()) {
 
 fn start(builder: ThreadPoolBuilder) {
     tracing::subscriber::set_global_default(Registry::default()).unwrap();
-    builder.inherit(Span::current, enter).build_global().unwrap();
+    builder
+        .inherit(Span::current, enter)
+        .build_global()
+        .unwrap();
 }
 
 /// The request that a log line would name.
@@ -45,7 +48,10 @@ fn serve_eight_clients() {
         let span = || info_span!("request");
         assert_eq!(span().in_scope(strays), 0);
         let handler = async { strays() + spawn_compute(strays).await.unwrap() };
-        assert_eq!(block_on(spawn_future(handler.instrument(span()))).unwrap(), 0);
+        assert_eq!(
+            block_on(spawn_future(handler.instrument(span()))).unwrap(),
+            0
+        );
         let (send, receive) = mpsc::channel();
         span().in_scope(|| rayon::spawn(move || send.send(strays()).unwrap()));
         assert_eq!(receive.recv(), Ok(0));
@@ -64,7 +70,11 @@ fn every_item_is_in_the_span_of_its_request() {
 #[test]
 fn under_a_time_slice_too() {
     in_own_process(|| {
-        start(ThreadPoolBuilder::new().num_threads(3).time_slice(Duration::from_micros(200)));
+        start(
+            ThreadPoolBuilder::new()
+                .num_threads(3)
+                .time_slice(Duration::from_micros(200)),
+        );
         serve_eight_clients();
     });
 }
@@ -74,13 +84,21 @@ fn a_job_on_top_has_its_own_request_even_if_that_is_none_or_lies_further_down() 
     /// Runs `job` on top of the caller.
     fn on_top<T: Send + 'static>(span: &Span, job: impl FnOnce() -> T + Send + 'static) -> T {
         let submit = || span.in_scope(|| spawn_compute(job));
-        block_on(thread::scope(|threads| threads.spawn(submit).join().unwrap())).unwrap()
+        block_on(thread::scope(|threads| {
+            threads.spawn(submit).join().unwrap()
+        }))
+        .unwrap()
     }
     in_own_process(|| {
         start(ThreadPoolBuilder::new().num_threads(1));
         let (a, b) = (info_span!("request"), info_span!("request"));
         let (expected, again) = ((a.id(), None), a.clone());
-        let second = move || (on_top(&again, current_request), on_top(&Span::none(), current_request));
+        let second = move || {
+            (
+                on_top(&again, current_request),
+                on_top(&Span::none(), current_request),
+            )
+        };
         assert_eq!(on_top(&a, move || on_top(&b, second)), expected);
     });
 }

@@ -71,6 +71,7 @@ impl Pool for Busy {
 fn run(futures: usize, limit: usize, poll: fn(&Busy, usize)) -> usize {
     let pool = Arc::new_cyclic(|this| Busy {
         roles: Roles::new(Limits {
+            keep_alive: Duration::ZERO,
             polling: limit,
             blocked: 1,
             replaces_stuck: false,
@@ -91,7 +92,7 @@ fn run(futures: usize, limit: usize, poll: fn(&Busy, usize)) -> usize {
     pool.roles.dismiss();
     let threads = std::mem::take(&mut *pool.threads.lock().unwrap());
     let count = threads.into_iter().map(|t| t.join().unwrap()).count();
-    assert_eq!(pool.roles.threads(), 0);
+    assert_eq!(pool.roles.census().threads, 0);
     count
 }
 
