@@ -107,7 +107,9 @@ impl Part {
             None => (self.work.map(|work| work / 2), self.cost),
             // The loop was expected to be short, and has had no small leaf to tell its cost.
             Some(other)
-                if other.time > LEAF && self.work == Some(0) && self.cost.leaf.is_none() =>
+                if other.time / other.leaves > LEAF
+                    && self.work == Some(0)
+                    && self.cost.leaf.is_none() =>
             {
                 (None, self.cost)
             }
@@ -175,9 +177,10 @@ impl Doubt {
     /// After a long loop. The same code may serve many small requests and a few large ones.
     pub(crate) const MOST: Self = Self(1023);
 
+    /// A loop is short if the leaves that rayon makes by itself are.
     #[must_use]
-    pub(crate) fn after(self, whole: Measure) -> Self {
-        match whole.time {
+    pub(crate) fn after(self, whole: Measure, threads: usize) -> Self {
+        match whole.time / (threads as u64 + 1).next_power_of_two() {
             ..=LEAF => Self(self.0.saturating_sub(1)),
             _ => Self::MOST,
         }
@@ -284,7 +287,7 @@ mod tests {
     fn a_place_whose_loops_are_short_is_left_to_rayon_until_one_is_long() {
         let run = |doubt: Doubt, items| {
             let [_, mut each, ..] = loops(10);
-            (doubt.after(each.run(doubt, items)), each.leaves)
+            (doubt.after(each.run(doubt, items), 2), each.leaves)
         };
         let doubt = (0..4).fold(Doubt::AT_FIRST, |doubt, _| run(doubt, 1000).0);
         assert_eq!(run(doubt, 1000), (Doubt::NONE, vec![250; 4]));

@@ -77,9 +77,9 @@ impl Site {
         }
     }
 
-    fn note_loop(self, whole: Measure) {
+    fn note_loop(self, whole: Measure, threads: usize) {
         let ((entry, tag), before) = (self.entry(), self.doubt());
-        let doubt = before.after(whole);
+        let doubt = before.after(whole, threads);
         if doubt != before {
             entry.store(tag + doubt.0, Relaxed);
         }
@@ -172,7 +172,7 @@ impl Drop for Split<'_> {
         let measure = both.map(|(first, second)| first.and(second));
         match (self.outer, measure) {
             (Some(outer), _) => {
-                measure.inspect(|&whole| self.site.note_loop(whole));
+                measure.inspect(|&whole| self.site.note_loop(whole, self.registry.remotes.len()));
                 POSITION.set(outer);
             }
             (None, Some(measure)) => {
