@@ -230,8 +230,13 @@ fn a_fork_waits_for_a_worker_that_is_starting() {
         while !FORKED.load(SeqCst) {
             std::thread::yield_now();
         }
+        // The call returns no zero, so libc reports `errno`, which a debug build of the standard library checks.
+        // SAFETY: the pointer is to this thread's own `errno`.
+        unsafe { *libc::__errno_location() = 0 };
     }
     in_own_process(|| {
+        // On 32-bit x86, the first pool's builder calls `prctl` too, and must not be the one to stop.
+        builder(1).build().unwrap().shutdown();
         // The standard library names a thread before it runs that thread's closure.
         on_trap(stop_until_forked);
         filter_threads(libc::SYS_prctl, libc::SECCOMP_RET_TRAP, 0);
