@@ -5,6 +5,7 @@
 #![cfg(not(ts_loom))]
 
 use fastrand::Rng;
+use rayon::prelude::*;
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::pin::Pin;
@@ -14,6 +15,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 use testkit::Watchdog;
 use ts_scheduler::{self as ts, Policy, Priority, ThreadPool, ThreadPoolBuilder, block_on};
+use tsiter::prelude::*;
 
 /// What one round has made and what came of it.
 #[derive(Default)]
@@ -91,6 +93,7 @@ impl Step {
             return assert_eq!(leaves(n), 1 << n);
         }
         match self.rng.u32(..if self.isolated { 13 } else { 18 }) {
+            1 if self.rng.bool() => self.run_a_loop(),
             0 | 1 => {
                 let (a, b) = (self.child(), self.child());
                 ts::join(|| a.run(), || b.run());
@@ -166,6 +169,21 @@ impl Step {
                 ts::broadcast(|_| std::iter::from_fn(next).for_each(Self::run));
             }
             _ => check(block_on(ts::spawn_future(self.child().run_async()))),
+        }
+    }
+
+    /// One of `tsiter`'s, or a split as the stand-in makes it for one of rayon's.
+    fn run_a_loop(&mut self) {
+        let (mut steps, limit) = (self.children(), self.rng.usize(1..4));
+        match self.rng.u32(..3) {
+            0 => (steps.into_par_iter().adaptive().max_workers(limit)).for_each(Self::run),
+            1 => tsiter::map_in_order(steps, limit, Self::run, drop),
+            _ => {
+                let (last, run_all) = (steps.split_off(1), |steps: Vec<Self>| {
+                    steps.into_iter().for_each(Self::run)
+                });
+                ts::stand_in::splitting::join_halves(|_| run_all(steps), |_| run_all(last));
+            }
         }
     }
 
