@@ -145,10 +145,10 @@ mod on {
         }
 
         pub(crate) fn write(&self, out: impl Write) -> io::Result<()> {
-            let buffers: Vec<Buffer> = self.buffers.iter().map(|b| b.lock().clone()).collect();
+            let buffers: Vec<Buffer> = self.buffers.iter().map(|b| b.lock().copy()).collect();
             let overwritten: u64 = buffers.iter().map(|buffer| buffer.overwritten).sum();
             let now = self.time.now();
-            let all = buffers.iter().flat_map(|b| b.open.iter().chain(&b.records));
+            let all = buffers.iter().flat_map(|b| &b.records);
             let mut records: Vec<Record> = all.copied().collect();
             // Viewers want an enclosing span before those inside it.
             records.sort_by_key(|record| (record.start, std::cmp::Reverse(record.end(now))));
@@ -183,6 +183,16 @@ mod on {
     }
 
     impl Buffer {
+        /// The spans that have not ended count towards the capacity of what is written.
+        fn copy(&self) -> Self {
+            let mut copy = Self {
+                open: Vec::new(),
+                ..self.clone()
+            };
+            self.open.iter().for_each(|&record| copy.push(record));
+            copy
+        }
+
         fn push(&mut self, record: Record) {
             if self.records.len() == CAPACITY {
                 self.records.pop_front();
