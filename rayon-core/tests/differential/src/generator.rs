@@ -264,11 +264,13 @@ impl Generator {
         let caller =
             self.pool_where(|g, pool| g.roles[pool] == Role::CallsBack && g.may_wait(site, pool))?;
         let leaf = |g: &mut Self| g.single(site, |_| Op::Leaf);
-        // Only a join that cannot be stolen is sure not to wait.
-        let call = |g: &mut Self| match g.pools[callee].runs_newest_first_alone() {
-            true => Op::Join(Some(callee), [leaf(g), leaf(g)]),
-            false => Op::Install(callee, leaf(g)),
-        };
+        // Only a join that cannot be stolen is sure not to wait. With priorities or a time slice even that
+        // may give way, to a job that needs the blocked worker.
+        let call =
+            |g: &mut Self| match g.pools[callee].runs_newest_first_alone() && !g.has_urgencies {
+                true => Op::Join(Some(callee), [leaf(g), leaf(g)]),
+                false => Op::Install(callee, leaf(g)),
+            };
         let thread = |g: &mut Self| Op::Threads(vec![g.single(site, call)]);
         Some(Op::Install(caller, self.single(site, thread)))
     }
