@@ -158,7 +158,10 @@ impl Generator {
 
     /// A change of setting may reorder a worker's closures, as `docs/moving.md` says.
     fn within(&mut self, site: Site) -> Option<Op> {
-        let setting = Setting::random(&mut self.rng, self.has_urgencies);
+        // A waiter holds back from lower priorities for 100 ms. If two pools wait for each other's, a flood pays that
+        // for each job, and outlasts the watchdog.
+        let is_quick = site.repeats <= FEW_REPEATS || self.pools.len() == 1;
+        let setting = Setting::random(&mut self.rng, self.has_urgencies && is_quick);
         (self.comparison == Comparison::Results).then(|| Op::Within(setting, self.block(site)))
     }
 
