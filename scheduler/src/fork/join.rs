@@ -173,14 +173,14 @@ extern "C" fn publish<const STOPS: bool>() -> Gate {
         is_simple || !needs_fork_point(&worker.lane().context(), on_cancel(STOPS))
     };
     match (Worker::current().filter(may_fork), Worker::of_thread()) {
-        (Some(worker), _) => worker.publish_new_join(),
-        (None, Some(worker)) => return worker.withdraw_new_join(),
-        (None, None) => {
-            ListHead::cancel_link();
-            return Gate::Stop;
+        (Some(worker), _) => {
+            worker.publish_new_join();
+            return Gate::Pass;
         }
+        (None, Some(worker)) => worker.withdraw_new_join(),
+        (None, None) => ListHead::cancel_link(),
     }
-    Gate::Pass
+    Gate::Stop
 }
 
 /// Without heavy fences every join comes through here. So this function does little but fence, and leaves the rare

@@ -51,24 +51,15 @@ impl Worker {
         self.notify_closure();
     }
 
-    /// Takes back the frame of a join that cannot go ahead as it is, and returns `Stop`. If a thief has already
-    /// taken the frame, the join has begun and must go on, so this returns `Pass`.
+    /// Takes back the frame of a join that cannot go ahead as it is.
     #[cold]
-    pub(crate) fn withdraw_new_join(&self) -> Gate {
-        if !self.queues.lanes.is_gate_open() {
+    pub(crate) fn withdraw_new_join(&self) {
+        if self.queues.lanes.is_gate_open() {
+            self.queues.lanes.withdraw_new_join();
+            self.notify_closure();
+        } else {
             ListHead::cancel_link();
-            return Gate::Stop;
         }
-        // The list holds older frames too, and thieves may be taking from it.
-        let (frame, mut is_ours) = (ListHead::top().cast(), false);
-        let jobs = self.queues.lanes.joins.shut_and_drain();
-        let older = jobs.filter(|job| {
-            is_ours |= job.is_at(frame);
-            !job.is_at(frame)
-        });
-        self.lane().forks.push_all(older);
-        self.notify_closure();
-        if is_ours { Gate::Stop } else { Gate::Pass }
     }
 
     /// The end of a join whose frame was not simply unlinked.

@@ -13,6 +13,8 @@
 //!
 //! An open gate may be *watchful*. It then counts joins, so that the owner reads its clock now and then. It also
 //! sends every join of an unwinding thread down the slow path. A token shuts a watchful gate when it is cancelled.
+//! The slow path may *withdraw* such a join, to run it in another context. So a join marks its frame once it has
+//! passed a watchful gate, and until then thieves leave that frame alone.
 //!
 //! # Why no frame is taken twice
 //!
@@ -29,7 +31,7 @@
 //! An open gate counts as a queued job, so no worker sleeps before it has shut the gate and looked at the list.
 //! Under a bias that look misses nothing, by the same pair of fences. Without a bias, the owner skips the fence
 //! after linking, so a frame may become visible late. The list is then *unconfirmed* until the owner answers, and
-//! sleepers wake now and then to look again.
+//! sleepers wake now and then to look again. The same goes for a frame whose mark is not in sight yet.
 
 mod head;
 
@@ -40,7 +42,7 @@ use crate::registry::Fences;
 use crate::sys::sync::Mutex;
 use crate::sys::sync::atomic::{AtomicU8, AtomicU64, fence};
 use crossbeam_utils::CachePadded;
-use head::{END, GATE_BIASED, GATE_FENCED, GATE_SHUT, HEAD, PUBLISHED};
+use head::{GATE_BIASED, GATE_FENCED, GATE_SHUT, HEAD, PUBLISHED, frame_of, has_passed};
 use std::cell::Cell;
 use std::iter;
 use std::ops::RangeInclusive;
@@ -63,7 +65,7 @@ const UNBIASED_JOINS: RangeInclusive<u32> = 256..=16_384;
 /// | `Shut` | `Open` | the owner has published enough joins |
 /// | `Open` | `ShutRemotely` | a thief or an alert shuts the gate |
 /// | `ShutRemotely` | `Stealable` | a thief has fenced |
-/// | `Stealable` | `Drained`, or `Unconfirmed` without a bias | thieves have taken every frame |
+/// | `Stealable` | `Drained`, or `Unconfirmed` if a frame may be late | thieves have taken every frame |
 /// | `Unconfirmed` | `Stealable` | a late frame has come into sight |
 /// | any | `Shut` | the owner publishes the list |
 mod state {
@@ -116,6 +118,9 @@ struct Locked {
     /// The owner's thread-local, unless the state is `Shut`.
     head: Option<NonNull<ListHead>>,
     is_biased: bool,
+    is_watchful: bool,
+    /// Whether `stealable` lacks the newest frame, which had not passed the watchful gate.
+    has_left_out_top: bool,
     /// Tells one opening of the gate from the next.
     openings: u64,
     newest_stolen: Option<NonNull<Frame>>,
@@ -172,8 +177,8 @@ impl JoinList {
         self.published.get() >= PUBLISHED_JOINS
     }
 
-    /// Lets up to `joins` more joins pass a watchful gate. Returns `Stop` instead when it is time to take a bias
-    /// again.
+    /// Lets the new join pass a watchful gate, and up to `joins` more. Returns `Stop` instead when it is time to
+    /// take a bias again.
     #[inline]
     pub(crate) fn let_pass(&self, mut joins: u32) -> Gate {
         if let Some(left) = self.unbiased_joins.get() {
@@ -237,6 +242,7 @@ impl JoinList {
         }
         let counts_joins = self.unbiased_joins.get().is_some();
         locked.is_biased = self.may_take_bias && !counts_joins && barrier::is_available();
+        locked.is_watchful = counts_joins || opening == Opening::Watchful;
         locked.openings += 1;
         HEAD.with(|head| {
             locked.head = Some(NonNull::from(head));
@@ -245,12 +251,9 @@ impl JoinList {
             } else {
                 GATE_FENCED
             };
-            head.gate.store(
-                gate | usize::from(counts_joins || opening == Opening::Watchful),
-                Relaxed,
-            );
+            (head.gate).store(gate | usize::from(locked.is_watchful), Relaxed);
+            head.passes.store(0, Relaxed);
         });
-        ListHead::let_pass(0);
         self.remote.opened_at.store(now, Relaxed);
         // Pairs with `may_have_jobs`, so that a thief that sees the list open also sees the lane's context.
         self.remote.state.store(state::OPEN, Release);
@@ -262,20 +265,19 @@ impl JoinList {
     #[inline]
     pub(crate) fn shut_and_drain(&self) -> impl Iterator<Item = Job> + use<> {
         let newest_stolen = self.is_open().then(|| self.lock_thieves_out()).flatten();
-        let mut next = ListHead::top();
+        let mut next = frame_of(ListHead::top());
         ListHead::cancel_link();
         // Reverses the links of the frames to publish, and marks the others as gone.
         let (mut oldest, mut is_stolen) = (PUBLISHED, false);
-        while next != END {
-            is_stolen |= newest_stolen == NonNull::new(next);
+        while let Some(frame) = next {
+            is_stolen |= newest_stolen == next;
             // SAFETY: a linked frame is in place, and no thief reads links any more.
-            let link = unsafe { &(*next).link };
-            let older = link.load(Relaxed);
+            let link = unsafe { &frame.as_ref().link };
+            next = frame_of(link.load(Relaxed));
             link.store(if is_stolen { PUBLISHED } else { oldest }, Relaxed);
             if !is_stolen {
-                oldest = next;
+                oldest = frame.as_ptr();
             }
-            next = older;
         }
         iter::from_fn(move || {
             let frame = NonNull::new(oldest)?;
@@ -398,10 +400,11 @@ impl RemoteJoinList {
             locked.list_stealable();
         }
         let frame = locked.stealable.pop();
-        let state = match (locked.stealable.is_empty(), locked.is_biased) {
+        let may_be_late = !locked.is_biased || locked.has_left_out_top;
+        let state = match (locked.stealable.is_empty(), may_be_late) {
             (false, _) => state::STEALABLE,
-            (true, true) => state::DRAINED,
-            (true, false) => state::UNCONFIRMED,
+            (true, false) => state::DRAINED,
+            (true, true) => state::UNCONFIRMED,
         };
         self.state.store(state, Relaxed);
         locked.newest_stolen = Some(frame?);
@@ -415,17 +418,21 @@ impl Locked {
     /// For a thief, after the gate was shut and a fence has followed.
     fn list_stealable(&mut self) {
         let Some(head) = self.head else { return };
-        let as_frame = |link: *mut Frame| NonNull::new(link).filter(|_| link != END);
         // SAFETY: the owner clears `head`, under the lock, before its thread exits.
-        let mut next = as_frame(unsafe { head.as_ref() }.top.load(Acquire));
+        let top = unsafe { head.as_ref() }.top.load(Acquire);
+        let mut next = frame_of(top);
         while let Some(frame) = next.filter(|_| next != self.newest_stolen) {
             self.stealable.push(frame);
             // SAFETY: the frame is alive, as the module says.
-            next = as_frame(unsafe { frame.as_ref() }.link.load(Relaxed));
+            next = frame_of(unsafe { frame.as_ref() }.link.load(Relaxed));
         }
         // The owner has unlinked the newest stolen frame, so we walked over older stolen ones.
         if next != self.newest_stolen {
             self.stealable.clear();
+        }
+        self.has_left_out_top = self.is_watchful && !has_passed(top) && !self.stealable.is_empty();
+        if self.has_left_out_top {
+            self.stealable.remove(0);
         }
     }
 }

@@ -150,6 +150,17 @@ impl Lanes {
         self.top().forks.push_all(jobs);
     }
 
+    /// Like `shut_and_publish`, but leaves out the frame of a join that a watchful gate has stopped.
+    pub(crate) fn withdraw_new_join(&self) {
+        let (frame, mut is_ours) = (ListHead::top().cast(), false);
+        let older = self.joins.shut_and_drain().filter(|job| {
+            is_ours |= job.is_at(frame);
+            !job.is_at(frame)
+        });
+        self.top().forks.push_all(older);
+        assert!(is_ours, "a thief took a frame that had not passed the gate");
+    }
+
     /// Switches to an empty lane with this context. The gate must be shut.
     pub(crate) fn enter(&self, context: ActiveContext, settings: &Settings) -> Entered<'_> {
         let lane = self.top();

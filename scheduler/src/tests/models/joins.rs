@@ -12,10 +12,19 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 const BOTH: [Fences; 2] = [Fences::HeavyIfAvailable, Fences::Ordinary];
+const EVERY_GATE: [(Fences, Opening); 4] = [
+    (Fences::HeavyIfAvailable, Opening::Plain),
+    (Fences::HeavyIfAvailable, Opening::Watchful),
+    (Fences::Ordinary, Opening::Plain),
+    (Fences::Ordinary, Opening::Watchful),
+];
 
 struct Owner {
     queues: LocalQueues,
     settings: Settings,
+    opening: Opening,
+    /// How many more joins pass a watchful gate after one that it has stopped.
+    passes: u32,
     shared: Arc<(RemoteQueues, Sleep)>,
 }
 
@@ -27,7 +36,7 @@ struct Runs(UnsafeCell<u32>);
 unsafe impl Sync for Runs {}
 
 impl Owner {
-    fn new(fences: Fences) -> Self {
+    fn new(fences: Fences, opening: Opening) -> Self {
         let settings = Settings {
             fences,
             ..Settings::default()
@@ -37,6 +46,8 @@ impl Owner {
         Self {
             queues,
             settings,
+            opening,
+            passes: 1,
             shared,
         }
     }
@@ -53,8 +64,10 @@ impl Owner {
         let job = StackJob::new(counted, ListHead::top());
         // SAFETY: as in `fork::join`. `drop` shuts the gate.
         unsafe {
-            if ListHead::link(job.frame()) == Gate::Stop {
-                lanes.publish_new_join(&self.settings, || Some(Opening::Plain));
+            let is_let_pass =
+                || ListHead::is_gate_watchful() && lanes.joins.let_pass(self.passes) == Gate::Pass;
+            if ListHead::link(job.frame()) == Gate::Stop && !is_let_pass() {
+                lanes.publish_new_join(&self.settings, || Some(self.opening));
                 notify();
             }
             first();
@@ -79,6 +92,14 @@ impl Owner {
             }
             assert_eq!(runs.0.with(|runs| *runs), 1);
         }
+    }
+
+    /// The steps of a join that a watchful gate stops, and that has to run in another context.
+    fn withdrawn_join(&self) {
+        let job = StackJob::new(|_| panic!("it was stolen"), ListHead::top());
+        // SAFETY: the frame is withdrawn before it goes.
+        assert!(unsafe { ListHead::link(job.frame()) } == Gate::Stop);
+        self.queues.lanes.withdraw_new_join();
     }
 
     fn start_thief(&self, tries: usize) -> thread::JoinHandle<()> {
@@ -111,9 +132,9 @@ fn steal_and_run(victim: &RemoteQueues) -> bool {
 
 #[test]
 fn a_thief_races_nested_and_successive_joins() {
-    for fences in BOTH {
+    for (fences, opening) in EVERY_GATE {
         model(2, move || {
-            let owner = Owner::new(fences);
+            let owner = Owner::new(fences, opening);
             owner.join(|| (), || ());
             let thief = owner.start_thief(2);
             owner.join(|| owner.join(|| (), || ()), || ());
@@ -127,7 +148,7 @@ fn a_thief_races_nested_and_successive_joins() {
 fn two_thieves_race_for_one_list() {
     for fences in BOTH {
         model(2, move || {
-            let owner = Owner::new(fences);
+            let owner = Owner::new(fences, Opening::Plain);
             owner.join(|| (), || ());
             let thieves = [owner.start_thief(1), owner.start_thief(1)];
             owner.join(|| (), || ());
@@ -138,9 +159,9 @@ fn two_thieves_race_for_one_list() {
 
 #[test]
 fn the_second_closure_is_stolen_while_the_first_blocks() {
-    for fences in BOTH {
+    for (fences, opening) in EVERY_GATE {
         model(3, move || {
-            let owner = Owner::new(fences);
+            let owner = Owner::new(fences, opening);
             owner.join(|| (), || ());
             let shared = Arc::clone(&owner.shared);
             let thief = thread::spawn(move || {
@@ -162,10 +183,27 @@ fn the_second_closure_is_stolen_while_the_first_blocks() {
 }
 
 #[test]
+fn a_thief_takes_no_frame_that_is_withdrawn() {
+    for fences in BOTH {
+        model(3, move || {
+            let mut owner = Owner::new(fences, Opening::Watchful);
+            owner.passes = 0;
+            owner.join(|| (), || ());
+            let thief = owner.start_thief(2);
+            owner.join(|| owner.withdrawn_join(), || ());
+            thief.join().unwrap();
+        });
+    }
+}
+
+#[test]
 fn an_alert_reaches_the_next_join_and_shows_the_urgent_job() {
     for fences in BOTH {
         model(3, move || {
-            let (owner, urgent) = (Owner::new(fences), Arc::new(AtomicBool::new(false)));
+            let (owner, urgent) = (
+                Owner::new(fences, Opening::Plain),
+                Arc::new(AtomicBool::new(false)),
+            );
             let (shared, queued) = (Arc::clone(&owner.shared), Arc::clone(&urgent));
             // An earlier alert, which the owner is about to end.
             shared.0.raise_alert();

@@ -19,6 +19,18 @@ pub(super) const GATE_SHUT: usize = usize::MAX;
 pub(super) const PUBLISHED: *mut Frame = ptr::null_mut();
 /// The link of the oldest frame.
 pub(super) const END: *mut Frame = ptr::dangling_mut();
+/// Set in a pointer to a frame whose join has passed a watchful gate, and so can no longer be withdrawn.
+const PASSED: usize = 1;
+
+pub(super) fn has_passed(link: *mut Frame) -> bool {
+    link.addr() & PASSED != 0
+}
+
+/// The frame that the top or a link leads to.
+#[inline]
+pub(super) fn frame_of(link: *mut Frame) -> Option<NonNull<Frame>> {
+    NonNull::new(link.map_addr(|address| address & !PASSED)).filter(|_| link != END)
+}
 
 /// Whether a join may simply go on.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -42,7 +54,7 @@ pub(crate) struct ListHead {
     /// Written only under the lock. It is always shut on a thread that is not acting as a worker.
     pub(super) gate: AtomicUsize,
     /// How many more joins a watchful gate lets pass. Only the owner uses it.
-    passes: AtomicU32,
+    pub(super) passes: AtomicU32,
 }
 
 #[cfg(not(ts_loom))]
@@ -74,7 +86,7 @@ impl ListHead {
     }
 
     /// Links `frame` into the list. After a [`Gate::Stop`] the caller must do one of three things: find that the
-    /// gate is only watchful, publish the list, or call [`cancel_link`](Self::cancel_link).
+    /// gate is only watchful, publish the list, or withdraw the frame.
     ///
     /// # Safety
     ///
@@ -89,7 +101,7 @@ impl ListHead {
             Gate::pass_if(
                 gate & WATCHFUL == 0 || {
                     hint::cold_path();
-                    gate != GATE_SHUT && head.pass()
+                    gate != GATE_SHUT && head.pass(frame)
                 },
             )
         })
@@ -97,10 +109,19 @@ impl ListHead {
 
     /// Under a token, a join in a destructor that runs during an unwind must take the slow path.
     #[inline(always)]
-    fn pass(&self) -> bool {
+    fn pass(&self, frame: NonNull<Frame>) -> bool {
         let passes = self.passes.load(Relaxed);
         self.passes.store(passes.wrapping_sub(1), Relaxed);
-        passes > 0 && !thread::panicking()
+        let may_pass = passes > 0 && !thread::panicking();
+        if may_pass {
+            self.mark_passed(frame.as_ptr());
+        }
+        may_pass
+    }
+
+    #[inline(always)]
+    fn mark_passed(&self, top: *mut Frame) {
+        (self.top).store(top.map_addr(|address| address | PASSED), Release);
     }
 
     pub(crate) fn is_gate_watchful() -> bool {
@@ -108,8 +129,12 @@ impl ListHead {
         gate != GATE_SHUT && gate & WATCHFUL != 0
     }
 
+    /// Lets the join that has just linked its frame pass, and `joins` more.
     pub(super) fn let_pass(joins: u32) {
-        HEAD.with(|head| head.passes.store(joins, Relaxed));
+        HEAD.with(|head| {
+            head.passes.store(joins, Relaxed);
+            head.mark_passed(head.top.load(Relaxed));
+        });
     }
 
     /// Takes back a frame that was linked while the gate was shut. Such a frame is the only one in the list.
