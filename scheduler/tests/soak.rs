@@ -240,7 +240,11 @@ impl Step {
     fn cancel_a_tree(&mut self) {
         fn tree(mut step: Step, token: &ts::CancelToken) {
             if step.depth == 0 {
-                return token.cancel();
+                // The destructor forks during the unwind, right after joins that took the fast path.
+                let _forks = testkit::OnDrop::new(|| assert_eq!(leaves(2), 4));
+                leaves(6);
+                token.cancel();
+                return ts::checkpoint();
             }
             let [a, b, detached, future] = [(); 4].map(|()| step.cancellable_child());
             ts::spawn(|| (leaves(6), drop(detached)).1);

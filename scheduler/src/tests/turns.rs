@@ -45,10 +45,11 @@ fn the_owner_takes_the_newest_future_until_the_oldest_is_overdue() {
     );
 }
 
-#[test]
-fn a_future_from_outside_runs_at_the_end_of_the_long_poll_that_it_arrives_in() {
-    const ARRIVAL: usize = 50;
-    let _watchdog = watchdog();
+const ARRIVAL: usize = 50;
+
+/// Futures yield in a loop on one worker, and another comes from outside during poll number [`ARRIVAL`]. Returns
+/// how many polls had begun when that one ran.
+fn polls_until_a_newcomer_runs(yielders: usize, poll_takes: u64) -> usize {
     let (time, polls) = (Arc::<TestTime>::default(), Arc::new(AtomicUsize::new(0)));
     let (pool, seen) = (Arc::new(pool(1, &time)), Arc::new(AtomicUsize::new(0)));
     let yielder = |_| {
@@ -61,14 +62,26 @@ fn a_future_from_outside_runs_at_the_end_of_the_long_poll_that_it_arrives_in() {
                     let note = async move { seen.store(polls.load(SeqCst), SeqCst) };
                     std::thread::scope(|threads| _ = threads.spawn(|| pool.spawn_future(note)));
                 }
-                time.advance(5 * MILLISECOND);
+                time.advance(poll_takes);
                 ts::task::yield_now().await;
             }
         })
     };
-    let yielders: Vec<_> = pool.install(|| (0..4).map(yielder).collect());
+    let yielders: Vec<_> = pool.install(|| (0..yielders).map(yielder).collect());
     yielders.into_iter().for_each(|y| block_on(y).unwrap());
-    assert_eq!(seen.load(SeqCst), ARRIVAL);
+    seen.load(SeqCst)
+}
+
+#[test]
+fn a_future_from_outside_runs_at_the_end_of_the_long_poll_that_it_arrives_in() {
+    let _watchdog = watchdog();
+    assert_eq!(polls_until_a_newcomer_runs(4, 5 * MILLISECOND), ARRIVAL);
+}
+
+#[test]
+fn a_future_that_yields_goes_behind_one_from_outside() {
+    let _watchdog = watchdog();
+    assert_eq!(polls_until_a_newcomer_runs(1, 100), ARRIVAL);
 }
 
 #[test]
