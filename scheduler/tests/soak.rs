@@ -419,7 +419,9 @@ fn leaves(depth: u32) -> u32 {
 }
 
 fn random_pool(rng: &mut Rng, most_workers: usize) -> ThreadPool {
-    let (workers, has_segments) = (rng.usize(1..=most_workers), rng.u32(..8) > 0);
+    let workers = rng.usize(1..=most_workers);
+    // The stacks that deep nesting needs without segments do not fit in an address space of 32 bits.
+    let has_segments = rng.u32(..8) > 0 || usize::BITS < 64;
     let builder = ThreadPoolBuilder::new()
         .num_threads(workers)
         .thread_keep_alive(Duration::from_micros(rng.u64(..2) * 5000))
