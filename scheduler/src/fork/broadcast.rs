@@ -6,8 +6,8 @@ use crate::registry::Registry;
 use crate::sys::activity;
 use crate::sys::unwind::{self, abort_on_unwind};
 use crate::worker::{
-    OnCancel, Worker, carrying_captured, current_context, fork_point, run_detached, wait_for,
-    with_captured,
+    OnCancel, Worker, carrying_captured, current_context, discard_result, fork_point, run_detached,
+    wait_for, with_captured,
 };
 use std::marker::PhantomData;
 use std::panic::Location;
@@ -144,7 +144,7 @@ fn run_on_every_worker<R: Send>(
     let failed =
         (outcomes.iter().position(is_panic)).or_else(|| outcomes.iter().position(Result::is_err));
     if let Some(Err(payload)) = failed.map(|index| outcomes.swap_remove(index)) {
-        outcomes.into_iter().for_each(unwind::discard);
+        outcomes.into_iter().for_each(discard_result);
         panic::resume_unwind(payload);
     }
     outcomes.into_iter().map(unwind::resume).collect()

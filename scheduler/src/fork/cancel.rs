@@ -2,7 +2,7 @@
 
 use crate::registry::{CancelFlag, StopsAt};
 use crate::sys::unwind;
-use crate::worker::{current_context, with_context};
+use crate::worker::{current_context, drop_cancelled, with_context};
 use std::error::Error;
 use std::sync::Arc;
 use std::{fmt, panic};
@@ -130,11 +130,15 @@ impl CancelToken {
     {
         let context = current_context().with_token(&self.0.flag, self.0.stops_at);
         if context.is_cancelled() {
+            drop_cancelled(op);
             return Err(Cancelled);
         }
         match unwind::catch(|| with_context(context.activate(), op)) {
             Ok(result) if !context.stops_at_checkpoint() => Ok(result),
-            Ok(_) => Err(Cancelled),
+            Ok(result) => {
+                drop_cancelled(result);
+                Err(Cancelled)
+            }
             Err(payload) if unwind::is_cancellation(&*payload) => Err(Cancelled),
             Err(payload) => panic::resume_unwind(payload),
         }

@@ -9,7 +9,9 @@ use crate::pool::{ThreadPool, current_registry};
 use crate::registry::Registry;
 use crate::registry::queue::{Gate, ListHead};
 use crate::sys::unwind::{self, Payload, abort_on_unwind};
-use crate::worker::{OnCancel, Worker, current_context, install, needs_fork_point, wait_for};
+use crate::worker::{
+    OnCancel, Worker, current_context, discard_result, install, needs_fork_point, wait_for,
+};
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 use std::{panic, thread};
@@ -221,14 +223,23 @@ where
             Reclaimed::Outcome => job.take_outcome(),
         }
     };
-    unwind::resume_first(payload, second)
+    unwind_after_both(payload, second)
 }
 
 #[cold]
 #[inline(never)]
 fn discard_and_unwind<T>(result: T, payload: Payload) -> ! {
-    unwind::discard(result);
+    discard_result(result);
     panic::resume_unwind(payload)
+}
+
+/// Passes on the unwind of the first closure, unless only the second's is a real panic.
+#[cold]
+fn unwind_after_both<T>(first: Payload, second: thread::Result<T>) -> ! {
+    match second {
+        Err(second) if unwind::is_cancellation(&*first) => panic::resume_unwind(second),
+        second => discard_and_unwind(second, first),
+    }
 }
 
 /// A closure and the place for its result, with the types erased to keep each join's code small.
@@ -309,6 +320,6 @@ pub(super) fn fork_as_guest(
     });
     match a {
         Ok(()) => unwind::resume(b),
-        Err(payload) => unwind::resume_first(payload, b),
+        Err(payload) => unwind_after_both(payload, b),
     }
 }

@@ -9,8 +9,8 @@ use crate::sys::activity;
 use crate::sys::park::Parker;
 use crate::sys::unwind::{self, Payload, abort_on_unwind};
 use crate::worker::{
-    OnCancel, Worker, current_context, drop_cancelled, fork_point, needs_fork_point, unwind_if,
-    wait_for, wait_with, with_captured, with_context,
+    OnCancel, Worker, current_context, discard_result, drop_cancelled, fork_point,
+    needs_fork_point, unwind_if, wait_for, wait_with, with_captured, with_context,
 };
 use std::marker::PhantomData;
 use std::panic::Location;
@@ -133,7 +133,7 @@ impl<'scope> ScopeBase<'scope> {
                 after_job_with_own_token(on_cancel, result)
             }
             (first_panic, result) => {
-                unwind::discard(result);
+                discard_result(result);
                 panic::resume_unwind(first_panic.unwrap_or_else(unwind::cancellation))
             }
         }

@@ -1,8 +1,8 @@
 //! Putting a job into the pool's shared queues, and finding a thread for whatever is queued.
 
-use super::queue::{Order, Origin};
+use super::queue::{LateJoins, Order, Origin};
 use super::sleep::Taker;
-use super::{Context, Filter, Registry, Request, Task};
+use super::{Context, Filter, Registry, Remote, Request, Task};
 use crate::job::Job;
 use crate::policy::Priority;
 use crate::sys::contention;
@@ -156,7 +156,9 @@ impl Registry {
     /// it did not take.
     pub(crate) fn notify_remaining(&self, filter: &Filter) {
         let has_closures = || {
-            self.has_jobs(&Filter::Closures) || self.victims().any(|r| r.queues.is_unconfirmed())
+            let late_joins = |victim: &Remote| victim.queues.look_again(&Filter::Closures);
+            self.has_jobs(&Filter::Closures)
+                || self.victims().any(|v| late_joins(v) != LateJoins::None)
         };
         if filter.admits_all_closures() && self.sleep.closure_needs_waking() && has_closures() {
             self.sleep.notify_closure(&Context::PLAIN);

@@ -28,16 +28,6 @@ pub(crate) fn cancel() -> ! {
     panic::resume_unwind(cancellation())
 }
 
-/// Passes on `payload` and drops `other`, unless only `other` is a real panic.
-#[cold]
-pub(crate) fn resume_first<T>(payload: Payload, other: thread::Result<T>) -> ! {
-    match other {
-        Err(other) if is_cancellation(&*payload) => panic::resume_unwind(other),
-        other => discard(other),
-    }
-    panic::resume_unwind(payload)
-}
-
 /// Runs `body`. Each caller passes a panic on to whoever could see the state that it left.
 #[inline(always)]
 pub(crate) fn catch<R>(body: impl FnOnce() -> R) -> thread::Result<R> {

@@ -7,7 +7,7 @@ use super::{Worker, current_context, with_context};
 use crate::job::Start;
 use crate::registry::Context;
 use crate::sys::unwind;
-use std::thread;
+use std::{mem, thread};
 
 /// What a fork does under a cancelled token. Code that calls rayon has not read our documentation,
 /// and its `unsafe` blocks may count on every closure being called.
@@ -37,11 +37,25 @@ impl OnCancel {
     }
 }
 
-/// Drops a closure that will not run. The destructors of what it holds may fork.
+/// Drops what a cancellation leaves unused, such as a closure. Its destructors may fork.
 #[cold]
 #[inline(never)]
-pub(crate) fn drop_cancelled<F>(closure: F) {
-    uncancellable(|| drop(closure));
+pub(crate) fn drop_cancelled<T>(unused: T) {
+    uncancellable(|| drop(unused));
+}
+
+/// Drops a result that nobody will receive, perhaps because of a cancellation. Its destructor may fork too.
+#[inline]
+pub(crate) fn discard_result<T>(result: T) {
+    #[cold]
+    #[inline(never)]
+    fn without_tokens(discard: &mut dyn FnMut()) {
+        uncancellable(discard);
+    }
+    if mem::needs_drop::<T>() {
+        let mut result = Some(result);
+        without_tokens(&mut || unwind::discard(result.take()));
+    }
 }
 
 /// Whether a fork in `context` cannot simply go ahead, and must pass through [`fork_point`].

@@ -55,7 +55,9 @@ mod yielding;
 
 pub(crate) use current::{current_context, enter_pool, forget_thread, with_context};
 pub use fork_point::uncancellable;
-pub(crate) use fork_point::{OnCancel, drop_cancelled, fork_point, needs_fork_point, unwind_if};
+pub(crate) use fork_point::{
+    OnCancel, discard_result, drop_cancelled, fork_point, needs_fork_point, unwind_if,
+};
 pub(crate) use guest::{is_guest_in, yield_as_guest};
 pub(crate) use hold_back::BlockOn;
 pub(crate) use inherit::{carrying_captured, with_captured, with_own};

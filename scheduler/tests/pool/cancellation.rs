@@ -211,6 +211,44 @@ fn destructors_may_fork_and_locks_are_released() {
 }
 
 #[test]
+fn the_destructor_of_a_value_that_a_cancellation_leaves_unused_may_fork() {
+    let _watchdog = watchdog();
+    let (pool, forked) = (pool(1), Counter::default());
+    let value = || OnDrop::new(|| (assert_eq!(fib(10), 55), forked.bump()).0);
+    let drops = |expected: usize, work: &(dyn Fn(&CancelToken) + Sync)| {
+        let (token, before) = (CancelToken::new(), forked.get());
+        assert_eq!(token.run(|| pool.install(|| work(&token))), Err(Cancelled));
+        assert_eq!(forked.get() - before, expected);
+    };
+    drops(1, &|token| {
+        _ = ts::join(|| (token.cancel(), value()), || ())
+    });
+    drops(1, &|token| _ = ts::scope(|_| (token.cancel(), value())));
+    drops(1, &|token| {
+        _ = CancelToken::new().run(|| (token.cancel(), value()))
+    });
+    drops(1, &|token| {
+        let (held, ()) = (value(), token.cancel());
+        _ = CancelToken::new().run(move || drop(held));
+    });
+
+    // The results of other threads.
+    let (other, made) = (crate::pool(2), Flag::default());
+    let stop = |token: &CancelToken| (made.wait(), token.cancel(), ts::checkpoint());
+    drops(1, &|token| {
+        other.broadcast(|on| match on.index() {
+            0 => (made.raise(), Some(value())).1,
+            _ => (stop(token), None).1,
+        });
+    });
+    let made = Flag::default();
+    let stop = |token: &CancelToken| (made.wait(), token.cancel(), ts::checkpoint());
+    drops(1, &|token| {
+        _ = other.join(|| stop(token), || (made.raise(), value()))
+    });
+}
+
+#[test]
 fn a_panicking_destructor_may_fork_while_the_token_is_cancelled() {
     let _watchdog = watchdog();
     let (token, ran) = (CancelToken::new(), Counter::default());

@@ -31,7 +31,8 @@
 //! An open gate counts as a queued job, so no worker sleeps before it has shut the gate and looked at the list.
 //! Under a bias that look misses nothing, by the same pair of fences. Without a bias, the owner skips the fence
 //! after linking, so a frame may become visible late. The list is then *unconfirmed* until the owner answers, and
-//! sleepers wake now and then to look again. The same goes for a frame whose mark is not in sight yet.
+//! each scan looks at it again. Sleepers wake now and then to scan. The same goes for a frame whose mark is not in
+//! sight yet.
 
 mod head;
 
@@ -78,7 +79,7 @@ mod state {
     pub(super) const STEALABLE: u8 = 5;
 }
 
-/// What a worker that is about to sleep sees of join lists. Of several, the greatest counts.
+/// What a worker sees of join lists. Of several, the greatest counts.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum LateJoins {
     None,
@@ -255,7 +256,7 @@ impl JoinList {
             head.passes.store(0, Relaxed);
         });
         self.remote.opened_at.store(now, Relaxed);
-        // Pairs with `may_have_jobs`, so that a thief that sees the list open also sees the lane's context.
+        // Pairs with `look`, so that a thief that sees the list open also sees the lane's context.
         self.remote.state.store(state::OPEN, Release);
         self.is_open.set(true);
     }
@@ -317,8 +318,7 @@ impl JoinList {
 impl RemoteJoinList {
     #[inline]
     pub(crate) fn may_have_jobs(&self) -> bool {
-        // Pairs with the store in `JoinList::open`.
-        self.state.load(Acquire) >= state::OPEN
+        self.look() == LateJoins::Some
     }
 
     pub(crate) fn opened_at(&self) -> u64 {
@@ -326,19 +326,20 @@ impl RemoteJoinList {
     }
 
     #[inline]
-    pub(crate) fn is_unconfirmed(&self) -> bool {
-        self.state.load(Relaxed) == state::UNCONFIRMED
+    pub(crate) fn look(&self) -> LateJoins {
+        // Pairs with the store in `JoinList::open`.
+        match self.state.load(Acquire) {
+            state::OPEN.. => LateJoins::Some,
+            state::UNCONFIRMED => self.look_again(),
+            _ => LateJoins::None,
+        }
     }
 
     /// Looks for frames that have come into sight since the last steal.
-    pub(crate) fn look_again(&self) -> LateJoins {
-        match self.state.load(Relaxed) {
-            state::UNCONFIRMED => {}
-            state::OPEN.. => return LateJoins::Some,
-            _ => return LateJoins::None,
-        }
+    #[cold]
+    fn look_again(&self) -> LateJoins {
         let mut locked = self.locked.lock();
-        if self.is_unconfirmed() {
+        if self.state.load(Relaxed) == state::UNCONFIRMED {
             locked.list_stealable();
             if locked.stealable.is_empty() {
                 return LateJoins::Unconfirmed;

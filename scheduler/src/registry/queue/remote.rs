@@ -95,14 +95,10 @@ impl RemoteQueues {
         }
     }
 
+    /// For a worker that stops searching: whether a join has come into sight since it looked, or still may.
     #[inline]
-    pub(crate) fn is_unconfirmed(&self) -> bool {
-        self.lanes.joins.is_unconfirmed()
-    }
-
-    /// For a worker that is about to sleep: whether a join has come into sight since it looked.
     pub(crate) fn look_again(&self, filter: &Filter) -> LateJoins {
-        match self.lanes.joins.look_again() {
+        match self.lanes.joins.look() {
             LateJoins::None => LateJoins::None,
             seen if self.lanes.joins_are_admitted_by(filter) => seen,
             _ => LateJoins::None,

@@ -94,6 +94,13 @@ impl Owner {
         }
     }
 
+    fn join_blocking_on_its_second_closure(&self) {
+        let ran = OnceLatch::new();
+        // SAFETY: the latch outlives the join, and the closure runs once.
+        self.join(|| block_until(&ran), || unsafe { OnceLatch::set(&ran) });
+        assert!(ran.is_set());
+    }
+
     /// The steps of a join that a watchful gate stops, and that has to run in another context.
     fn withdrawn_join(&self) {
         let job = StackJob::new(|_| panic!("it was stolen"), ListHead::top());
@@ -173,10 +180,25 @@ fn the_second_closure_is_stolen_while_the_first_blocks() {
                 };
                 search(sleep, (0, filter), stays_awake, || steal_and_run(victim));
             });
-            let ran = OnceLatch::new();
-            // SAFETY: the latch outlives the join, and the closure runs once.
-            owner.join(|| block_until(&ran), || unsafe { OnceLatch::set(&ran) });
-            assert!(ran.is_set());
+            owner.join_blocking_on_its_second_closure();
+            thief.join().unwrap();
+        });
+    }
+}
+
+#[test]
+fn a_thief_that_never_sleeps_finds_a_late_frame() {
+    for (fences, opening) in EVERY_GATE {
+        model(2, move || {
+            let owner = Owner::new(fences, opening);
+            owner.join(|| (), || ());
+            let shared = Arc::clone(&owner.shared);
+            let thief = thread::spawn(move || {
+                while !steal_and_run(&shared.0) {
+                    thread::yield_now();
+                }
+            });
+            owner.join_blocking_on_its_second_closure();
             thief.join().unwrap();
         });
     }
