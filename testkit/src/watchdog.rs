@@ -13,7 +13,7 @@ pub struct Watchdog {
 }
 
 impl Watchdog {
-    /// Prints `label` and aborts once `limit` has passed. Under an emulator, `TESTKIT_SLOWDOWN`
+    /// Prints `label` and aborts once `limit` has passed. For slow targets, `TESTKIT_SLOWDOWN`
     /// multiplies the limit.
     pub fn new(label: impl Into<String>, limit: Duration) -> Self {
         let label = label.into();
